@@ -1,0 +1,3 @@
+from cdf.cli import main
+
+raise SystemExit(main())

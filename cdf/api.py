@@ -1,0 +1,83 @@
+"""The library's entry points."""
+
+import logging
+import os
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cdf.array.model import load_array
+from cdf.errors import InputError
+from cdf.pipeline import Pipeline
+from cdf.records import Bearing, Report
+from cdf.settings import DEFAULT_WINDOW_S, MAX_FREQUENCY_HZ, Settings
+from cdf.sources import open_source
+from cdf.stream import MAX_RATE_HZ, MIN_RATE_HZ, Block, End, Event, Source, StreamInfo
+
+_log = logging.getLogger("cdf")
+
+
+class Samples(Source):
+    """Your own IQ as a source: one complex array, or an iterable of consecutive ones of any lengths."""
+
+    info: StreamInfo
+
+    def __init__(self, iq: NDArray[Any] | Iterable[ArrayLike], *, sample_rate_hz: float, centre_hz: float) -> None:
+        if not MIN_RATE_HZ <= sample_rate_hz <= MAX_RATE_HZ:
+            raise InputError(f"sample_rate_hz is {sample_rate_hz:g}; it must be {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g}")
+        if not 0 < centre_hz <= MAX_FREQUENCY_HZ:
+            raise InputError(f"centre_hz is {centre_hz:g}; it must be the radio frequency that the IQ is tuned to")
+        self.name = "samples"
+        self.info = StreamInfo(sample_rate_hz=sample_rate_hz, centre_hz=centre_hz, datatype="cf32_le")
+        self._pieces = [iq] if isinstance(iq, np.ndarray) else iq
+
+    def events(self) -> Generator[Event, None, None]:
+        index = 0
+        for piece in map(np.asarray, self._pieces):
+            if piece.ndim != 1 or piece.dtype.kind != "c":
+                raise InputError(f"IQ must be one-dimensional and complex, not {piece.dtype} of shape {piece.shape}")
+            # A copy, because the caller may fill the same buffer again before the window is complete.
+            yield Block(self.info, index, self.info.unpack(piece.astype("<c8").tobytes()))
+            index += len(piece)
+        yield End()
+
+
+def find_bearings(
+    source: str | os.PathLike[str] | Samples,
+    *,
+    array: str | os.PathLike[str] | None = None,
+    frequencies_hz: Iterable[float] = (),
+    bandwidth_hz: float | None = None,
+    window_s: float = DEFAULT_WINDOW_S,
+    method: str | None = None,
+    audio_input: bool = False,
+    known_bearing_deg: float | None = None,
+    known_frequency_hz: float | None = None,
+) -> Iterator[Bearing]:
+    """The bearings in a source, as they are found. The arguments are those of `cdf log`.
+
+    Bad input raises `InputError`. Notes for the operator go to the logger `cdf`.
+    """
+    settings = Settings(
+        array=None if array is None else load_array(os.fspath(array)),
+        frequencies_hz=tuple(map(float, frequencies_hz)),
+        bandwidth_hz=bandwidth_hz,
+        window_s=window_s,
+        method=method,
+        known_bearing_deg=known_bearing_deg,
+        known_frequency_hz=known_frequency_hz,
+    )
+    opened = source if isinstance(source, Samples) else open_source(os.fspath(source), audio_input)
+    return _bearings(Pipeline(settings, opened.info), opened)
+
+
+def _bearings(pipeline: Pipeline, source: Source) -> Iterator[Bearing]:
+    with closing(source.events()) as events:
+        for report in pipeline.run(events):
+            if isinstance(report, Report):
+                for note in report.notes:
+                    _log.warning(note)
+                yield from report.bearings

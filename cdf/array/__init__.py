@@ -1,0 +1,1 @@
+"""Geometry, switching plan, steering vectors and presets."""

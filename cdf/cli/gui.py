@@ -1,0 +1,53 @@
+"""Show the bearing on a PPI display."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from cdf.cli import options as shared
+from cdf.errors import InputError
+
+_HEADLESS = "`cdf log SOURCE` prints bearings with no display (try `cdf log demo`)"
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    shared.add_source_options(parser, default="demo")
+    shared.add_signal_options(parser)
+    parser.add_argument("--loop", action="store_true", help="play a recording again and again")
+    parser.add_argument("--screenshot", metavar="FILE.png", type=Path,
+                        help="play a few seconds, save the window and exit; needs no screen")  # fmt: skip
+
+
+def run(options: argparse.Namespace) -> None:
+    from importlib.metadata import entry_points
+
+    from cdf.net.station import Station
+    from cdf.pipeline import Pipeline
+    from cdf.sources import open_source
+
+    settings = shared.settings_from(options)
+    source = open_source(options.source, options.audio_input)
+    pipeline = Pipeline(settings, source.info)
+    screenshot: Path | None = options.screenshot
+    if screenshot and (screenshot.suffix.lower() != ".png" or not screenshot.parent.is_dir()):
+        raise InputError(f"cannot save a screenshot as {screenshot}; give a .png name in a folder that exists")
+    if not _has_screen():
+        if not screenshot:
+            raise InputError(f"there is no screen to show the display on; {_HEADLESS}")
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    try:
+        console = entry_points(group="cdf.consoles")["qt"].load()
+    except (KeyError, ModuleNotFoundError) as error:
+        raise InputError(f"the display needs Qt: pip install PySide6-Essentials, or {_HEADLESS}") from error
+    except ImportError as error:
+        raise InputError(
+            f"Qt cannot load ({error}); on Debian, apt install libegl1 libgl1 libxkbcommon0 libdbus-1-3 "
+            f"libfontconfig1 libglib2.0-0, or {_HEADLESS}"
+        ) from error
+    console(Station(source.name, shared.played(source, options.speed or 1, options.loop), pipeline), screenshot)
+
+
+def _has_screen() -> bool:
+    named = any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
+    return named or sys.platform in ("win32", "darwin")

@@ -1,0 +1,100 @@
+"""Options and messages that the commands share."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from cdf.errors import InputError
+from cdf.settings import DEFAULT_WINDOW_S, METHODS, Settings
+from cdf.units import parse_frequency_hz
+
+if TYPE_CHECKING:
+    from cdf.stream import Event, Source
+
+
+def frequency(text: str) -> float:
+    try:
+        return parse_frequency_hz(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+
+
+def between(least: float, most: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not least <= float(text) <= most:
+            raise argparse.ArgumentTypeError(f"{text} is not from {least:g} to {most:g}")
+        return float(text)
+
+    return number
+
+
+def add_source_options(parser: argparse.ArgumentParser, default: str | None = None) -> None:
+    add = parser.add_argument
+    add("source", metavar="SOURCE", nargs="?" if default else None, default=default,
+        help="a recording, a scene file, demo, or a ZeroMQ address such as tcp://127.0.0.1:19470")  # fmt: skip
+    add("--array", metavar="A", help="an array file, or a preset such as earp-vhf (default: the source's own)")
+    add("--frequency", metavar="HZ", type=frequency, action="append", default=[],
+        help="the channel, like 121.5M; repeat for more (default: the source's own, or its centre)")  # fmt: skip
+    add("--audio-input", action="store_true",
+        help="the file is an FM receiver's audio (left) with the reference (right), not IQ")  # fmt: skip
+    add("--speed", metavar="X", type=between(0.01, math.inf), help="play a recording at X times real time")
+
+
+def add_signal_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--bandwidth", metavar="HZ", type=frequency, help="of the signal itself (default: 12.5k)")
+    add("--window", metavar="S", type=float, default=DEFAULT_WINDOW_S, help="seconds a bearing (default: 0.1)")
+    add("--method", metavar="M", help=f"{', '.join(METHODS)} (default: {METHODS[0]})")
+    add("--known-bearing", metavar="DEG", type=float,
+        help="the bearing of the first transmission heard; it fixes relative bearings")  # fmt: skip
+    add("--known-frequency", metavar="HZ", type=frequency,
+        help="the transmitter at --known-bearing stays on this channel; use it whenever needed")  # fmt: skip
+
+
+def settings_from(options: argparse.Namespace) -> Settings:
+    from cdf.array.model import load_array
+
+    return Settings(
+        array=None if options.array is None else load_array(options.array),
+        frequencies_hz=tuple(options.frequency),
+        bandwidth_hz=options.bandwidth,
+        window_s=options.window,
+        method=options.method,
+        known_bearing_deg=options.known_bearing,
+        known_frequency_hz=options.known_frequency,
+    )
+
+
+def played(source: Source, speed: float, loop: bool = False) -> Generator[Event, None, None]:
+    """The source's events; a recording's come at `speed` times real time."""
+    from cdf.stream import paced
+
+    while True:
+        yield from source.events() if source.live or speed == math.inf else paced(source.events(), speed)
+        if not loop:
+            return
+
+
+def say(message: str) -> None:
+    print(f"cdf: {message}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress_bar(name: str, total_s: float | None) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with the seconds done. The bar shows on a terminal, and clears at the end."""
+    if total_s is None or not sys.stderr.isatty():
+        yield lambda done_s: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    console = Console(stderr=True, soft_wrap=True)
+    with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as progress:
+        task = progress.add_task(escape("".join(filter(str.isprintable, name))), total=total_s)
+        yield lambda done_s: progress.update(task, completed=done_s)

@@ -1,0 +1,63 @@
+"""Publish a source's samples over ZeroMQ."""
+
+import argparse
+from contextlib import closing, suppress
+
+from cdf.cli import options as shared
+from cdf.errors import InputError
+from cdf.settings import Settings
+
+_DEFAULT_ADDRESS = "tcp://127.0.0.1:19470"
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    shared.add_source_options(parser)
+    add = parser.add_argument
+    add("--publish", metavar="ADDRESS", default=_DEFAULT_ADDRESS,
+        help="where to publish; a bare port means loopback (default: %(default)s)")  # fmt: skip
+    add("--loop", action="store_true", help="play a recording again and again")
+
+
+def run(options: argparse.Namespace) -> None:
+    import uuid
+
+    from msgspec.structs import replace
+
+    from cdf.array.model import load_array
+    from cdf.net.sockets import Publisher, finish_sending, full_address
+    from cdf.sources import open_source
+    from cdf.stream import Block, End, Idle
+
+    array = None if options.array is None else load_array(options.array)
+    frequencies_hz = Settings(frequencies_hz=tuple(options.frequency)).frequencies_hz
+    source = open_source(options.source, options.audio_input)
+    if source.name == full_address(options.publish):
+        raise InputError(f"{source.name} is both the source and where to publish; give --publish another address")
+    publisher = Publisher(options.publish, lossless=not source.live)
+    linger_s = 0.0
+    with (
+        suppress(KeyboardInterrupt),
+        closing(shared.played(source, options.speed or 1, options.loop)) as events,
+    ):
+        shared.say(
+            f"publishing {source.name} on {publisher.address}" + ("" if source.live else " once someone subscribes")
+        )
+        while not (source.live or publisher.has_subscriber(0.2)):
+            pass
+        run_name = uuid.uuid4().hex
+        for event in events:
+            if isinstance(event, Block):
+                info = replace(
+                    event.info,
+                    run=event.info.run or run_name,
+                    array=array or event.info.array,
+                    frequencies_hz=frequencies_hz or event.info.frequencies_hz,
+                )
+                publisher.send(Block(info, event.index, event.data))
+            elif not isinstance(event, Idle):
+                publisher.send(event)
+            if isinstance(event, End):
+                run_name = uuid.uuid4().hex
+        linger_s = 60.0
+    publisher.close(linger_s)
+    finish_sending()

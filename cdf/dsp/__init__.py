@@ -1,0 +1,1 @@
+"""The signal chain, from a window of samples to a bearing."""

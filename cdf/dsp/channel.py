@@ -1,0 +1,132 @@
+"""Channel selection (§6.3): one signal and its switching sidebands, at a low sample rate."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdf.array.model import Array
+from cdf.dsp.windows import Window
+from cdf.errors import InputError
+from cdf.stream import StreamInfo
+from cdf.units import format_frequency
+
+# §9 asks for a bandwidth of about five over the dwell, or the steps between aerials are rounded away.
+_SAMPLES_PER_DWELL = 4
+# The filter, in units of the least output rate: flat to 0.2, −6 dB at 0.42, and −60 dB from 0.65.
+_CUTOFF, _STOP = 0.42, 0.65
+_FILTER_LENGTH = 8
+_KAISER_BETA = 5.7
+_CHUNK_SAMPLES = 1 << 15  # converted at a time, so that the floats stay in the processor's cache
+
+
+class Channel:
+    """y[m] = e^{−jωmD} · Σₙ h[n]·e^{−jωn}·x[mD + n]: mix, filter and keep one sample in D."""
+
+    def __init__(self, info: StreamInfo, array: Array, frequency_hz: float, bandwidth_hz: float) -> None:
+        input_hz = info.sample_rate_hz
+        self.frequency_hz = frequency_hz
+        self.offset_hz = 0.0 if info.centre_hz is None else frequency_hz - info.centre_hz
+        if abs(self.offset_hz) + bandwidth_hz / 2 > input_hz / 2:
+            low, high = (frequency_hz - self.offset_hz + side * input_hz / 2 for side in (-1, 1))
+            raise InputError(
+                f"the channel at {format_frequency(frequency_hz)}, {format_frequency(bandwidth_hz)} wide, is "
+                f"outside the capture ({format_frequency(low)} to {format_frequency(high)}); "
+                "change --frequency or --bandwidth"
+            )
+        self.bandwidth_hz = bandwidth_hz
+        self.input_rate_hz = input_hz
+        self.dwell_s = array.dwell_s(input_hz)
+        self.cycle_s = self.dwell_s * len(array.sequence)
+        least_hz = max(_SAMPLES_PER_DWELL / self.dwell_s + bandwidth_hz, 3 * bandwidth_hz)
+        self._decimation = max(1, int(input_hz / least_hz))
+        self.rate_hz = input_hz / self._decimation
+        self.cutoff_hz = min(_CUTOFF * least_hz, input_hz / 2)
+        self._hears_dc = abs(self.offset_hz) < _STOP * least_hz
+
+        phases = math.ceil(_FILTER_LENGTH * self.rate_hz / least_hz) if self.cutoff_hz < input_hz / 2 else 1
+        n = np.arange(phases * self._decimation)
+        low_pass = np.sinc(2 * self.cutoff_hz / input_hz * (n - n.mean())) * np.kaiser(len(n), _KAISER_BETA)
+        self._low_pass = low_pass / low_pass.sum()
+        self._delay_s = float(n.mean()) / input_hz
+        taps = self._low_pass * np.exp(-2j * np.pi * self.offset_hz / input_hz * n) / info.format.full_scale
+        self._bias = np.complex64(info.format.zero * (1 + 1j) * taps.sum())
+        # Rows of D interleaved I and Q times this matrix give each branch of the polyphase filter.
+        by_branch = taps.reshape(phases, self._decimation).T
+        matrix = np.stack([by_branch, 1j * by_branch], axis=1).reshape(2 * self._decimation, phases)
+        self._matrix = np.ascontiguousarray(matrix, np.complex64).view(np.float32)
+        self._oscillator = np.empty(0, np.complex64)
+
+    @property
+    def oversampling(self) -> float:
+        """Output samples to each independent sample of noise."""
+        return self.rate_hz / (2 * self.cutoff_hz)
+
+    def power_gain(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.float64]:
+        turns = np.outer(frequency_hz, np.arange(len(self._low_pass)) / self.input_rate_hz)
+        return np.asarray(np.abs(np.exp(2j * np.pi * turns) @ self._low_pass) ** 2)
+
+    def select(self, window: Window) -> "Baseband":
+        samples = self._filtered(window)
+        if self._hears_dc:
+            samples -= self._dc_spike(samples)
+        if len(self._oscillator) < len(samples):
+            turns = self.offset_hz / self.rate_hz * np.arange(len(samples) + 1)
+            self._oscillator = np.exp(-2j * np.pi * turns).astype(np.complex64)
+        samples *= self._oscillator[: len(samples)]
+        # Only ratios matter downstream, and a power of one keeps every product within single precision.
+        scale = float(np.abs(samples.view(np.float32)).max()) or 1.0
+        samples /= np.float32(max(scale, 1e-30))
+        return Baseband(self, samples, window.start_s + self._delay_s)
+
+    def _filtered(self, window: Window) -> NDArray[np.complex64]:
+        width, phases = self._decimation, self._matrix.shape[1] // 2
+        rows = len(window.data) // width
+        stored = window.data[: rows * width, 0].reshape(rows, 2 * width)
+        output = np.full(rows - phases + 1, -self._bias, np.complex64)
+        step = max(_CHUNK_SAMPLES // width, 4 * phases)
+        for first in range(0, len(output), step):
+            part = output[first : first + step]
+            floats = stored[first : first + len(part) + phases - 1].astype(np.float32)
+            branches = (floats @ self._matrix).view(np.complex64)
+            for phase in range(phases):
+                part += branches[phase : phase + len(part), phase]
+        return output
+
+    def _dc_spike(self, samples: NDArray[np.complex64]) -> np.complex64:
+        """The receiver's own line at its centre; zero if that line belongs to a switched carrier.
+
+        A carrier tuned dead on shows itself by its sidebands, a rotation rate apart on either side.
+        """
+        mean = np.complex64(samples.mean())
+        line = abs(mean) ** 2
+        rest = np.vdot(samples, samples).real / len(samples) - line
+        if line > 0.002 * rest:
+            once = np.exp(2j * np.pi * np.arange(len(samples)) / (self.rate_hz * self.cycle_s))
+            probes = np.stack([once, once.conj(), once**2, once.conj() ** 2])
+            sidebands = np.sum(np.abs(probes @ (samples - mean) / len(samples)) ** 2)
+            if sidebands > min(0.2 * line, 0.1 * rest):
+                return np.complex64(0)
+        return mean
+
+
+@dataclass(frozen=True, eq=False)
+class Baseband:
+    """One window of one channel."""
+
+    channel: Channel
+    samples: NDArray[np.complex64]
+    start_s: float  # of the first sample, counted from the source's sample 0
+
+    @property
+    def stop_s(self) -> float:
+        return self.start_s + (len(self.samples) - 1) / self.channel.rate_hz
+
+    @cached_property
+    def running_sum(self) -> NDArray[np.complex128]:
+        """Entry n sums the samples before n, so any stretch is averaged by one subtraction."""
+        total = np.zeros(len(self.samples) + 1, np.complex128)
+        np.cumsum(self.samples, out=total[1:], dtype=np.complex128)
+        return total

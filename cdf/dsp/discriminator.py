@@ -1,0 +1,59 @@
+"""The limiter and the delay-line phase discriminator (§6.4, §6.9)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdf.array.model import Array, spans_plane
+from cdf.errors import InputError
+
+
+def limit(cells: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    """Keep the phase and discard the amplitude. Zero, which means no sample, stays zero."""
+    return np.asarray(cells / np.maximum(np.abs(cells), np.float32(1e-30)))
+
+
+def delay_and_mix(cells: NDArray[np.complex64], dwells: int) -> NDArray[np.complex64]:
+    """x(t)·conj(x(t − delay)) on [cycle, slot, cell]: the phase becomes its own change over the delay."""
+    by_slot = cells.reshape(-1, cells.shape[2])
+    mixed = np.zeros_like(by_slot)
+    mixed[dwells:] = by_slot[dwells:] * by_slot[:-dwells].conj()
+    return mixed.reshape(cells.shape)
+
+
+class Discriminator:
+    """`stages` delays in a row. With two, the phase y becomes y₂ − 2y₁ + y₀.
+
+    A carrier offset adds the same to every first difference, so the second has none of it. Each slot of the
+    cycle is one output, unless its difference would take in an all-off slot. If too few outputs are left to
+    give a bearing, longer delays supply more.
+    """
+
+    def __init__(self, array: Array, stages: int) -> None:
+        self._stages = stages
+        self._outputs: dict[int, NDArray[np.bool_]] = {}  # for each delay, the slots that are outputs
+        self.baselines_m = np.empty((0, 2))  # an output's phase is that of an aerial standing here
+        for dwells in range(1, len(array.sequence)):
+            baselines_m, usable = array.slot_positions_m, array.live
+            for _ in range(stages):
+                baselines_m = baselines_m - np.roll(baselines_m, dwells, axis=0)
+                usable = usable & np.roll(usable, dwells)
+            usable &= np.linalg.norm(baselines_m, axis=1) > 1e-6 * np.abs(array.positions_m).max()
+            if usable.any():
+                self._outputs[dwells] = usable
+                self.baselines_m = np.vstack([self.baselines_m, baselines_m[usable]])
+            if spans_plane(self.baselines_m):
+                return
+        raise InputError(
+            f"this switching order gives no bearing through {stages} delays; "
+            "put three or more aerials in a row between the all-off slots"
+        )
+
+    def process(self, limited: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        """e^{j·difference} as [cycle, output]. The paper's sine-law output is its imaginary part."""
+        outputs = []
+        for dwells, usable in self._outputs.items():
+            mixed = limited
+            for _ in range(self._stages):
+                mixed = delay_and_mix(mixed, dwells)
+            outputs.append(mixed[:, usable].mean(axis=2))
+        return np.hstack(outputs)

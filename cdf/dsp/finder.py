@@ -1,0 +1,195 @@
+"""The chain for one stream: channel selection → switch timing → method → records."""
+
+from collections.abc import Callable
+
+from cdf.array.model import Array, preset_names
+from cdf.dsp.channel import Channel
+from cdf.dsp.double_delay import DoubleDelay
+from cdf.dsp.dwells import Timing
+from cdf.dsp.estimate import USELESS_DEG, VAGUE_DEG, Estimate, Estimator
+from cdf.dsp.fm_audio import FmAudio
+from cdf.dsp.timing.clock import SignalClock
+from cdf.dsp.timing.known import KnownTransmitter
+from cdf.dsp.timing.reference import ReferenceClock
+from cdf.dsp.windows import Window
+from cdf.errors import InputError
+from cdf.records import AMBIGUOUS, FLAGS, GAP, OVERLOAD, RELATIVE, RESYNC, Bearing, Lock, Report
+from cdf.settings import DEFAULT_BANDWIDTH_HZ, METHODS, Settings
+from cdf.stream import StreamInfo
+from cdf.units import compass_deg
+
+_ESTIMATORS: dict[str, Callable[[Array, Channel], Estimator]] = {"double-delay": DoubleDelay}
+_LEAST_CYCLES = 8
+_LEAST_WINDOW_SAMPLES = 128  # of the channel
+_MOST_WINDOW_SAMPLES = 1 << 25  # of the source
+
+_Heard = list[tuple[float | None, Estimate]]  # each with its channel's frequency
+
+
+class Finder:
+    """What IQ and audio have in common: the checks on the set-up, the flags and the records."""
+
+    _method: str
+
+    def __init__(self, info: StreamInfo, settings: Settings) -> None:
+        array = settings.array or info.array
+        if array is None:
+            presets = ", ".join(preset_names())
+            raise InputError(f"this source does not describe its aerials; give --array a file or a preset ({presets})")
+        self._array = array
+        if settings.known_bearing_deg is not None and array.switch.sync == "reference":
+            raise InputError(
+                "--known-bearing counts the slots, which the reference already does; "
+                "to turn every bearing, set orientation_deg in the array file"
+            )
+        self._notes: list[str] = []
+        self._said: set[str] = set()
+        cycle_s = array.dwell_s(info.sample_rate_hz) * len(array.sequence)
+        if settings.window_s < _LEAST_CYCLES * cycle_s * (1 - 1e-9):
+            raise InputError(
+                f"a window of {settings.window_s:g} s holds fewer than {_LEAST_CYCLES} turns of the switch; "
+                f"set --window to {_LEAST_CYCLES * cycle_s * 1.005:.3g} or more"
+            )
+        if settings.window_s * info.sample_rate_hz > _MOST_WINDOW_SAMPLES:
+            most_s = _MOST_WINDOW_SAMPLES / info.sample_rate_hz
+            raise InputError(f"at this sample rate a window can last {most_s:.2g} s at most; shorten --window")
+
+    def process(self, window: Window) -> Report:
+        timing, heard = self._listen(window)
+        flags = set(timing.flags if timing else ())
+        lock: Lock = (
+            "searching"
+            if timing is None
+            else "resync"
+            if RESYNC in flags
+            else "relative"
+            if RELATIVE in flags
+            else "locked"
+        )
+        if window.gap:
+            flags.add(GAP)
+        if heard and window.is_clipped():
+            flags.add(OVERLOAD)
+        bearings = [self._record(window, hz, found, flags) for hz, found in heard if found.sigma_deg < USELESS_DEG]
+        return Report(
+            offset_s=round(window.start_s, 9),
+            duration_s=round(window.duration_s, 9),
+            lock=lock,
+            lost_samples=window.lost_samples,
+            bearings=tuple(bearings),
+            notes=self._new_notes(),
+        )
+
+    def lose_count(self) -> None:
+        """The stream has broken by an unknown number of samples."""
+
+    def _listen(self, window: Window) -> tuple[Timing | None, _Heard]:
+        raise NotImplementedError
+
+    def _new_notes(self) -> tuple[str, ...]:
+        """Notes that have not been given before; ones that differ only in a figure count as the same."""
+        new = []
+        for note in self._notes:
+            wording = "".join(filter(str.isalpha, note))
+            if wording not in self._said:
+                self._said.add(wording)
+                new.append(note)
+        self._notes.clear()
+        return tuple(new)
+
+    def _record(self, window: Window, frequency_hz: float | None, found: Estimate, flags: set[str]) -> Bearing:
+        flags = flags | found.flags | ({AMBIGUOUS} if found.sigma_deg > VAGUE_DEG else set())
+        return Bearing(
+            time=window.info.time_text(window.start_s),
+            offset_s=round(window.start_s, 9),
+            duration_s=round(window.duration_s, 9),
+            frequency_hz=frequency_hz,
+            bearing_deg=compass_deg(found.bearing_deg, 4),
+            sigma_deg=max(round(found.sigma_deg, 4), 1e-4),
+            elevation_deg=None if found.elevation_deg is None else round(found.elevation_deg, 3),
+            snr_db=round(found.snr_db, 1),
+            method=self._method,
+            flags=tuple(flag for flag in FLAGS if flag in flags),
+        )
+
+
+class IqFinder(Finder):
+    def __init__(self, info: StreamInfo, settings: Settings) -> None:
+        super().__init__(info, settings)
+        array = self._array
+        self._method = settings.method or METHODS[0]
+        wanted_hz = settings.frequencies_hz or info.frequencies_hz or ((info.centre_hz,) if info.centre_hz else ())
+        if not wanted_hz:
+            raise InputError("this source does not say what it is tuned to; give --frequency")
+        known_hz = settings.known_frequency_hz
+        frequencies_hz = list(dict.fromkeys([*wanted_hz, known_hz or wanted_hz[0]]))
+        if info.centre_hz is None:
+            if len(frequencies_hz) > 1:
+                raise InputError("this source does not give its centre frequency, so it has only one channel")
+            self._notes.append("the source gives no centre frequency, so the channel is taken to be its centre")
+        bandwidth_hz = settings.bandwidth_hz or min(DEFAULT_BANDWIDTH_HZ, info.sample_rate_hz / 3)
+        self._channels = [Channel(info, array, frequency_hz, bandwidth_hz) for frequency_hz in frequencies_hz]
+        least_s = _LEAST_WINDOW_SAMPLES / self._channels[0].rate_hz
+        if settings.window_s < least_s:
+            raise InputError(
+                f"the window is too short for so narrow a channel; set --window to {least_s * 1.005:.3g} or more"
+            )
+        self._estimators = [_ESTIMATORS[self._method](array, channel) for channel in self._channels]
+        self._clock: SignalClock | ReferenceClock
+        if array.switch.sync == "reference":
+            self._clock = ReferenceClock(array, info, self._notes)
+        else:
+            self._clock = SignalClock(array, info.sample_rate_hz, self._notes)
+        self._known: KnownTransmitter | None = None
+        self._known_channel = frequencies_hz.index(known_hz or wanted_hz[0])
+        if settings.known_bearing_deg is not None:
+            self._known = KnownTransmitter(settings.known_bearing_deg, is_beacon=known_hz is not None)
+        elif array.switch.sync == "free" and not array.has_marker:
+            self._notes.append("the switch has no marker, so bearings are relative; --known-bearing fixes them")
+
+    def lose_count(self) -> None:
+        if isinstance(self._clock, SignalClock):
+            self._clock.lose_count()
+
+    def _listen(self, window: Window) -> tuple[Timing | None, _Heard]:
+        basebands = [channel.select(window) for channel in self._channels]
+        timing = self._clock.update(window, basebands)
+        if timing is None:
+            return None, []
+        if self._known and isinstance(self._clock, SignalClock):
+            number = self._known_channel
+            timing = self._known.fix(self._clock, self._estimators[number], basebands[number], timing)
+        return timing, [
+            (baseband.channel.frequency_hz, found)
+            for baseband, estimator in zip(basebands, self._estimators, strict=True)
+            for found in estimator.estimate(baseband, timing)
+        ]
+
+
+class AudioFinder(Finder):
+    _method = "fm-audio"
+
+    def __init__(self, info: StreamInfo, settings: Settings) -> None:
+        super().__init__(info, settings)
+        if self._array.switch.sync != "reference":
+            raise InputError('audio is timed by the reference beside it; set sync = "reference" in the array file')
+        frequencies_hz = settings.frequencies_hz or info.frequencies_hz
+        if len(frequencies_hz) > 1:
+            raise InputError("audio holds one channel; give --frequency once at most")
+        self._frequency_hz = frequencies_hz[0] if frequencies_hz else info.centre_hz
+        self._clock = ReferenceClock(self._array, info, self._notes)
+        self._estimator = FmAudio(self._array, info.sample_rate_hz, self._frequency_hz)
+        if not self._array.aerials.orientation_deg:
+            self._notes.append(
+                "the receiver's audio delay turns every bearing by the same unknown angle; "
+                "take a bearing on a known transmitter and put true minus shown in orientation_deg"
+            )
+
+    def _listen(self, window: Window) -> tuple[Timing | None, _Heard]:
+        timing = self._clock.update(window, [])
+        estimates = self._estimator.estimate(window, timing) if timing else []
+        return timing, [(self._frequency_hz, found) for found in estimates]
+
+
+def make_finder(info: StreamInfo, settings: Settings) -> Finder:
+    return AudioFinder(info, settings) if info.is_audio else IqFinder(info, settings)

@@ -1,0 +1,60 @@
+"""Bearings from an FM receiver's audio, as amateur Doppler kits take them.
+
+The receiver is the limiter and one linear discriminator (§2.2): each phase step at an edge comes out as an
+impulse of that size. What is left to do is extract the tone and compare its phase with the reference.
+"""
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from cdf.array.model import Array
+from cdf.array.steering import bearing_rad, electrical_rad
+from cdf.dsp.dwells import Timing
+from cdf.dsp.estimate import Estimate
+from cdf.dsp.windows import Window
+from cdf.errors import InputError
+from cdf.records import AMBIGUOUS
+
+_NOISE_BINS = 20  # on each side of the tone
+_FALSE_ALARMS = 1e-8  # a window, on hiss
+
+
+class FmAudio:
+    def __init__(self, array: Array, sample_rate_hz: float, frequency_hz: float | None) -> None:
+        slots = len(array.sequence)
+        stepping = array.live & np.roll(array.live, 1)
+        steps_m = (array.slot_positions_m - np.roll(array.slot_positions_m, 1, axis=0)) * stepping[:, None]
+        # Harmonic h of the cycle is Σ_k (step_k·u)·e^{−j2πhk/slots}: a linear map of the direction u.
+        # Use the one that is strongest in its weakest direction, which for a plain ring is the first.
+        maps = [np.stack([line.real, line.imag]) for line in np.fft.fft(steps_m, axis=0)[1 : slots // 2 + 1]]
+        weakest = [np.linalg.svd(matrix, compute_uv=False)[-1] for matrix in maps]
+        self._harmonic = 1 + int(np.argmax(weakest))
+        if max(weakest) < 1e-3 * np.abs(array.positions_m).max():
+            raise InputError("this switching order puts no bearing in an FM receiver's audio; use 1, 2, 3, ...")
+        tone_hz = self._harmonic / (array.dwell_s(sample_rate_hz) * slots)
+        if tone_hz > 0.4 * sample_rate_hz:
+            raise InputError(f"the switching tone at {tone_hz:.0f} Hz is too high for this audio; slow the switch")
+        self._to_direction = np.linalg.inv(maps[self._harmonic - 1])
+        # The receiver takes a step of more than half a turn the short way round.
+        largest_rad = np.linalg.norm(electrical_rad(steps_m, frequency_hz or 0.0), axis=1).max()
+        self._flags = frozenset([AMBIGUOUS] if largest_rad >= math.pi else [])
+
+    def estimate(self, window: Window, timing: Timing) -> list[Estimate]:
+        audio = window.info.format.to_float(window.data[:, 0, 0])
+        time_s = window.start_s - timing.origin_s + np.arange(len(audio)) / window.info.sample_rate_hz
+        cycle_s = timing.dwell_s * timing.slots
+        spectrum = scipy.fft.fft((audio - audio.mean()) * np.exp(-2j * np.pi * self._harmonic * time_s / cycle_s))
+        tone = complex(spectrum[0])
+        bins = max(1, min(_NOISE_BINS, int(window.duration_s / cycle_s) - 2))
+        beside = np.abs(np.append(spectrum[1 : bins + 1], spectrum[-bins:])) ** 2
+        noise = float(beside.mean()) + 1e-30
+        # On noise, tone power over the mean of n bins passes t with probability (1 + t/n)^−n.
+        if abs(tone) ** 2 < noise * len(beside) * (_FALSE_ALARMS ** (-1 / len(beside)) - 1):
+            return []
+        direction = self._to_direction @ np.array([tone.real, tone.imag])
+        across = np.array([direction[1], -direction[0]]) / (direction @ direction)
+        sigma_rad = math.sqrt(noise / 2) * float(np.linalg.norm(across @ self._to_direction))
+        snr_db = 10 * math.log10(abs(tone) ** 2 / noise)
+        return [Estimate(math.degrees(bearing_rad(direction)), math.degrees(sigma_rad), snr_db, self._flags)]

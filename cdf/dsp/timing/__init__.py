@@ -1,0 +1,1 @@
+"""Switch timing: which samples belong to which aerial."""

@@ -1,0 +1,206 @@
+"""Switch timing read from the signal itself: the `clocked`, `blank` and `free` modes.
+
+Timing has two parts. The edges say where slots begin. The count says which slot is the first, and comes from
+the sample clock, the all-off slot, a known transmitter, or a signal that stays the same across a slip.
+"""
+
+import copy
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cdf.array.model import Array
+from cdf.dsp.channel import Baseband
+from cdf.dsp.dwells import Timing
+from cdf.dsp.timing.edges import LEAST_SAMPLES_PER_DWELL, same_signal_shift, sight_edges
+from cdf.dsp.timing.fold import Sighting
+from cdf.dsp.timing.marker import read_marker, sight_dip
+from cdf.dsp.timing.track import Track
+from cdf.dsp.windows import Window
+from cdf.errors import InputError
+from cdf.records import RELATIVE, RESYNC
+from cdf.units import wrap
+
+_MOST_CLOCK_ERROR = 300e-6  # the 200 ppm that a free switch is allowed, and the receiver's own error
+_CLOCK_WANDER = 0.3e-6  # after one second; a bare crystal in a draught
+_COASTING_SLOTS = 0.12  # when the edges' place is less sure than this, the count is lost
+_SLIP_SLOTS = 0.03
+_FIRST_SIGHT_SLOTS = 0.08  # a receiver's own delay, which a clocked switch is forgiven once
+_FAINT_SLIP_SLOTS = 0.012
+_MEMORY_WINDOWS = 4
+
+
+@dataclass(frozen=True)
+class _Heard:
+    """A window whose timing was in no doubt."""
+
+    number: int
+    baseband: Baseband
+    timing: Timing
+    seen: Sighting
+
+
+class SignalClock:
+    def __init__(self, array: Array, sample_rate_hz: float, notes: list[str]) -> None:
+        self._sync = array.switch.sync
+        self._live = array.live
+        self._has_marker = array.has_marker
+        self._dwell_s = array.dwell_s(sample_rate_hz)
+        self._per_dwell = self._dwell_s * sample_rate_hz
+        self.notes = notes  # for the operator
+        self.counted = self._sync == "clocked"  # whether the first slot is known
+        self.sees_edges = False  # in the latest window
+        if self._sync == "clocked":
+            self._most_drift = 0.0
+            self._track = Track(array.switch.offset_samples / self._per_dwell, 0.02, 0.0, 0.0)
+        else:
+            self._most_drift = _MOST_CLOCK_ERROR / self._dwell_s
+            self._track = Track(0.0, 1.0, self._most_drift, _CLOCK_WANDER / self._dwell_s)
+        if self._per_dwell < LEAST_SAMPLES_PER_DWELL:
+            cause = f"a dwell of {self._per_dwell:.2g} samples is too short to see the switching edges"
+            if self._sync != "clocked":
+                raise InputError(f"{cause}; slow the switch or raise the sample rate")
+            self.notes.append(f"{cause}, so silently lost samples will not be noticed")
+        self._ever_seen = False
+        self._doubts = 0  # sightings at odds with the track since one last agreed with it
+        self._in_doubt = False
+        self._number = 0
+        self._history: deque[_Heard] = deque(maxlen=2)
+
+    def update(self, window: Window, basebands: Sequence[Baseband]) -> Timing | None:
+        """The timing of this window; None if a free-running switch has not been found."""
+        self._number += 1
+        self._track.advance(window.middle_s)
+        while self._history and self._number - self._history[0].number > _MEMORY_WINDOWS:
+            self._history.popleft()
+        adrift = self._track.lag_sigma > _COASTING_SLOTS
+        if adrift:
+            self.counted = False
+        best = self._best_sighting(basebands)
+        self.sees_edges = best is not None
+        if best is None:
+            return None if adrift else self._unseen(window, basebands)
+        seen, baseband = best
+        tolerance = _SLIP_SLOTS if self._ever_seen else _FIRST_SIGHT_SLOTS + 0.5 / self._per_dwell
+        if seen.broken:
+            self._in_doubt = True
+            return self._flagged(self._timing(self._track, window), RESYNC)
+        slipped = not adrift and not self._track.expects(seen, tolerance)
+        if slipped and not self._follow_slip(window, baseband, seen):
+            return self._flagged(self._timing(self._restarted(seen), window), RESYNC)
+        if adrift or not self._ever_seen:
+            self._track.restart(seen)
+        elif not slipped:
+            self._track.update(seen)
+            self._check_faint_slip(window, baseband, seen)
+        self._ever_seen, self._in_doubt, self._doubts = True, False, 0
+        sure = not self._has_marker or self._check_marker(window, baseband)
+        timing = self._timing(self._track, window)
+        self._history.append(_Heard(self._number, baseband, timing, seen))
+        return self._flagged(timing) if sure and not slipped else self._flagged(timing, RESYNC)
+
+    def recount(self, slots: int) -> None:
+        """Take the first slot to be this many later than supposed, on the word of a known transmitter."""
+        self._track.shift(slots)
+        self._history.clear()
+        self.counted = True
+
+    def lose_count(self) -> None:
+        """The stream has broken by an unknown number of samples."""
+        self._history.clear()
+        self.counted = False
+
+    def _best_sighting(self, basebands: Sequence[Baseband]) -> tuple[Sighting, Baseband] | None:
+        """Every channel shares the one switch, so the clearest speaks for all."""
+        found = [(seen, band) for band in basebands if (seen := sight_edges(band, self._most_drift, self._dwell_s))]
+        if not found and self._has_marker and self._sync != "clocked":
+            found = [(seen, band) for band in basebands if (seen := sight_dip(band, self._live, self._most_drift))]
+        return max(found, key=lambda pair: pair[0].strength, default=None)
+
+    def _unseen(self, window: Window, basebands: Sequence[Baseband]) -> Timing:
+        """Too little signal to show the edges: carry on by the clock."""
+        timing = self._timing(self._track, window)
+        unconfirmed = self._sync == "blank" and not any(
+            read_marker(baseband, timing, self._live).shifts == {0} for baseband in basebands
+        )
+        return self._flagged(timing, RESYNC) if self._in_doubt or unconfirmed else self._flagged(timing)
+
+    def _follow_slip(self, window: Window, baseband: Baseband, seen: Sighting) -> bool:
+        """Move to edges that are not where they should be, or decide to wait for more evidence."""
+        moved = self._restarted(seen)
+        miss = self._track.miss(seen)
+        self._in_doubt = True
+        if not self._has_marker:
+            now = (baseband, self._timing(moved, window))
+            for heard in self._on_channel(baseband):
+                shift = same_signal_shift((heard.baseband, heard.timing), now, likeness=0.002)
+                if shift is not None:
+                    moved.shift(shift)
+                    self._track = moved
+                    return True
+            # Losing the count is for good, so one sighting is not enough. Nor is any number half a slot
+            # out, which is what strong signals on both sides of the channel can mimic.
+            self._doubts += abs(miss) < 0.45
+            if self._doubts < 2:
+                if self._sync == "clocked" and not self._ever_seen:
+                    self._explain_first_miss(miss)
+                return False
+            if self.counted:
+                self.notes.append(
+                    "the switching edges moved, so samples were lost or the switch is not as its array file "
+                    "says; bearings are relative until a known transmitter fixes them (--known-bearing)"
+                )
+        self._track = moved
+        self.lose_count()
+        return True
+
+    def _explain_first_miss(self, miss: float) -> None:
+        self.notes.append(
+            f"the switching edges are {miss * self._per_dwell:+.1f} samples from where the array file puts them; "
+            "if that is the receiver's delay, add it to offset_samples"
+        )
+
+    def _check_faint_slip(self, window: Window, baseband: Baseband, seen: Sighting) -> None:
+        """A loss of nearly whole slots barely moves the edges, but it passes each aerial's phase to another."""
+        if self._has_marker or not self.counted:
+            return
+        now = (baseband, self._timing(self._track, window))
+        for heard in self._on_channel(baseband):
+            expected = heard.seen.lag + self._track.drift * (seen.time_s - heard.seen.time_s)
+            least = max(_FAINT_SLIP_SLOTS, 2 * (seen.lag_sigma + heard.seen.lag_sigma))
+            if abs(wrap(seen.lag - expected, 1)) > least and same_signal_shift(
+                (heard.baseband, heard.timing), now, likeness=0.05
+            ):
+                self.notes.append("samples seem to have been lost; bearings are relative from here on")
+                self.lose_count()
+                return
+
+    def _check_marker(self, window: Window, baseband: Baseband) -> bool:
+        """Count the slots from the all-off one; False if this window's count is in doubt."""
+        reading = read_marker(baseband, self._timing(self._track, window), self._live)
+        if len(reading.shifts) == 1:
+            (shift,) = reading.shifts
+            jumped = self.counted and shift != 0
+            self._track.shift(shift)
+            self.counted = True
+            return not jumped and not reading.broken
+        if 0 not in reading.shifts:
+            self.counted = False
+        # An aerial in a null makes a second dark slot, which is no reason to doubt a count already made.
+        return self.counted and not reading.broken and (len(reading.shifts) == 2 or self._sync == "clocked")
+
+    def _on_channel(self, baseband: Baseband) -> list[_Heard]:
+        return [heard for heard in self._history if heard.baseband.channel is baseband.channel]
+
+    def _restarted(self, seen: Sighting) -> Track:
+        track = copy.copy(self._track)
+        track.restart(seen)
+        return track
+
+    def _timing(self, track: Track, window: Window) -> Timing:
+        slots, dwell_s = len(self._live), 1 / (1 / self._dwell_s - track.drift)
+        position = (window.middle_s / self._dwell_s - track.lag) % slots
+        return Timing(window.middle_s - position * dwell_s, dwell_s, slots)
+
+    def _flagged(self, timing: Timing, *flags: str) -> Timing:
+        return timing.flagged(*flags) if self.counted else timing.flagged(RELATIVE, *flags)

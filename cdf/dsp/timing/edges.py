@@ -1,0 +1,68 @@
+"""The switching edges, as the signal shows them. They give the timing up to a whole slot."""
+
+import math
+
+import numpy as np
+
+from cdf.dsp.channel import Baseband
+from cdf.dsp.dwells import Timing, dwell_cells, edge_steps
+from cdf.dsp.timing.fold import Sighting, fold, sight
+
+LEAST_SAMPLES_PER_DWELL = 2.5  # below this the slot rate is too near the Nyquist frequency
+STRAY_SLOTS = 0.05
+_MOST_HARMONICS = 12
+_SAME_LEVEL_DB = 2.0
+
+
+def segments_for(baseband: Baseband, period_s: float, most_drift: float) -> int:
+    """Enough segments to place a slip and to follow the drift, each a few periods long."""
+    duration_s = baseband.stop_s - baseband.start_s
+    return max(2, min(24, int(duration_s / (4 * period_s))), math.ceil(6 * most_drift * duration_s))
+
+
+def sight_edges(baseband: Baseband, most_drift: float, dwell_s: float) -> Sighting | None:
+    """Where the edges lie against slots of this length that start at sample 0, in slots.
+
+    The detector is |mean of the next few samples − mean of the last few|², which peaks at every edge
+    whatever the bearing. Those few are half a dwell, or less if the signal itself would change meanwhile.
+    """
+    channel = baseband.channel
+    per_dwell = dwell_s * channel.rate_hz
+    if per_dwell < LEAST_SAMPLES_PER_DWELL:
+        return None
+    span = max(1, int(min(per_dwell / 2, channel.rate_hz / (3 * channel.bandwidth_hz))))
+    samples = baseband.samples
+    means = samples[: len(samples) - span + 1]
+    for shift in range(1, span):
+        means = means + samples[shift : shift + len(means)]
+    # Off tune the signal turns between the two means, and edges would show as dips. Turn it back.
+    turn = np.complex64(np.exp(1j * span * np.angle(np.vdot(means[:-1], means[1:]))))
+    step = means[span:] - means[:-span] * turn
+    blur = max(span, channel.oversampling)
+    harmonic = np.arange(1, max(1, min(_MOST_HARMONICS, int(per_dwell / (2.5 * blur)))) + 1)
+    folded = fold(
+        step.real**2 + step.imag**2,
+        baseband.start_s + (span - 0.5) / channel.rate_hz,
+        channel.rate_hz,
+        dwell_s,
+        len(harmonic),
+        segments_for(baseband, dwell_s, most_drift),
+        correlation_samples=1.3 * blur,
+    )
+    pulse = np.exp(-2 * (np.pi * 0.45 * blur / per_dwell * harmonic) ** 2)
+    return sight(folded, pulse.astype(np.complex128), most_drift, STRAY_SLOTS)
+
+
+def same_signal_shift(before: tuple[Baseband, Timing], after: tuple[Baseband, Timing], likeness: float) -> int | None:
+    """By how many slots `after` must be shifted to show the very signal that `before` did, if any does.
+
+    The steps across the edges hold a signal's bearing, level and carrier frequency, so another transmitter
+    is unlikely to match. The best shift must misfit by less than `likeness` times the next best.
+    """
+    old, new = (edge_steps(dwell_cells(*heard)) for heard in (before, after))
+    old_size, new_size = np.linalg.norm(old), np.linalg.norm(new)
+    if not old_size or not new_size or abs(10 * math.log10(new_size / old_size)) > _SAME_LEVEL_DB:
+        return None
+    misfit = [1 - np.vdot(old, np.roll(new, -shift)).real / (old_size * new_size) for shift in range(len(old))]
+    best, next_best = np.argsort(misfit)[:2]
+    return int(best) if misfit[best] < likeness * misfit[next_best] else None

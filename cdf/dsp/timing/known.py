@@ -1,0 +1,48 @@
+"""Counting the slots by a transmitter whose bearing is known."""
+
+from cdf.dsp.channel import Baseband
+from cdf.dsp.dwells import Timing
+from cdf.dsp.estimate import Estimator
+from cdf.dsp.timing.clock import SignalClock
+from cdf.records import AMBIGUOUS, RESYNC
+from cdf.units import wrap
+
+_MOST_MISS_DEG = 15.0
+_MOST_TRIES = 10
+
+
+class KnownTransmitter:
+    """A beacon is used whenever the count is lost. Otherwise only the first transmission is the known one."""
+
+    def __init__(self, bearing_deg: float, is_beacon: bool) -> None:
+        self._bearing_deg = bearing_deg
+        self._is_beacon = is_beacon
+        self._tries = 0
+        self._gone = False
+
+    def fix(self, clock: SignalClock, estimator: Estimator, baseband: Baseband, timing: Timing) -> Timing:
+        """The timing, recounted if the count is unknown and the transmitter is there to give it."""
+        if not self._is_beacon and (
+            clock.counted or self._tries >= _MOST_TRIES or (self._tries and not clock.sees_edges)
+        ):
+            self._gone = True
+        if self._gone or clock.counted or not clock.sees_edges or RESYNC in timing.flags:
+            return timing
+        misses = sorted(
+            (abs(wrap(estimate.bearing_deg - self._bearing_deg, 360)), shift, estimate.sigma_deg)
+            for shift in range(timing.slots)
+            for estimate in estimator.estimate(baseband, timing.shifted(shift))
+            if AMBIGUOUS not in estimate.flags
+        )
+        if not misses:
+            return timing
+        self._tries += 1
+        (miss_deg, shift, sigma_deg), *others = misses
+        if miss_deg > _MOST_MISS_DEG or (others and others[0][0] < 2 * miss_deg + 3 * sigma_deg):
+            clock.notes.append(
+                f"no count of the slots puts the known transmitter clearly at {self._bearing_deg:g}°; "
+                "check --known-bearing and orientation_deg"
+            )
+            return timing
+        clock.recount(shift)
+        return Timing(timing.shifted(shift).origin_s, timing.dwell_s, timing.slots)

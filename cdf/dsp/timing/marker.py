@@ -1,0 +1,76 @@
+"""The all-off slot, which shows where the cycle begins."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdf.dsp.channel import Baseband
+from cdf.dsp.dwells import Timing, dwell_cells, segment_starts
+from cdf.dsp.timing.edges import segments_for
+from cdf.dsp.timing.fold import Sighting, fold, sight
+
+_SURE = 4.5  # standard deviations
+_LEAST_CONTRAST = 0.1  # of the dip's depth: an aerial darker than this could pass for the all-off slot
+_DIP_BIAS_SLOTS = 0.06  # large phase steps dent the level too, and pull the dip by about this
+
+
+@dataclass(frozen=True)
+class MarkerReading:
+    shifts: frozenset[int]  # each shift of the timing, in slots, that could put the all-off slot in place
+    broken: bool  # the dark slot lit up for part of the window
+
+
+def sight_dip(baseband: Baseband, live: NDArray[np.bool_], most_drift: float) -> Sighting | None:
+    """The timing in slots from the dip in level alone: coarser than the edges, but seen on weaker signals."""
+    channel, slots = baseband.channel, len(live)
+    harmonic = np.arange(1, min(slots, int(channel.cycle_s * channel.rate_hz / 2.2)) + 1)
+    middles = (np.flatnonzero(~live) + 0.5) / slots
+    dip = -np.exp(-2j * np.pi * np.outer(harmonic, middles)).sum(axis=1) * np.sinc(harmonic / slots)
+    folded = fold(
+        baseband.samples.real**2 + baseband.samples.imag**2,
+        baseband.start_s,
+        channel.rate_hz,
+        channel.cycle_s,
+        len(harmonic),
+        segments_for(baseband, channel.cycle_s, most_drift / slots),
+        correlation_samples=1.2 * channel.oversampling,
+    )
+    seen = sight(folded, dip, most_drift / slots, 0.25 / slots)
+    return seen and replace(
+        seen,
+        lag=seen.lag * slots,
+        lag_sigma=math.hypot(seen.lag_sigma * slots, _DIP_BIAS_SLOTS),
+        drift=seen.drift * slots,
+        drift_sigma=seen.drift_sigma * slots,
+    )
+
+
+def read_marker(baseband: Baseband, timing: Timing, live: NDArray[np.bool_]) -> MarkerReading:
+    """Compare the slots' levels with the pattern of live and all-off slots, at every shift."""
+    cells = dwell_cells(baseband, timing)
+    power = (cells.real**2 + cells.imag**2).mean(axis=2)
+    power = power[(power > 0).all(axis=1)]  # whole cycles only
+    slots = len(live)
+    if len(power) < 2:
+        return MarkerReading(frozenset(range(slots)), broken=False)
+    dark = np.stack([np.roll(~live, shift) for shift in range(slots)], axis=1) / np.count_nonzero(~live)
+    darkness = power @ dark.astype(np.float32)  # [cycle, shift]: mean power in the supposedly dark slots
+    best = int(darkness.mean(axis=0).argmin())
+    excess = darkness - darkness[:, [best]]
+    lit = power[:, np.roll(live, best)].mean(axis=1)
+    depth = float((lit - darkness[:, best]).mean())
+    margin = np.maximum(
+        _SURE * excess.std(axis=0, ddof=1) / math.sqrt(len(power)),
+        _LEAST_CONTRAST * depth / np.count_nonzero(~live),
+    )
+    shifts = frozenset(np.flatnonzero(excess.mean(axis=0) <= margin).tolist())
+
+    # Lost samples let the signal into the dark slot for a while, even if they leave the edges in place.
+    starts = segment_starts(len(power), 24)
+    counts = np.diff(starts, append=len(power))
+    in_dark, in_lit = (np.add.reduceat(level, starts) / counts for level in (darkness[:, best], lit))
+    quiet = float(np.quantile(in_dark, 0.25))
+    allowed = quiet * (1 + 8 / np.sqrt(counts * cells.shape[2])) + 0.2 * np.maximum(in_lit - quiet, 0)
+    return MarkerReading(shifts, broken=bool(np.any(in_dark > allowed)))

@@ -1,0 +1,109 @@
+"""Cutting the stream into windows.
+
+Windows are fixed by sample index alone and everything downstream works a window at a time, so the way the
+stream was cut into blocks cannot change a bearing.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdf.stream import Block, StreamInfo
+
+_CLIPPED_SHARE = 1e-3
+_LARGEST_FLOAT = 1e12  # beyond any converter; its square would not survive single precision for long
+
+
+@dataclass(frozen=True)
+class Window(Block):
+    """An unbroken run of samples: a whole window, or the longest piece of one with a gap."""
+
+    gap: bool
+    lost_samples: int  # since the stream was joined
+
+    @property
+    def start_s(self) -> float:
+        return self.index / self.info.sample_rate_hz
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.data) / self.info.sample_rate_hz
+
+    @property
+    def middle_s(self) -> float:
+        return self.start_s + self.duration_s / 2
+
+    def is_clipped(self) -> bool:
+        """Whether more than one number in a thousand lies at the converter's limit."""
+        some = self.data[:: len(self.data) // 4096 | 1, 0]
+        if some.dtype.kind == "f":  # floats have no limit of their own, but clipped ones pile up at about ±1
+            peak = np.abs(some).max()
+            at_limit = (np.abs(some) == peak) & (0.99 < peak <= 1.01)
+        else:
+            limits = np.iinfo(some.dtype)
+            at_limit = (some <= limits.min + (limits.min < 0)) | (some == limits.max)
+        return bool(np.count_nonzero(at_limit) > max(2, _CLIPPED_SHARE * some.size))
+
+
+class Windower:
+    def __init__(self, info: StreamInfo, window_s: float) -> None:
+        self._info = info
+        self._length = window_s * info.sample_rate_hz  # need not be whole
+        self._runs: list[list[Block]] = []
+        self._window_stop = 0
+        self._expected: int | None = None
+        self._gap = False
+        self._lost_samples = 0
+
+    def push(self, block: Block) -> Iterator[Window]:
+        for index, data in _finite_runs(block):
+            missing = 0 if self._expected is None else index - self._expected
+            if index >= self._window_stop:
+                self._gap |= bool(missing and self._runs)
+                yield from self.flush()
+            if missing:
+                self._gap = True
+                self._lost_samples += missing
+            while len(data):
+                if not self._runs:
+                    self._window_stop = self._stop_after(index)
+                if not self._runs or self._runs[-1][-1].stop != index:
+                    self._runs = [*sorted(self._runs, key=_run_length)[-1:], []]
+                head, data = np.split(data, [self._window_stop - index])
+                self._runs[-1].append(Block(self._info, index, head))
+                self._expected = index = index + len(head)
+                if index == self._window_stop:
+                    yield from self.flush()
+
+    def flush(self) -> Iterator[Window]:
+        """Close the window in hand. Less than half a window is not worth a bearing."""
+        run = max(self._runs, key=_run_length, default=[])
+        self._runs = []
+        if run and _run_length(run) >= self._length / 2:
+            data = np.concatenate([block.data for block in run])
+            gap, self._gap = self._gap, False
+            yield Window(self._info, run[0].index, data, gap, self._lost_samples)
+
+    def _stop_after(self, index: int) -> int:
+        number = int(index / self._length)
+        return next(stop for k in range(3) if (stop := round((number + k) * self._length)) > index)
+
+
+def _run_length(run: list[Block]) -> int:
+    return run[-1].stop - run[0].index
+
+
+def _finite_runs(block: Block) -> Iterator[tuple[int, NDArray[Any]]]:
+    """The block less any NaN or infinite samples, which thus become gaps."""
+    data = block.data
+    if not len(data):
+        return
+    if data.dtype.kind != "f" or (data.min() > -_LARGEST_FLOAT and data.max() < _LARGEST_FLOAT):
+        yield block.index, data
+        return
+    good = (np.abs(data) < _LARGEST_FLOAT).all(axis=(1, 2))
+    for start, stop in np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2).tolist():
+        yield block.index + start, data[start:stop]

@@ -1,0 +1,1 @@
+"""Where bearings are written."""

@@ -1,0 +1,48 @@
+"""What the user asks of the finder."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from cdf.errors import InputError
+
+if TYPE_CHECKING:
+    from cdf.array.model import Array
+
+METHODS = ("double-delay",)
+DEFAULT_BANDWIDTH_HZ = 12_500.0
+DEFAULT_WINDOW_S = 0.1
+MAX_CHANNELS = 64
+MAX_FREQUENCY_HZ = 300e9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Anything left as None or empty is taken from the source, or else has its default."""
+
+    array: "Array | None" = None
+    frequencies_hz: tuple[float, ...] = ()
+    bandwidth_hz: float | None = None
+    window_s: float = DEFAULT_WINDOW_S
+    method: str | None = None
+    known_bearing_deg: float | None = None
+    known_frequency_hz: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in (None, *METHODS):
+            raise InputError(f"there is no method {self.method!r}; use {' or '.join(METHODS)}")
+        if len(self.frequencies_hz) > MAX_CHANNELS:
+            raise InputError(f"{len(self.frequencies_hz)} channels is too many; the limit is {MAX_CHANNELS}")
+        for frequency_hz in self.frequencies_hz:
+            _require("--frequency", frequency_hz, 1e3, MAX_FREQUENCY_HZ, "Hz")
+        _require("--known-frequency", self.known_frequency_hz, 1e3, MAX_FREQUENCY_HZ, "Hz")
+        _require("--bandwidth", self.bandwidth_hz, 100, 20e6, "Hz")
+        _require("--window", self.window_s, 0.002, 10, "s")
+        _require("--known-bearing", self.known_bearing_deg, 0, 360, "degrees")
+        if self.known_frequency_hz is not None and self.known_bearing_deg is None:
+            raise InputError("--known-frequency needs --known-bearing, the bearing of that transmitter")
+
+
+def _require(option: str, value: float | None, least: float, most: float, unit: str) -> None:
+    if value is not None and not (math.isfinite(value) and least <= value <= most):
+        raise InputError(f"{option} is {value:g} {unit}; it must be from {least:g} to {most:g} {unit}")

@@ -1,0 +1,133 @@
+"""The scene file: what is on the air, and what is wrong with the switch and the receiver."""
+
+import math
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, field
+
+from cdf.array.model import Array, load_array
+from cdf.documents import Table, convert, read_toml
+from cdf.errors import InputError
+from cdf.settings import MAX_CHANNELS
+from cdf.stream import Frequency, SampleRate, sample_format
+
+DEMO = Path(__file__).with_name("demo.toml")
+MAX_DURATION_S = 1e7
+
+_Instant = Annotated[float, Meta(ge=0, le=MAX_DURATION_S)]
+_Period = Annotated[float, Meta(ge=1e-3, le=MAX_DURATION_S)]
+_Angle = Annotated[float, Meta(ge=-3600, le=3600)]
+_Elevation = Annotated[float, Meta(ge=0, le=90)]
+_Level = Annotated[float, Meta(ge=-200, le=100)]
+
+
+class Reflection(Table, frozen=True, kw_only=True):
+    bearing_deg: _Angle
+    level_db: _Level  # against the direct wave
+    phase_deg: _Angle = 0.0
+    elevation_deg: _Elevation = 0.0
+    delay_s: Annotated[float, Meta(ge=0, le=1)] = 0.0  # of the modulation; phase_deg sets the carrier's
+    doppler_hz: Annotated[float, Meta(ge=-1e4, le=1e4)] = 0.0  # makes it fade against the direct wave
+
+
+class Emitter(Table, frozen=True, kw_only=True):
+    frequency_hz: Frequency
+    bearing_deg: _Angle
+    cn0_dbhz: Annotated[float, Meta(ge=0, le=160)] = 70.0
+    modulation: Literal["cw", "am", "fm", "usb", "lsb", "ssb"] = "cw"
+    carrier_offset_hz: Annotated[float, Meta(ge=-1e6, le=1e6)] = 0.0
+    elevation_deg: _Elevation = 0.0
+    turn_deg_per_s: _Angle = 0.0
+    deviation_hz: Annotated[float, Meta(ge=0, le=1e5)] = 3000.0
+    depth: Annotated[float, Meta(ge=0, le=1)] = 0.8
+    tone_hz: Annotated[float, Meta(ge=1, le=1e5)] | None = None  # a steady tone in place of the voice
+    start_s: _Instant = 0.0
+    stop_s: _Instant | None = None
+    repeat_s: _Period | None = None
+    reflections: Annotated[tuple[Reflection, ...], Meta(max_length=64)] = field(name="reflection", default=())
+
+    def __post_init__(self) -> None:
+        if self.stop_s is not None and self.stop_s <= self.start_s:
+            raise ValueError("stop_s must come after start_s")
+        if self.repeat_s is not None and (self.stop_s is None or self.stop_s - self.start_s > self.repeat_s):
+            raise ValueError("repeat_s needs a stop_s, and must be at least as long as the transmission")
+
+    def transmissions(self, from_s: float, to_s: float) -> Iterator[tuple[float, float]]:
+        """The start and stop of each transmission, cut to the stretch asked for."""
+        stop_s = math.inf if self.stop_s is None else self.stop_s
+        repeat_s = self.repeat_s or 0.0
+        first = max(0, math.floor((from_s - stop_s) / repeat_s)) if repeat_s else 0
+        last = math.floor((to_s - self.start_s) / repeat_s) if repeat_s else 0
+        for turn in range(first, last + 1):
+            on_s, off_s = max(from_s, self.start_s + turn * repeat_s), min(to_s, stop_s + turn * repeat_s)
+            if on_s < off_s:
+                yield on_s, off_s
+
+
+class SwitchFaults(Table, frozen=True, kw_only=True):
+    clock_error_ppm: Annotated[float, Meta(ge=-2e5, le=2e5)] = 0.0
+    clock_drift_ppm_per_s: Annotated[float, Meta(ge=-100, le=100)] = 0.0
+    start_slot: Annotated[float, Meta(ge=-1e6, le=1e6)] = 0.0  # how far into the cycle it is at sample 0
+    settle_s: Annotated[float, Meta(ge=0, le=1)] = 0.0  # dead time centred on each edge
+    transient_dbhz: Annotated[float, Meta(ge=0, le=160)] | None = None  # each spectral line of the clicks
+    leakage_db: Annotated[float, Meta(ge=-200, le=0)] | None = None  # from each aerial that is off
+    reference: Literal["tick", "square", "sine"] = "tick"
+
+
+class Receiver(Table, frozen=True, kw_only=True):
+    sample_rate_hz: SampleRate
+    centre_hz: Frequency
+    datatype: str = "cu8"
+    passband: Annotated[float, Meta(ge=0.05, le=0.95)] = 0.9  # width at −6 dB, over the sample rate
+    level_dbfs: Annotated[float, Meta(ge=-100, le=40)] = -12.0  # rms, at the scene's busiest
+    dc_dbfs: Annotated[float, Meta(ge=-200, le=0)] | None = None
+
+    def __post_init__(self) -> None:
+        if sample_format(self.datatype).parts != 2:
+            raise ValueError(f"datatype {self.datatype} is not complex; use cu8, ci16_le or cf32_le")
+
+
+class Loss(Table, frozen=True, kw_only=True):
+    at_s: _Instant
+    samples: Annotated[int, Meta(ge=1, le=10**9)]
+    reported: bool = False  # whether the sample index shows it
+
+
+class Scene(Table, frozen=True, kw_only=True):
+    array: Array
+    receiver: Receiver
+    duration_s: _Period | None = None
+    seed: Annotated[int, Meta(ge=0, lt=1 << 32)] = 0
+    start_time: datetime | None = None
+    switch: SwitchFaults = SwitchFaults()
+    emitters: Annotated[tuple[Emitter, ...], Meta(max_length=1000)] = field(name="emitter", default=())
+    losses: Annotated[tuple[Loss, ...], Meta(max_length=1000)] = field(name="loss", default=())
+
+    def __post_init__(self) -> None:
+        receiver = self.receiver
+        if self.switch.settle_s >= self.array.dwell_s(receiver.sample_rate_hz):
+            raise ValueError("settle_s must be shorter than the dwell")
+        for emitter in self.emitters:
+            off_hz = emitter.frequency_hz + emitter.carrier_offset_hz - receiver.centre_hz
+            if abs(off_hz) > receiver.sample_rate_hz / 2:
+                raise ValueError(
+                    f"the emitter on {emitter.frequency_hz:.0f} Hz is outside the capture; "
+                    "move centre_hz or raise sample_rate_hz"
+                )
+
+    @property
+    def frequencies_hz(self) -> tuple[float, ...]:
+        return tuple(dict.fromkeys(emitter.frequency_hz for emitter in self.emitters))[:MAX_CHANNELS]
+
+
+def load_scene(path: Path) -> Scene:
+    document = read_toml(path)
+    if "aerials" in document:
+        raise InputError(f"{path} is an array file, not a scene; give it to --array")
+    if isinstance(document.get("array"), str):
+        document["array"] = msgspec.to_builtins(load_array(document["array"], path.parent))
+    return convert(document, Scene, path)

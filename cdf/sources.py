@@ -1,0 +1,36 @@
+"""Turning what the user typed as SOURCE into a source."""
+
+from pathlib import Path
+
+from cdf.errors import InputError, file_errors
+from cdf.files import sigmf
+from cdf.stream import Source
+
+
+def open_source(name: str, audio: bool = False) -> Source:
+    """Check the source as far as can be done without reading its samples."""
+    if "://" in name:
+        from cdf.net.sockets import NetworkSource
+
+        return NetworkSource(name)
+    path = Path(name)
+    if name == "demo" or path.suffix.lower() == ".toml":
+        from cdf.sim.scene import DEMO, load_scene
+        from cdf.sim.source import SceneSource
+
+        if audio:
+            raise InputError(f"{name} is a scene, which gives IQ; leave out --audio-input")
+        return SceneSource(load_scene(DEMO if name == "demo" else path), path.name)
+    with file_errors("read", path):
+        if path.suffix in (sigmf.META, sigmf.DATA) or any(part.exists() for part in sigmf.pair(path)):
+            return sigmf.SigmfSource(path, audio)
+        if not path.is_file():
+            cause = "is not a file" if path.exists() else "does not exist"
+            raise InputError(f"{name} {cause}; give a recording, a scene file, demo or a ZeroMQ address")
+    if audio:
+        from cdf.files.audio import AudioSource
+
+        return AudioSource(path)
+    raise InputError(
+        f"{name} is not a SigMF recording; if it is an FM receiver's audio with a reference, add --audio-input"
+    )

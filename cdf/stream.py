@@ -1,0 +1,154 @@
+"""Samples on the move: their format, the blocks that carry them and the sources that make them."""
+
+import re
+import time
+from collections.abc import Generator, Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cache
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+from numpy.typing import NDArray
+
+from cdf.array.model import Array
+from cdf.records import Report
+from cdf.settings import MAX_CHANNELS, MAX_FREQUENCY_HZ
+
+MIN_RATE_HZ, MAX_RATE_HZ = 1e3, 200e6
+BLOCK_S = 0.02
+
+SampleRate = Annotated[float, Meta(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)]
+Frequency = Annotated[float, Meta(ge=0, le=MAX_FREQUENCY_HZ)]
+Frequencies = Annotated[tuple[Frequency, ...], Meta(max_length=MAX_CHANNELS)]
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class SampleFormat:
+    """How numbers are stored: value = (stored − zero) / full_scale."""
+
+    dtype: np.dtype[Any]
+    parts: int  # 2 for I and Q, 1 for a real signal
+    zero: float
+    full_scale: float
+
+    def to_float(self, stored: NDArray[Any]) -> NDArray[np.float32]:
+        return (stored.astype(np.float32) - np.float32(self.zero)) / np.float32(self.full_scale)
+
+
+@cache
+def sample_format(datatype: str) -> SampleFormat:
+    """The format that a SigMF datatype such as `cu8` or `cf32_le` names."""
+    match = re.fullmatch(r"([cr])(?:([iu])(8)(_le|_be)?|([iu](?=16|32)|f(?=32|64))(\d\d)(_le|_be))", datatype)
+    if not match:
+        raise ValueError(f"{datatype!r} is not a SigMF datatype such as cu8, ci16_le or cf32_le")
+    kind, bits, order = match.group(2, 3, 4) if match[2] else match.group(5, 6, 7)
+    half_range = 2.0 ** (int(bits) - 1)
+    return SampleFormat(
+        dtype=np.dtype(f"{'>' if order == '_be' else '<'}{kind}{int(bits) // 8}"),
+        parts=2 if match[1] == "c" else 1,
+        zero=half_range - 0.5 if kind == "u" else 0.0,
+        full_scale=1.0 if kind == "f" else half_range,
+    )
+
+
+class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
+    """What a run of samples is. A real datatype means an FM receiver's audio, and a complex one IQ."""
+
+    sample_rate_hz: SampleRate
+    centre_hz: Frequency | None
+    datatype: str
+    channels: Annotated[int, Meta(ge=1, le=2)] = 1  # the second carries the switching reference
+    start_time_ns: int | None = None  # Unix time of sample 0
+    run: Annotated[str, Meta(max_length=64)] = ""  # changes when the sample count starts afresh
+    array: Array | None = None  # with frequencies_hz, what the source knows of its own set-up
+    frequencies_hz: Frequencies = ()
+
+    def __post_init__(self) -> None:
+        sample_format(self.datatype)
+
+    @property
+    def format(self) -> SampleFormat:
+        return sample_format(self.datatype)
+
+    @property
+    def is_audio(self) -> bool:
+        return self.format.parts == 1
+
+    @property
+    def sample_bytes(self) -> int:
+        return self.channels * self.format.parts * self.format.dtype.itemsize
+
+    @property
+    def block_samples(self) -> int:
+        """A block length that is short beside a window, and small enough to send in one frame."""
+        return min(round(BLOCK_S * self.sample_rate_hz), 1 << 18)
+
+    def unpack(self, raw: bytes | memoryview) -> NDArray[Any]:
+        return np.frombuffer(raw, self.format.dtype).reshape(-1, self.channels, self.format.parts)
+
+    def time_text(self, offset_s: float) -> str | None:
+        """ISO 8601 UTC of an instant counted from sample 0."""
+        if self.start_time_ns is None:
+            return None
+        try:
+            instant = _EPOCH + timedelta(microseconds=self.start_time_ns // 1000 + round(offset_s * 1e6))
+        except OverflowError:
+            return None
+        return instant.isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+def unix_time_ns(instant: datetime) -> int:
+    """Nanoseconds since 1970; a time with no zone is UTC."""
+    return (instant.replace(tzinfo=instant.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1) * 1000
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive samples, as stored. A jump in `index` from one block to the next is a gap."""
+
+    info: StreamInfo
+    index: int
+    data: NDArray[Any]  # [sample, channel, part]
+
+    @property
+    def stop(self) -> int:
+        return self.index + len(self.data)
+
+
+class End:
+    """The stream has finished. On a network address, another may follow."""
+
+
+class Idle:
+    """Nothing has arrived for a moment. It gives the consumer a chance to stop."""
+
+
+Event = Block | Report | End | Idle
+
+
+class Source:
+    """Where samples come from. A network address may instead bring another finder's reports."""
+
+    name: str
+    info: StreamInfo | None = None  # None until a network stream has been heard
+    duration_s: float | None = None  # None if endless
+    live: bool = False  # whether it keeps its own pace
+
+    def events(self) -> Generator[Event, None, None]:
+        raise NotImplementedError
+
+
+def paced(events: Iterable[Event], speed: float = 1.0) -> Generator[Event, None, None]:
+    """Release each block when its last sample would have arrived from a receiver."""
+    due_s = time.monotonic()
+    for event in events:
+        if isinstance(event, Block):
+            # After a stall, carry on from about now instead of racing to catch up.
+            due_s = max(due_s, time.monotonic() - 1) + len(event.data) / event.info.sample_rate_hz / speed
+            time.sleep(max(0.0, due_s - time.monotonic()))
+        yield event

@@ -1,0 +1,77 @@
+"""Starting Qt and the station, and stopping them."""
+
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+from PySide6.QtCore import QMessageLogContext, QTimer, QtMsgType, qInstallMessageHandler
+from PySide6.QtWidgets import QApplication
+
+from cdf.errors import InputError
+from cdf.net.station import Station
+
+from .window import Console
+
+_SCREENSHOT_AFTER_BEARING_S = 1.6
+_SCREENSHOT_LATEST_S = 8.0
+
+
+def run(station: Station, screenshot: Path | None) -> None:
+    """The `cdf.consoles` entry point."""
+    application = _start_qt()
+    console = Console(station.address, station.name, lambda: station.error)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: QTimer.singleShot(0, application.quit))
+    console.show()
+    if screenshot:
+        _stop_when_worth_seeing(application, console)
+    station.start()
+    try:
+        application.exec()
+        if screenshot and not console.grab().save(str(screenshot)):
+            raise InputError(f"cannot write {screenshot}; check the folder's permissions and free space")
+    finally:
+        console.close()
+        station.stop()
+    if station.error:
+        raise InputError(station.error)
+
+
+def _start_qt() -> QApplication:
+    """Qt aborts the process when it cannot open the screen, so its last words are caught and reworded."""
+
+    def on_message(kind: QtMsgType, context: QMessageLogContext, message: str) -> None:
+        if kind == QtMsgType.QtFatalMsg:
+            print(
+                "cdf: Qt cannot open the screen; check DISPLAY, and on Debian apt install libxcb-cursor0 "
+                "libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 libxkbcommon-x11-0 libxcb-image0 "
+                "libxcb-render-util0, or use `cdf log`, which needs no screen",
+                file=sys.stderr,
+                flush=True,
+            )
+            os._exit(2)
+
+    if "QT_DEBUG_PLUGINS" not in os.environ:
+        qInstallMessageHandler(on_message)
+    application = QApplication(["cdf"])
+    qInstallMessageHandler(None)
+    return application
+
+
+def _stop_when_worth_seeing(application: QApplication, console: Console) -> None:
+    """A little after the first bearing, at the end of the source, or after a while with neither."""
+    due_s = time.monotonic() + _SCREENSHOT_LATEST_S
+
+    def check() -> None:
+        nonlocal due_s
+        now_s = time.monotonic()
+        if console.picture.pointers(now_s):
+            due_s = min(due_s, now_s + _SCREENSHOT_AFTER_BEARING_S)
+        if now_s >= due_s or console.picture.ended:
+            application.exit()
+
+    timer = QTimer(console, interval=50)
+    timer.timeout.connect(check)
+    timer.start()

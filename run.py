@@ -1,0 +1,78 @@
+#!/usr/bin/env python3
+"""Set up cdf in .venv beside this file, if need be, and run it.
+
+python3 run.py              the display on the demo
+python3 run.py test         the tests; further words go to pytest
+python3 run.py lint         ruff and mypy
+python3 run.py log demo     or any other cdf command
+"""
+
+import hashlib
+import importlib.util
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+
+
+def succeeds(*command: str) -> bool:
+    """Set-up talks on standard error, since standard output may be someone's log."""
+    return subprocess.call(command, stdout=sys.stderr) == 0
+
+
+def install(extra: str) -> bool:
+    """Install the project with one extra, unless that was done for this pyproject.toml in this folder."""
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    stamp = VENV / f"installed-{extra or 'base'}"
+    if stamp.exists() and stamp.read_text() == wanted and Path(PYTHON).exists():
+        return True
+    print(f"Installing cdf{f'[{extra}]' if extra else ''} into {VENV} ...", file=sys.stderr)
+    # Debian's Python cannot put pip in a new environment, but the system's pip can fill one from outside.
+    own_pip = importlib.util.find_spec("ensurepip") is not None
+    if not own_pip and importlib.util.find_spec("pip") is None:
+        sys.exit("This Python has no pip. On Debian or Raspberry Pi OS: sudo apt install python3-venv")
+    made = VENV / "made"
+    if not (made.exists() and Path(PYTHON).exists()):
+        if not succeeds(sys.executable, "-m", "venv", "--clear", str(VENV), *([] if own_pip else ["--without-pip"])):
+            sys.exit(f"Cannot create {VENV}. On Debian or Raspberry Pi OS: sudo apt install python3-venv")
+        made.touch()
+    pip = [PYTHON, "-m", "pip"] if any(VENV.glob("*/pip*")) else [sys.executable, "-m", "pip", "--python", PYTHON]
+    target = f"{ROOT}[{extra}]" if extra else str(ROOT)
+    if not succeeds(*pip, "install", "--quiet", "--disable-pip-version-check", "--editable", target):
+        return False
+    stamp.write_text(wanted)
+    return True
+
+
+def require(*extras: str) -> None:
+    if not all(map(install, extras)):
+        sys.exit("The installation failed; pip's message is above.")
+
+
+def main(words: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("cdf needs Python 3.11 or later.")
+    command = words[0] if words else "gui"
+    if command == "lint":
+        require("gui", "lint")
+        checks = (["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"])
+        return max(subprocess.call([PYTHON, "-m", *check], cwd=ROOT) for check in checks)
+    if command == "test":
+        require("test")
+        if not install("gui"):
+            print("Qt is not available here, so the display's tests will be skipped.", file=sys.stderr)
+        return subprocess.call(
+            [PYTHON, "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", *words[1:]], cwd=ROOT
+        )
+    require("gui" if command == "gui" else "")
+    if os.name == "nt":
+        return subprocess.call([PYTHON, "-m", "cdf", *words])
+    os.execv(PYTHON, [PYTHON, "-m", "cdf", *words])  # so that signals reach cdf itself
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
