@@ -16,6 +16,7 @@ from .window import Console
 
 _SCREENSHOT_AFTER_BEARING_S = 1.6
 _SCREENSHOT_LATEST_S = 8.0
+_LOOP_PAUSE_S = 0.5  # a source that has ended for longer than this is not about to start again
 
 
 def run(station: Station, screenshot: Path | None) -> None:
@@ -34,6 +35,7 @@ def run(station: Station, screenshot: Path | None) -> None:
             raise InputError(f"cannot write {screenshot}; check the folder's permissions and free space")
     finally:
         console.close()
+        qInstallMessageHandler(None)
         station.stop()
     if station.error:
         raise InputError(station.error)
@@ -42,8 +44,10 @@ def run(station: Station, screenshot: Path | None) -> None:
 def _start_qt() -> QApplication:
     """Qt aborts the process when it cannot open the screen, so its last words are caught and reworded."""
 
+    started = False
+
     def on_message(kind: QtMsgType, context: QMessageLogContext, message: str) -> None:
-        if kind == QtMsgType.QtFatalMsg:
+        if kind == QtMsgType.QtFatalMsg and not started:
             print(
                 "cdf: Qt cannot open the screen; check DISPLAY, and on Debian apt install libxcb-cursor0 "
                 "libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 libxkbcommon-x11-0 libxcb-image0 "
@@ -52,24 +56,29 @@ def _start_qt() -> QApplication:
                 flush=True,
             )
             os._exit(2)
+        if started and "propagateSizeHints" not in message:  # noise when offscreen
+            print(message, file=sys.stderr)
 
     if "QT_DEBUG_PLUGINS" not in os.environ:
         qInstallMessageHandler(on_message)
     application = QApplication(["cdf"])
-    qInstallMessageHandler(None)
+    started = True
     return application
 
 
 def _stop_when_worth_seeing(application: QApplication, console: Console) -> None:
     """A little after the first bearing, at the end of the source, or after a while with neither."""
-    due_s = time.monotonic() + _SCREENSHOT_LATEST_S
+    running_s = time.monotonic()
+    due_s = running_s + _SCREENSHOT_LATEST_S
 
     def check() -> None:
-        nonlocal due_s
+        nonlocal due_s, running_s
         now_s = time.monotonic()
         if console.picture.pointers(now_s):
             due_s = min(due_s, now_s + _SCREENSHOT_AFTER_BEARING_S)
-        if now_s >= due_s or console.picture.ended:
+        if not console.picture.ended:
+            running_s = now_s
+        if now_s >= due_s or now_s - running_s > _LOOP_PAUSE_S:
             application.exit()
 
     timer = QTimer(console, interval=50)

@@ -46,7 +46,7 @@ def render(scene: Scene) -> Iterator[NDArray[Any]]:
         time_s = (first * oversample + np.arange(size * oversample, dtype=np.float64)) * step_s
         switch = SwitchRun(scene, time_s, step_s)
         spectrum = narrowed(_aerial_port(scene, switch, time_s)) + scipy.fft.fft(noise)
-        channels = [scipy.fft.ifft(spectrum * response) * gain + dc]
+        channels: list[NDArray[Any]] = [scipy.fft.ifft(spectrum * response) * gain + dc]
         if scene.array.switch.sync == "reference":
             channels.append(scipy.fft.ifft(narrowed(switch.reference()) * response) / 2)
         noise = np.concatenate([noise[kept:], hiss(kept)])

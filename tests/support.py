@@ -1,0 +1,93 @@
+"""Scenes made to order, and ways to judge the bearings found in them."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cdf.documents import convert
+from cdf.pipeline import Pipeline
+from cdf.records import Report
+from cdf.settings import Settings
+from cdf.sim.scene import Scene
+from cdf.sim.source import SceneSource
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+CDF = [sys.executable, "-m", "cdf"]
+CHANNEL_HZ = 121.5e6
+BLANK = {"sequence": [1, 2, 3, 4, 5, 6, 7, 8, 0], "sync": "blank"}
+
+
+def unavailable(reason):
+    """Skip for want of something outside the project, except in CI, where every test must run."""
+    if os.environ.get("CDF_TEST_EVERYTHING"):
+        pytest.fail(reason)
+    pytest.skip(reason, allow_module_level=True)
+
+
+def shared(name):
+    if not SHARED.is_dir():
+        unavailable("needs the shared captures in ../shared")
+    return SHARED / name
+
+
+def truth(name):
+    with shared(f"scenes/{name}.truth.csv").open() as file:
+        return [{k: v if k == "modulation" else float(v) for k, v in row.items()} for row in csv.DictReader(file)]
+
+
+def emitter(bearing_deg=100.0, **more):
+    return {"frequency_hz": CHANNEL_HZ, "bearing_deg": bearing_deg, "carrier_offset_hz": 170.0, **more}
+
+
+def scene(*emitters, aerials=None, plan=None, faults=None, receiver=None, duration_s=0.3, **more):
+    """The paper's VHF set, with whatever is given changed. `plan` is the array's [switch]; `faults` the scene's."""
+    aerials, plan = aerials or {}, plan or {}
+    ring = {} if "positions_m" in aerials else {"count": 8, "diameter_m": 3.0}
+    dwell = {} if {"rotation_hz", "dwell_samples"} & set(plan) else {"dwell_s": 30e-6}
+    document = {
+        "array": {"aerials": ring | aerials, "switch": {"sync": "clocked"} | dwell | plan},
+        "receiver": {"sample_rate_hz": 256e3, "centre_hz": CHANNEL_HZ - 40e3, "dc_dbfs": -35.0} | (receiver or {}),
+        "switch": faults or {},
+        "emitter": list(emitters),
+        "duration_s": duration_s,
+    }
+    return convert(json.loads(json.dumps(document | more)), Scene, "test scene")
+
+
+def reports(events, **settings):
+    """Of a scene, or of any events."""
+    if isinstance(events, Scene):
+        events = SceneSource(events).events()
+    return [event for event in Pipeline(Settings(**settings)).run(events) if isinstance(event, Report)]
+
+
+def bearings(events, **settings):
+    return [bearing for report in reports(events, **settings) for bearing in report.bearings]
+
+
+def trusted(found):
+    return [bearing for bearing in found if not bearing.flags]
+
+
+def errors_deg(found, true_deg):
+    return (np.array([bearing.bearing_deg for bearing in found]) - true_deg + 180) % 360 - 180
+
+
+def worst_deg(found, true_deg):
+    return np.abs(errors_deg(found, true_deg)).max(initial=0)
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+def run_cdf(*words, **options):
+    options = {"capture_output": True, "text": True, "timeout": 120, "check": False} | options
+    return subprocess.run([*CDF, *map(str, words)], **options)

@@ -1,0 +1,198 @@
+"""Array files, recordings and options: the good ones in all their forms, and the bad ones refused in one line."""
+
+import json
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import cdf
+from cdf.array.model import load_array
+from cdf.cli import main
+from cdf.units import compass_deg, parse_frequency_hz
+from support import run_cdf, worst_deg
+
+ARRAY = '[aerials]\ncount = 8\ndiameter_m = 3.0\n\n[switch]\ndwell_s = 30e-6\nsync = "clocked"\n'
+
+
+@pytest.fixture
+def refused(capsys):
+    def check(cause, *words):
+        assert main([str(word) for word in words]) == 2
+        printed = capsys.readouterr()
+        assert printed.out == ""
+        assert len(printed.err.splitlines()) == 1
+        assert cause in printed.err
+
+    return check
+
+
+def edit(meta_path, change):
+    meta = json.loads(meta_path.read_text())
+    change(meta)
+    meta_path.write_text(json.dumps(meta))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("diameter_m", "diamter_m", "did you mean 'diameter_m'"),
+        ("[switch]", "[swich]", "did you mean 'switch'"),
+        ("3.0", "-3.0", "diameter_m"),
+        ("3.0", "nan", "diameter_m is nan"),
+        ("3.0", '"3 m"', "diameter_m"),
+        ("3.0", "3,0", "line 3"),
+        ("3.0", "9000", "too large"),
+        ("count = 8", "count = 1000000000", "3 to 64"),
+        ("count = 8", "count = 2", "3 to 64"),
+        ("count = 8", "count = 8.5", "count"),
+        ("count = 8", "", "count is missing"),
+        ("dwell_s", "sequence = [1, 2, 9]\ndwell_s", "aerial 9 of 8"),
+        ("dwell_s", "sequence = [1, 5, 1, 5]\ndwell_s", "at least 3 aerials"),
+        ("dwell_s", "rotation_hz = 100\ndwell_s", "exactly one"),
+        ("30e-6", "1e-6", "shorter than a sample"),
+        ("30e-6", "0.01", "--window"),
+        ("30e-6", "inf", "finite"),
+        ('"clocked"', '"clock"', "blank, clocked, free, reference"),
+        ('"clocked"', '"blank"', "needs a 0"),
+        ('"clocked"', '"reference"', "second channel"),
+        ('sync = "clocked"', "", "'sync' is missing"),
+        ("count = 8\ndiameter_m = 3.0", "positions_m = [[0, 0], [1, 1], [2, 2]]", "one line"),
+        ("count = 8\ndiameter_m = 3.0", "positions_m = [[0, 0], [1, 1], [1, 1]]", "same place"),
+        ("count = 8\ndiameter_m = 3.0", "positions_m = [[0, 0], [1, nan], [1, 0]]", "positions_m is nan"),
+        (ARRAY, "", "'aerials' is missing"),
+        (ARRAY, ARRAY[:-5], "not valid TOML"),
+    ],
+)
+def test_bad_array_files(refused, recording, old, new, cause):
+    path = recording.with_name("array.toml")
+    path.write_text(ARRAY.replace(old, new))
+    refused(cause, "log", recording, "--array", path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_an_array_file_saved_on_windows(tmp_path, encoding):
+    (tmp_path / "a.toml").write_text(ARRAY, encoding, newline="\r\n")
+    assert load_array(tmp_path / "a.toml") == load_array("earp-vhf")
+
+
+def test_presets_are_the_papers_sets():
+    vhf, hf = load_array("earp-vhf"), load_array("earp-hf")
+    assert vhf.positions_m[[0, 2]] == pytest.approx(np.array([[0, 1.5], [1.5, 0]]))
+    assert (len(vhf.sequence), vhf.dwell_s(1e6)) == (8, 30e-6)
+    assert (hf.positions_m[0, 1], 12 * hf.dwell_s(48e3)) == pytest.approx((22.5, 0.01))
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--frequency", "122M"], "outside the capture"),
+        (["--frequency", "fast"], "not a frequency"),
+        (["--bandwidth", "1M"], "outside the capture"),
+        (["--window", "nan"], "--window"),
+        (["--window", "-1"], "--window"),
+        (["--method", "guess"], "no method"),
+        (["--format", "xml"], "--format"),
+        (["--array", "earp-uhf"], "earp-vhf"),
+        (["--array", "nowhere.toml"], "no such file"),
+        (["--audio-input"], "IQ, not audio"),
+        (["--publish", "http://x"], "not a ZeroMQ address"),
+        (["--output", "/no/such/folder/x.csv"], "cannot write"),
+    ],
+)
+def test_bad_options(refused, recording, words, cause):
+    refused(cause, "log", recording, *words)
+
+
+@pytest.mark.parametrize(("keep", "cause"), [(100_001, "truncated"), (100_000, "truncated"), (0, "empty")])
+def test_truncated_samples(refused, recording, keep, cause):
+    data = recording.with_suffix(".sigmf-data")
+    data.write_bytes(data.read_bytes()[:keep])
+    refused(cause, "log", recording)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda meta: meta["global"].pop("core:sample_rate"), "core:sample_rate"),
+        (lambda meta: meta["global"].update({"core:sample_rate": -1}), "core:sample_rate"),
+        (lambda meta: meta["global"].update({"core:sample_rate": float("nan")}), "core:sample_rate"),
+        (lambda meta: meta["global"].update({"core:datatype": "cu7"}), "cu7"),
+        (lambda meta: meta["global"].update({"core:num_channels": 5}), "5 channels"),
+        (lambda meta: meta["global"].pop("cdf:array"), "--array"),
+        (lambda meta: meta["captures"][0].update({"core:datetime": "noon"}), "core:datetime"),
+        (lambda meta: meta.clear(), "global"),
+    ],
+)
+def test_bad_metadata(refused, recording, change, cause):
+    edit(recording, change)
+    refused(cause, "log", recording)
+
+
+def test_missing_and_mangled_files(refused, recording):
+    refused("does not exist", "log", "no\nwhere")
+    refused("not a file", "log", recording.parent)
+    recording.with_suffix(".sigmf-data").unlink()
+    refused("take.sigmf-data: no such file", "log", recording)
+    recording.write_text(recording.read_text()[:200])
+    refused("not valid JSON", "log", recording)
+
+
+def test_a_bad_scene(refused, tmp_path):
+    path = tmp_path / "scene.toml"
+    path.write_text(
+        'array = "earp-vhf"\n[receiver]\nsample_rate_hz = 256e3\ncentre_hz = 1e8\n[[emitter]]\nbering_deg = 1'
+    )
+    refused("did you mean 'bearing_deg'", "simulate", path)
+    path.write_text(ARRAY)
+    refused("--array", "log", path)
+
+
+def test_the_real_command_exits_2_with_no_traceback():
+    done = run_cdf("log", "nothing.sigmf-meta", "--array", "earp-vhf")
+    assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
+
+
+@pytest.mark.parametrize(
+    ("datatype", "dtype", "scale", "zero"),
+    [("ci8", "i1", 1, -0.5), ("ci16_le", "<i2", 128, 0), ("cu16_be", ">u2", 128, 32768), ("cf64_be", ">f8", 1e-9, 0)],
+)
+def test_every_datatype_gives_the_same_bearings(recording, datatype, dtype, scale, zero):
+    expected = [bearing.bearing_deg for bearing in cdf.find_bearings(recording)]
+    data = recording.with_suffix(".sigmf-data")
+    ((np.fromfile(data, np.uint8) - 127.5) * scale + zero).astype(dtype).tofile(data)
+    edit(recording, lambda meta: meta["global"].update({"core:datatype": datatype}))
+    found = list(cdf.find_bearings(data))
+    assert len(found) == 5
+    assert worst_deg(found, expected) < 0.01
+
+
+def test_memory_stays_flat_on_a_file_ten_times_as_long(recording, method):
+    data = recording.with_suffix(".sigmf-data")
+    whole_cycles = data.read_bytes()[: 2 * 1536 * 83]
+
+    def peak_bytes(copies):
+        data.write_bytes(whole_cycles * copies)
+        tracemalloc.start()
+        try:
+            assert sum(1 for _ in cdf.find_bearings(recording, method=method)) >= 4 * copies
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak_bytes(2)  # imports and caches
+    assert peak_bytes(30) < 1.2 * peak_bytes(3)
+
+
+@pytest.mark.parametrize("text", ["121500000", "121.5M", "121.5MHz", "121.5e6", "121500 kHz", "0.1215G", "121.5mhz"])
+def test_frequencies_as_typed(text):
+    assert parse_frequency_hz(text) == 121_500_000
+
+
+def test_a_bearing_never_rounds_to_360():
+    assert [compass_deg(angle, 1) for angle in (359.96, -1e-20, 360, -90)] == [0, 0, 0, 270]
+
+
+def test_samples_must_be_complex():
+    with pytest.raises(cdf.InputError, match="complex"):
+        list(cdf.find_bearings(cdf.Samples(np.zeros(9), sample_rate_hz=256e3, centre_hz=1e8), array="earp-vhf"))
