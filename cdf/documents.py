@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import json
 import math
 import re
 import tomllib
@@ -37,12 +38,19 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_TOML_BYTES)
     try:
-        return tomllib.loads(read_text(path, MAX_TOML_BYTES))
-    except InputError:
-        raise
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from error
+
+
+def read_json(path: Path, max_bytes: int) -> Any:
+    text = read_text(path, max_bytes)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON ({error}); it may be truncated") from error
 
 
 def convert(document: Any, kind: type[T], origin: Path | str) -> T:

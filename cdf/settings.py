@@ -9,7 +9,7 @@ from cdf.errors import InputError
 if TYPE_CHECKING:
     from cdf.array.model import Array
 
-METHODS = ("double-delay",)
+METHODS = ("ml", "double-delay")
 DEFAULT_BANDWIDTH_HZ = 12_500.0
 DEFAULT_WINDOW_S = 0.1
 MAX_CHANNELS = 64

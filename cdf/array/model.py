@@ -83,6 +83,10 @@ class Array(Table, frozen=True, kw_only=True):
         return self.switch.sequence or tuple(range(1, self.aerials.total + 1))
 
     @property
+    def used_aerials(self) -> list[int]:
+        return sorted(set(self.sequence) - {ALL_OFF})
+
+    @property
     def live(self) -> NDArray[np.bool_]:
         """Whether each slot has an aerial connected."""
         return np.not_equal(self.sequence, ALL_OFF)

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.model import Array
+from cdf.dsp.compiled import compiled
 from cdf.dsp.windows import Window
 from cdf.errors import InputError
 from cdf.stream import StreamInfo
@@ -19,7 +19,7 @@ _SAMPLES_PER_DWELL = 4
 _CUTOFF, _STOP = 0.42, 0.65
 _FILTER_LENGTH = 8
 _KAISER_BETA = 5.7
-_CHUNK_SAMPLES = 1 << 15  # converted at a time, so that the floats stay in the processor's cache
+_CHUNK_SAMPLES = 1 << 14  # converted at a time, so that the floats stay in the processor's cache
 
 
 class Channel:
@@ -64,9 +64,14 @@ class Channel:
         """Output samples to each independent sample of noise."""
         return self.rate_hz / (2 * self.cutoff_hz)
 
-    def power_gain(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.float64]:
-        turns = np.outer(frequency_hz, np.arange(len(self._low_pass)) / self.input_rate_hz)
-        return np.asarray(np.abs(np.exp(2j * np.pi * turns) @ self._low_pass) ** 2)
+    def gain(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Of this filter, at frequencies counted from the channel's."""
+        n = np.arange(len(self._low_pass))
+        return np.asarray(np.cos(2 * np.pi * np.outer(frequency_hz, n - n.mean()) / self.input_rate_hz) @ self._low_pass)
+
+    def receiver_gain(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Of a typical receiver's own filter, which falls away at the ends of the capture."""
+        return np.clip((0.52 - np.abs(frequency_hz + self.offset_hz) / self.input_rate_hz) / 0.1, 0, 1)
 
     def select(self, window: Window) -> "Baseband":
         samples = self._filtered(window)
@@ -76,23 +81,21 @@ class Channel:
             turns = self.offset_hz / self.rate_hz * np.arange(len(samples) + 1)
             self._oscillator = np.exp(-2j * np.pi * turns).astype(np.complex64)
         samples *= self._oscillator[: len(samples)]
-        # Only ratios matter downstream, and a power of one keeps every product within single precision.
-        scale = float(np.abs(samples.view(np.float32)).max()) or 1.0
-        samples /= np.float32(max(scale, 1e-30))
-        return Baseband(self, samples, window.start_s + self._delay_s)
+        if window.data.itemsize <= 2:
+            return Baseband(self, samples, window.start_s + self._delay_s)
+        # Wide formats come in any units, and products of four samples must stay within single precision.
+        scale = max(float(np.abs(samples.view(np.float32)).max()), 1e-30)
+        return Baseband(self, samples / np.float32(scale), window.start_s + self._delay_s, scale)
 
     def _filtered(self, window: Window) -> NDArray[np.complex64]:
         width, phases = self._decimation, self._matrix.shape[1] // 2
         rows = len(window.data) // width
         stored = window.data[: rows * width, 0].reshape(rows, 2 * width)
-        output = np.full(rows - phases + 1, -self._bias, np.complex64)
-        step = max(_CHUNK_SAMPLES // width, 4 * phases)
+        output = np.empty(rows - phases + 1, np.complex64)
+        step = max(_CHUNK_SAMPLES // max(width, phases), 4 * phases)
         for first in range(0, len(output), step):
-            part = output[first : first + step]
-            floats = stored[first : first + len(part) + phases - 1].astype(np.float32)
-            branches = (floats @ self._matrix).view(np.complex64)
-            for phase in range(phases):
-                part += branches[phase : phase + len(part), phase]
+            floats = stored[first : first + step + phases - 1].astype(np.float32)
+            _sum_branches((floats @ self._matrix).view(np.complex64), self._bias, output[first : first + step])
         return output
 
     def _dc_spike(self, samples: NDArray[np.complex64]) -> np.complex64:
@@ -112,6 +115,15 @@ class Channel:
         return mean
 
 
+@compiled
+def _sum_branches(branches: NDArray[np.complex64], bias: np.complex64, out: NDArray[np.complex64]) -> None:
+    for m in range(len(out)):
+        total = -bias
+        for phase in range(branches.shape[1]):
+            total += branches[m + phase, phase]
+        out[m] = total
+
+
 @dataclass(frozen=True, eq=False)
 class Baseband:
     """One window of one channel."""
@@ -119,14 +131,12 @@ class Baseband:
     channel: Channel
     samples: NDArray[np.complex64]
     start_s: float  # of the first sample, counted from the source's sample 0
+    scale: float = 1.0  # what the samples were divided by
 
     @property
     def stop_s(self) -> float:
         return self.start_s + (len(self.samples) - 1) / self.channel.rate_hz
 
-    @cached_property
-    def running_sum(self) -> NDArray[np.complex128]:
-        """Entry n sums the samples before n, so any stretch is averaged by one subtraction."""
-        total = np.zeros(len(self.samples) + 1, np.complex128)
-        np.cumsum(self.samples, out=total[1:], dtype=np.complex128)
-        return total
+    def between(self, start_s: float, stop_s: float) -> "Baseband":
+        first, stop = (max(0, math.ceil((at_s - self.start_s) * self.channel.rate_hz)) for at_s in (start_s, stop_s))
+        return Baseband(self.channel, self.samples[first:stop], self.start_s + first / self.channel.rate_hz, self.scale)

@@ -9,7 +9,7 @@ from cdf.errors import InputError
 
 def limit(cells: NDArray[np.complex64]) -> NDArray[np.complex64]:
     """Keep the phase and discard the amplitude. Zero, which means no sample, stays zero."""
-    return np.asarray(cells / np.maximum(np.abs(cells), np.float32(1e-30)))
+    return np.asarray(cells * (1 / np.maximum(np.abs(cells), np.float32(1e-30))))
 
 
 def delay_and_mix(cells: NDArray[np.complex64], dwells: int) -> NDArray[np.complex64]:
@@ -55,5 +55,5 @@ class Discriminator:
             mixed = limited
             for _ in range(self._stages):
                 mixed = delay_and_mix(mixed, dwells)
-            outputs.append(mixed[:, usable].mean(axis=2))
+            outputs.append((mixed.mean(axis=2) if mixed.shape[2] > 1 else mixed[:, :, 0]).compress(usable, axis=1))
         return np.hstack(outputs)

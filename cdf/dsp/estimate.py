@@ -1,9 +1,14 @@
-"""What every method gives, and what it is given."""
+"""What every method is given, and what it gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
-from cdf.dsp.channel import Baseband
+import numpy as np
+from numpy.typing import NDArray
+
+from cdf.array.calibration import Calibration
+from cdf.array.model import Array
+from cdf.dsp.channel import Baseband, Channel
 from cdf.dsp.dwells import Timing
 
 VAGUE_DEG = 8.0  # a larger standard deviation is flagged
@@ -11,12 +16,24 @@ USELESS_DEG = 25.0  # and one larger than this is withheld
 
 
 @dataclass(frozen=True)
+class Setup:
+    array: Array
+    channel: Channel
+    calibration: Calibration | None = None
+    squelch_db: float | None = None
+    emitters: int = 1
+    notes: list[str] = field(default_factory=list)  # a method adds what the operator should know
+
+
+@dataclass(frozen=True, eq=False)
 class Estimate:
     bearing_deg: float
     sigma_deg: float
     snr_db: float
     flags: frozenset[str] = frozenset()
     elevation_deg: float | None = None
+    stretch_s: tuple[float, float] | None = None  # start and stop, if less than the window was used
+    slot_phasors: NDArray[np.complex128] | None = None  # what each slot hears of this transmitter
 
 
 class Estimator(Protocol):

@@ -6,8 +6,9 @@ from cdf.array.model import Array, preset_names
 from cdf.dsp.channel import Channel
 from cdf.dsp.double_delay import DoubleDelay
 from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import USELESS_DEG, VAGUE_DEG, Estimate, Estimator
+from cdf.dsp.estimate import USELESS_DEG, VAGUE_DEG, Estimate, Estimator, Setup
 from cdf.dsp.fm_audio import FmAudio
+from cdf.dsp.ml.estimator import MaximumLikelihood
 from cdf.dsp.timing.clock import SignalClock
 from cdf.dsp.timing.known import KnownTransmitter
 from cdf.dsp.timing.reference import ReferenceClock
@@ -18,7 +19,7 @@ from cdf.settings import DEFAULT_BANDWIDTH_HZ, METHODS, Settings
 from cdf.stream import StreamInfo
 from cdf.units import compass_deg
 
-_ESTIMATORS: dict[str, Callable[[Array, Channel], Estimator]] = {"double-delay": DoubleDelay}
+_ESTIMATORS: dict[str, Callable[[Setup], Estimator]] = {"ml": MaximumLikelihood, "double-delay": DoubleDelay}
 _LEAST_CYCLES = 8
 _LEAST_WINDOW_SAMPLES = 128  # of the channel
 _MOST_WINDOW_SAMPLES = 1 << 25  # of the source
@@ -99,10 +100,11 @@ class Finder:
 
     def _record(self, window: Window, frequency_hz: float | None, found: Estimate, flags: set[str]) -> Bearing:
         flags = flags | found.flags | ({AMBIGUOUS} if found.sigma_deg > VAGUE_DEG else set())
+        start_s, stop_s = found.stretch_s or (window.start_s, window.start_s + window.duration_s)
         return Bearing(
-            time=window.info.time_text(window.start_s),
-            offset_s=round(window.start_s, 9),
-            duration_s=round(window.duration_s, 9),
+            time=window.info.time_text(start_s),
+            offset_s=round(start_s, 9),
+            duration_s=round(stop_s - start_s, 9),
             frequency_hz=frequency_hz,
             bearing_deg=compass_deg(found.bearing_deg, 4),
             sigma_deg=max(round(found.sigma_deg, 4), 1e-4),
@@ -134,7 +136,7 @@ class IqFinder(Finder):
             raise InputError(
                 f"the window is too short for so narrow a channel; set --window to {least_s * 1.005:.3g} or more"
             )
-        self._estimators = [_ESTIMATORS[self._method](array, channel) for channel in self._channels]
+        self._estimators = [_ESTIMATORS[self._method](Setup(array, channel, notes=self._notes)) for channel in self._channels]
         self._clock: SignalClock | ReferenceClock
         if array.switch.sync == "reference":
             self._clock = ReferenceClock(array, info, self._notes)

@@ -1,5 +1,6 @@
 """Which plane wave explains a set of phases, and whether a second one explains them as well."""
 
+import cmath
 import math
 from dataclasses import dataclass
 
@@ -7,11 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.steering import bearing_rad, steering
+from cdf.dsp.compiled import compiled
 from cdf.errors import InputError
 from cdf.units import wrap
 
+LEAST_COS_ELEVATION = 0.1  # steeper than this is a signal that the switch does not touch
 _LONGEST_BASELINE_RAD = 130.0  # twenty wavelengths
 _GRID_RAD = 0.6  # the most that any phase changes from one point of the search to the next
+_MOST_PEAKS = 4
 _OTHER_BEARING_RAD = math.radians(10)
 
 
@@ -28,6 +32,9 @@ class Wave:
     def cos_elevation(self) -> float:
         return math.hypot(*self.direction)
 
+    def differs_from(self, other: "Wave") -> bool:
+        return abs(wrap(self.bearing_rad - other.bearing_rad, math.tau)) > _OTHER_BEARING_RAD
+
 
 class PlaneWaveFit:
     """Maximises Re Σ v_k·e^{−j·b_k·u} over the directions u of the whole sky, for baselines b_k.
@@ -36,7 +43,8 @@ class PlaneWaveFit:
     """
 
     def __init__(self, baselines_rad: NDArray[np.float64], free_phase: bool = False) -> None:
-        self.baselines_rad = baselines_rad - baselines_rad.mean(axis=0) if free_phase else baselines_rad
+        self.baselines_rad = np.array(baselines_rad - baselines_rad.mean(axis=0) * free_phase, order="C")
+        self.rms_rad = math.sqrt(np.mean(self.baselines_rad**2))
         self._free_phase = free_phase
         longest_rad = float(np.linalg.norm(self.baselines_rad, axis=1).max())
         if longest_rad > _LONGEST_BASELINE_RAD:
@@ -48,52 +56,91 @@ class PlaneWaveFit:
         axis = np.linspace(-1, 1, 2 * steps + 1)
         square = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
         radius = np.linalg.norm(square, axis=1, keepdims=True)
-        self._grid = (square / np.maximum(radius, 1))[radius[:, 0] < 1 + 1 / steps]
-        self._probes = steering(self.baselines_rad, self._grid).conj().astype(np.complex64)
+        self.grid = (square / np.maximum(radius, 1))[radius[:, 0] < 1 + 1 / steps]
+        self._probes = steering(self.baselines_rad, self.grid).conj().astype(np.complex64)
         self._lobe = self.baselines_rad.T @ self.baselines_rad / len(baselines_rad)
+        self._to_direction = np.linalg.pinv(self.baselines_rad)
+
+    def rough_scores(self, values: NDArray[np.complex128]) -> NDArray[np.float32]:
+        """At each point of the grid, for values given as [baseline, ...]."""
+        sums = self._probes @ values.astype(np.complex64)
+        return np.abs(sums) if self._free_phase else sums.real.copy()
 
     def fit(self, values: NDArray[np.complex128]) -> tuple[Wave, Wave | None]:
         """The best wave, and the best from another bearing if any comes near it."""
-        sums = self._probes @ values.astype(np.complex64)
-        scores = np.abs(sums) if self._free_phase else sums.real.copy()
-        least = 0.7 * scores.max()
-        waves: list[Wave] = []
-        for _ in range(4):
-            peak = int(scores.argmax())
-            if waves and scores[peak] <= least:
-                break
-            waves.append(self.refine(values, self._grid[peak]))
-            away = self._grid - self._grid[peak]
-            scores[np.einsum("gi,ij,gj->g", away, self._lobe, away) < 1.0] = -np.inf
-        best, *others = sorted(waves, key=lambda wave: -wave.score)
-        rivals = (w for w in others if abs(wrap(w.bearing_rad - best.bearing_rad, math.tau)) > _OTHER_BEARING_RAD)
-        return best, next(rivals, None)
+        peaks = np.empty((_MOST_PEAKS, 2))
+        count = _find_peaks(self.rough_scores(values), self.grid, self._lobe, peaks)
+        best, *others = sorted((self.refine(values, peak) for peak in peaks[:count]), key=lambda wave: -wave.score)
+        return best, next(filter(best.differs_from, others), None)
 
     def refine(self, values: NDArray[np.complex128], direction: NDArray[np.float64]) -> Wave:
         """Climb to the nearest peak, going no lower than the horizon."""
-        baselines = self.baselines_rad
-        normal = (baselines.T * np.abs(values)) @ baselines + 1e-30 * np.eye(2)
-        inverse = np.linalg.pinv(normal, hermitian=True)
-        for _ in range(12):
-            slope = baselines.T @ self.residual(values, direction).imag
-            moved = direction + inverse @ slope
-            if moved @ moved > 1:
-                outward = moved / math.hypot(*moved) if direction @ direction < 0.999 else direction
-                along = np.array([outward[1], -outward[0]])
-                moved = outward + along * (along @ slope) / (along @ normal @ along) * (outward is direction)
-                moved /= math.hypot(*moved)
-            direction, change = moved, math.dist(moved, direction)
-            if change < 1e-5:
-                break
-        return Wave(direction, float(self.residual(values, direction).real.sum()))
+        east, north, score = _climb(np.ascontiguousarray(values), self.baselines_rad, self._free_phase, *direction)
+        return Wave(np.array([east, north]), score)
 
     def residual(self, values: NDArray[np.complex128], direction: NDArray[np.float64]) -> NDArray[np.complex128]:
         """The values with this wave's phases taken out: real and positive where it fits."""
         left = values * steering(self.baselines_rad, direction).conj()
-        return np.asarray(left * np.exp(-1j * np.angle(left.sum()))) if self._free_phase else left
+        return left * cmath.rect(1, -cmath.phase(left.sum())) if self._free_phase else left
 
-    def bearing_weights(self, wave: Wave) -> NDArray[np.float64]:
-        """How far the fitted bearing moves for a radian of error in each phase."""
-        east, north = wave.direction
-        across = np.array([north, -east]) / max(wave.cos_elevation**2, 1e-12)
-        return np.asarray(across @ np.linalg.solve(self._lobe, self.baselines_rad.T) / len(self.baselines_rad))
+    def weights(self, wave: Wave) -> NDArray[np.float64]:
+        """How far the bearing (first row) and cos(elevation) move for a radian of error in each phase."""
+        size = max(wave.cos_elevation, 1e-6)
+        east, north = wave.direction.tolist()
+        return np.array([[north / size**2, -east / size**2], [east / size, north / size]]) @ self._to_direction
+
+
+@compiled
+def _find_peaks(
+    scores: NDArray[np.float32], grid: NDArray[np.float64], lobe: NDArray[np.float64], peaks: NDArray[np.float64]
+) -> int:
+    """The highest points that are a lobe apart and near the highest of all. It spoils `scores`."""
+    least = 0.0
+    for count in range(len(peaks)):
+        top = 0
+        for g in range(len(scores)):
+            if scores[g] > scores[top]:
+                top = g
+        if count == 0:
+            least = 0.7 * scores[top]
+        elif scores[top] <= least:
+            return count
+        peaks[count, 0], peaks[count, 1] = grid[top, 0], grid[top, 1]
+        for g in range(len(scores)):
+            x, y = grid[g, 0] - grid[top, 0], grid[g, 1] - grid[top, 1]
+            if lobe[0, 0] * x * x + 2 * lobe[0, 1] * x * y + lobe[1, 1] * y * y < 1:
+                scores[g] = -1e30
+    return len(peaks)
+
+
+@compiled
+def _climb(
+    values: NDArray[np.complex128], baselines: NDArray[np.float64], free_phase: bool, east: float, north: float
+) -> tuple[float, float, float]:
+    """Gauss–Newton steps on the direction; one that would pass the horizon goes along it instead."""
+    xx = xy = yy = score = 0.0
+    for k in range(len(values)):
+        x, y, size = baselines[k, 0], baselines[k, 1], abs(values[k]) + 1e-30
+        xx, xy, yy = xx + size * x * x, xy + size * x * y, yy + size * y * y
+    determinant = xx * yy - xy * xy + 1e-12 * (xx + yy) ** 2
+    for _ in range(30):
+        total = by_x = by_y = 0j
+        for k in range(len(values)):
+            x, y = baselines[k, 0], baselines[k, 1]
+            left = values[k] * complex(math.cos(x * east + y * north), -math.sin(x * east + y * north))
+            total, by_x, by_y = total + left, by_x + x * left, by_y + y * left
+        turn = total.conjugate() / (abs(total) + 1e-300) if free_phase else 1 + 0j
+        score, slope_x, slope_y = (total * turn).real, (by_x * turn).imag, (by_y * turn).imag
+        x, y = east + (yy * slope_x - xy * slope_y) / determinant, north + (xx * slope_y - xy * slope_x) / determinant
+        if x * x + y * y > 1:
+            if east * east + north * north > 0.999999:
+                stiffness = xx * north * north - 2 * xy * north * east + yy * east * east
+                along = (north * slope_x - east * slope_y) / stiffness
+                x, y = east + along * north, north - along * east
+            size = math.hypot(x, y)
+            x, y = x / size, y / size
+        moved = abs(x - east) + abs(y - north)
+        east, north = x, y
+        if moved < 1e-7:
+            break
+    return east, north, score

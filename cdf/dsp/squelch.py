@@ -1,7 +1,8 @@
 """The squelch, which is also the paper's off-tune muting (§6.4).
 
 With the switching undone, a signal that belongs to the channel gathers inside its own bandwidth. Noise, a
-neighbour, a neighbour's switching sidebands and the switch's own clicks do not.
+neighbour, a neighbour's switching sidebands and the switch's own clicks do not. The noise floor is measured
+afresh in every window, beside the signal.
 """
 
 import math
@@ -11,46 +12,89 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from cdf.dsp.channel import Baseband, Channel
-from cdf.dsp.dwells import Timing, slot_of_sample
+from cdf.dsp.compiled import compiled
+from cdf.dsp.dwells import Timing
 
-_TUNING_ROOM = 1.2  # times the bandwidth counts as on tune
-_BANDS_PER_CHANNEL = 8
+TUNING_ROOM = 1.2  # times the bandwidth counts as on tune
+_OWN_BANDS = 8
 _LEAST_STRENGTH = 8.0  # standard deviations of the noise's power in the channel
+_LEAST_LINE = 36.0  # times the noise in a bin; e^−36 leaves room for every bin, direction and window of a year
 _DOMINANCE = 2.0  # over the strongest stretch of the same width beside the channel
 
 
 class Squelch:
-    def __init__(self, channel: Channel) -> None:
+    def __init__(self, channel: Channel, least_snr_db: float | None = None) -> None:
+        """`least_snr_db` replaces the automatic threshold. Off-tune signals are muted either way."""
         self._channel = channel
-        band_hz = channel.bandwidth_hz * _TUNING_ROOM / _BANDS_PER_CHANNEL
-        reach = max(_BANDS_PER_CHANNEL // 2, int(0.95 * channel.cutoff_hz / band_hz))
-        edges_hz = np.clip(np.arange(-reach, reach + 1) * band_hz, -channel.rate_hz / 2, channel.rate_hz / 2)
-        middles_hz = (edges_hz[1:] + edges_hz[:-1]) / 2
-        self._edges_hz = edges_hz
-        self._gain = channel.power_gain(middles_hz)
-        self._own = slice(reach - _BANDS_PER_CHANNEL // 2, reach + _BANDS_PER_CHANNEL // 2)
-        # The receiver's own filter falls away at the ends of the capture, where noise would read low.
-        self._flat = np.abs(middles_hz + channel.offset_hz) < 0.42 * channel.input_rate_hz
+        self._least_snr_db = least_snr_db
+        band_hz = channel.bandwidth_hz * TUNING_ROOM / _OWN_BANDS
+        self._size = 1 << math.ceil(math.log2(2 * channel.rate_hz / band_hz))
+        # Short transforms are quick. Rounding their ends keeps a strong signal from raising the floor.
+        taper = np.sin(np.pi / 2 * np.minimum((0.5 - np.abs((np.arange(self._size) + 0.5) / self._size - 0.5)) * 8, 1)) ** 2
+        self._taper = np.repeat(taper / math.sqrt(np.mean(taper**2)), 2).astype(np.float32)
+        reach = max(_OWN_BANDS // 2, int(0.95 * channel.cutoff_hz / band_hz))
+        self._reach_hz = reach * band_hz
+        frequency_hz = np.fft.fftfreq(self._size, 1 / channel.rate_hz)
+        bin_hz = channel.rate_hz / self._size
+        middles_hz = (np.arange(-reach, reach) + 0.5) * band_hz
+        overlap = np.clip(((band_hz + bin_hz) / 2 - np.abs(frequency_hz - middles_hz[:, None])) / bin_hz, 0, 1)
+        self._bins = band_hz / bin_hz
+        self._to_bands = (overlap / (self._bins * channel.gain(middles_hz)[:, None] ** 2)).astype(np.float32)
+        self._own = slice(reach - _OWN_BANDS // 2, reach + _OWN_BANDS // 2)
+        self._flat = np.flatnonzero(channel.receiver_gain(middles_hz) > 0.95)  # elsewhere noise would read low
+        if len(self._flat) < 4:
+            self._flat = np.arange(len(middles_hz))
 
     def snr_db(self, baseband: Baseband, timing: Timing, slot_phasors: NDArray[np.complex128]) -> float | None:
         """Signal over noise in the channel's bandwidth, or None if the squelch is shut.
 
         `slot_phasors` is the wave that was found: its value in each slot, and zero in an all-off one.
         """
-        steady = baseband.samples * slot_phasors.conj().astype(np.complex64)[slot_of_sample(baseband, timing)]
-        size = scipy.fft.next_fast_len(len(steady))
-        spectrum = scipy.fft.fftshift(scipy.fft.fft(steady, size))
-        total = np.append(0, np.cumsum(spectrum.real**2 + spectrum.imag**2, dtype=np.float64))
-        edges = self._edges_hz / self._channel.rate_hz * size + size // 2 + 0.5
-        whole = np.clip(edges.astype(np.intp), 0, size - 1)
-        power = np.diff(total[whole] + (total[whole + 1] - total[whole]) * (edges - whole)) / self._gain
-        bins = float(np.diff(edges).max())
-        floor = float(np.quantile(power[self._flat], 0.25)) / max(0.3, 1 - 0.674 / math.sqrt(bins)) + 1e-30
+        rows = math.ceil(len(baseband.samples) / self._size)
+        steady = np.zeros(rows * self._size, np.complex64)
+        step = 1 / (timing.dwell_s * self._channel.rate_hz)
+        begin = timing.position(baseband.start_s) % timing.slots
+        _undo_switching(baseband.samples, slot_phasors.conj().astype(np.complex64), begin, step, steady)
+        tapered = (steady.view(np.float32).reshape(rows, -1) * self._taper).view(np.complex64)
+        spectra = scipy.fft.fft(tapered, overwrite_x=True).view(np.float32)
+        squares = np.einsum("rf,rf->f", spectra, spectra)
+        power = (self._to_bands @ (squares[::2] + squares[1::2])).astype(np.float64)
+        bins = 0.88 * self._bins * len(baseband.samples) / self._size  # independent ones, in each band
+        quartile = np.sort(power[self._flat])[len(self._flat) // 4]
+        floor = float(quartile) / max(0.3, 1 - 0.674 / math.sqrt(bins)) + 1e-35
         excess = power - floor
         own = float(excess[self._own].sum())
-        if own < _LEAST_STRENGTH * floor * math.sqrt(_BANDS_PER_CHANNEL / bins):
-            return None
         excess[self._own] = 0
-        if own < _DOMINANCE * np.convolve(excess, np.ones(_BANDS_PER_CHANNEL)).max():
+        beside = float(np.convolve(excess, np.ones(_OWN_BANDS)).max())
+        scatter = floor * math.sqrt(_OWN_BANDS / bins)
+        if own < _LEAST_STRENGTH * scatter:
+            lenient = self._least_snr_db is not None and own > 3 * scatter
+            line = self._line(steady, floor) * floor / bins
+            if not (line or lenient) or beside > own / _DOMINANCE + 4 * scatter:
+                return None
+            own = max(own, line)
+        elif own < _DOMINANCE * beside:
             return None
-        return 10 * math.log10(own / (floor * _BANDS_PER_CHANNEL / _TUNING_ROOM))
+        snr_db = 10 * math.log10(own / (floor * _OWN_BANDS / TUNING_ROOM))
+        return snr_db if self._least_snr_db is None or snr_db >= self._least_snr_db else None
+
+    def _line(self, steady: NDArray[np.complex64], noise: float) -> float:
+        """The height over the noise of a carrier too weak to raise the channel's power, or zero."""
+        power = np.abs(scipy.fft.fft(steady)) ** 2
+        frequency_hz = np.abs(np.fft.fftfreq(len(steady), 1 / self._channel.rate_hz))
+        on_tune = frequency_hz < self._channel.bandwidth_hz * TUNING_ROOM / 2
+        noise = max(noise, float(np.median(power[on_tune])) / math.log(2))
+        own, beside = power[on_tune].max(), power[~on_tune & (frequency_hz < self._reach_hz)].max(initial=0)
+        return float(own / noise) if own > max(_LEAST_LINE * noise, _DOMINANCE * beside) else 0.0
+
+
+@compiled
+def _undo_switching(
+    samples: NDArray[np.complex64], undo: NDArray[np.complex64], begin: float, step: float, out: NDArray[np.complex64]
+) -> None:
+    position = begin
+    for n in range(len(samples)):
+        out[n] = samples[n] * undo[int(position)]
+        position += step
+        while position >= len(undo):
+            position -= len(undo)

@@ -38,7 +38,10 @@ class Window(Block):
 
     def is_clipped(self) -> bool:
         """Whether more than one number in a thousand lies at the converter's limit."""
-        some = self.data[:: len(self.data) // 4096 | 1, 0]
+        # Stretches of neighbouring samples, since picking single ones would touch every line of the cache.
+        length = min(128, len(self.data))
+        rows = self.data[: len(self.data) // length * length].reshape(-1, length, *self.data.shape[1:])
+        some = np.ascontiguousarray(rows[:: len(rows) // 32 | 1, :, 0])
         if some.dtype.kind == "f":  # floats have no limit of their own, but clipped ones pile up at about ±1
             peak = np.abs(some).max()
             at_limit = (np.abs(some) == peak) & (0.99 < peak <= 1.01)
@@ -72,7 +75,7 @@ class Windower:
                     self._window_stop = self._stop_after(index)
                 if not self._runs or self._runs[-1][-1].stop != index:
                     self._runs = [*sorted(self._runs, key=_run_length)[-1:], []]
-                head, data = np.split(data, [self._window_stop - index])
+                head, data = data[: self._window_stop - index], data[self._window_stop - index :]
                 self._runs[-1].append(Block(self._info, index, head))
                 self._expected = index = index + len(head)
                 if index == self._window_stop:
@@ -83,7 +86,7 @@ class Windower:
         run = max(self._runs, key=_run_length, default=[])
         self._runs = []
         if run and _run_length(run) >= self._length / 2:
-            data = np.concatenate([block.data for block in run])
+            data = run[0].data if len(run) == 1 else np.concatenate([block.data for block in run])
             gap, self._gap = self._gap, False
             yield Window(self._info, run[0].index, data, gap, self._lost_samples)
 

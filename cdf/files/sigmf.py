@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Meta, field
 
 from cdf.array.model import Array
-from cdf.documents import convert, read_text
+from cdf.documents import convert, read_json
 from cdf.errors import InputError, file_errors
 from cdf.stream import Block, End, Event, Frequencies, Frequency, SampleRate, Source, StreamInfo, unix_time_ns
 
@@ -62,13 +62,7 @@ class SigmfSource(Source):
     def __init__(self, path: Path, audio: bool = False) -> None:
         self.name = path.name
         self._meta_path, self._data_path = pair(path)
-        text = read_text(self._meta_path, MAX_META_BYTES)
-        try:
-            meta = convert(json.loads(text), _Metadata, self._meta_path)
-        except InputError:
-            raise
-        except (ValueError, RecursionError) as error:
-            raise self._fault(f"not valid JSON ({error}); it may be truncated") from error
+        meta = convert(read_json(self._meta_path, MAX_META_BYTES), _Metadata, self._meta_path)
         header, captures = meta.header, meta.captures or [_Capture()]
         info = self._describe(header, audio)
         total = self._count_samples(meta, info)

@@ -27,6 +27,7 @@ _COASTING_SLOTS = 0.12  # when the edges' place is less sure than this, the coun
 _SLIP_SLOTS = 0.03
 _FIRST_SIGHT_SLOTS = 0.08  # a receiver's own delay, which a clocked switch is forgiven once
 _FAINT_SLIP_SLOTS = 0.012
+_AS_STATED_SLOTS = 0.004
 _MEMORY_WINDOWS = 4
 
 
@@ -47,12 +48,13 @@ class SignalClock:
         self._has_marker = array.has_marker
         self._dwell_s = array.dwell_s(sample_rate_hz)
         self._per_dwell = self._dwell_s * sample_rate_hz
+        self._stated_lag = array.switch.offset_samples / self._per_dwell
         self.notes = notes  # for the operator
         self.counted = self._sync == "clocked"  # whether the first slot is known
         self.sees_edges = False  # in the latest window
         if self._sync == "clocked":
             self._most_drift = 0.0
-            self._track = Track(array.switch.offset_samples / self._per_dwell, 0.02, 0.0, 0.0)
+            self._track = Track(self._stated_lag, 0.02, 0.0, 0.0)
         else:
             self._most_drift = _MOST_CLOCK_ERROR / self._dwell_s
             self._track = Track(0.0, 1.0, self._most_drift, _CLOCK_WANDER / self._dwell_s)
@@ -199,8 +201,11 @@ class SignalClock:
 
     def _timing(self, track: Track, window: Window) -> Timing:
         slots, dwell_s = len(self._live), 1 / (1 / self._dwell_s - track.drift)
-        position = (window.middle_s / self._dwell_s - track.lag) % slots
-        return Timing(window.middle_s - position * dwell_s, dwell_s, slots)
+        lag, sigma = track.lag, track.lag_sigma
+        if self._sync == "clocked" and abs(wrap(lag - self._stated_lag, 1)) < _AS_STATED_SLOTS + 2 * sigma:
+            lag, sigma = lag - wrap(lag - self._stated_lag, 1), 0.0  # the clock is finer than any measurement
+        position = (window.middle_s / self._dwell_s - lag) % slots
+        return Timing(window.middle_s - position * dwell_s, dwell_s, slots, sigma_slots=sigma)
 
     def _flagged(self, timing: Timing, *flags: str) -> Timing:
         return timing.flagged(*flags) if self.counted else timing.flagged(RELATIVE, *flags)

@@ -1,10 +1,13 @@
 """The switching edges, as the signal shows them. They give the timing up to a whole slot."""
 
+import cmath
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cdf.dsp.channel import Baseband
+from cdf.dsp.compiled import compiled
 from cdf.dsp.dwells import Timing, dwell_cells, edge_steps
 from cdf.dsp.timing.fold import Sighting, fold, sight
 
@@ -32,16 +35,14 @@ def sight_edges(baseband: Baseband, most_drift: float, dwell_s: float) -> Sighti
         return None
     span = max(1, int(min(per_dwell / 2, channel.rate_hz / (3 * channel.bandwidth_hz))))
     samples = baseband.samples
-    means = samples[: len(samples) - span + 1]
-    for shift in range(1, span):
-        means = means + samples[shift : shift + len(means)]
     # Off tune the signal turns between the two means, and edges would show as dips. Turn it back.
-    turn = np.complex64(np.exp(1j * span * np.angle(np.vdot(means[:-1], means[1:]))))
-    step = means[span:] - means[:-span] * turn
+    turn = np.complex64(cmath.rect(1, span * cmath.phase(np.vdot(samples[:-1], samples[1:]))))
+    steps = np.empty(len(samples) - 2 * span + 1, np.float32)
+    _detect_steps(samples, span, turn, steps)
     blur = max(span, channel.oversampling)
     harmonic = np.arange(1, max(1, min(_MOST_HARMONICS, int(per_dwell / (2.5 * blur)))) + 1)
     folded = fold(
-        step.real**2 + step.imag**2,
+        steps,
         baseband.start_s + (span - 0.5) / channel.rate_hz,
         channel.rate_hz,
         dwell_s,
@@ -53,13 +54,26 @@ def sight_edges(baseband: Baseband, most_drift: float, dwell_s: float) -> Sighti
     return sight(folded, pulse.astype(np.complex128), most_drift, STRAY_SLOTS)
 
 
+@compiled
+def _detect_steps(samples: NDArray[np.complex64], span: int, turn: np.complex64, out: NDArray[np.float32]) -> None:
+    change = np.empty(len(samples) - span, np.complex64)
+    later = samples[span:]
+    for n in range(len(change)):
+        change[n] = later[n] - samples[n] * turn
+    for n in range(len(out)):
+        total = change[n]
+        for k in range(1, span):
+            total += change[n + k]
+        out[n] = total.real * total.real + total.imag * total.imag
+
+
 def same_signal_shift(before: tuple[Baseband, Timing], after: tuple[Baseband, Timing], likeness: float) -> int | None:
     """By how many slots `after` must be shifted to show the very signal that `before` did, if any does.
 
     The steps across the edges hold a signal's bearing, level and carrier frequency, so another transmitter
     is unlikely to match. The best shift must misfit by less than `likeness` times the next best.
     """
-    old, new = (edge_steps(dwell_cells(*heard)) for heard in (before, after))
+    old, new = (edge_steps(dwell_cells(band, timing)) * band.scale**2 for band, timing in (before, after))
     old_size, new_size = np.linalg.norm(old), np.linalg.norm(new)
     if not old_size or not new_size or abs(10 * math.log10(new_size / old_size)) > _SAME_LEVEL_DB:
         return None

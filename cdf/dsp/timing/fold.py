@@ -7,6 +7,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from cdf.dsp.compiled import compiled
+
 _LEAST_STRENGTH = 6.5  # standard deviations of noise; it is reached by chance in under 1e-7 of windows
 _BREAK_STRENGTH = 5.0
 
@@ -38,8 +40,17 @@ class Sighting:
 
 @lru_cache(maxsize=8)
 def _probes(length: int, period_samples: float, harmonics: int) -> NDArray[np.float32]:
-    turns = np.outer(np.arange(length) / period_samples, np.arange(1, harmonics + 1))
-    return np.exp(-2j * np.pi * turns).astype(np.complex64).view(np.float32)
+    """[sample, harmonic] as pairs of floats. Harmonic 0 gives a segment's sum; the rest ignore its mean."""
+    probes = np.exp(-2j * np.pi * np.outer(np.arange(length) / period_samples, np.arange(harmonics + 1)))
+    probes[:, 1:] -= probes[:, 1:].mean(axis=0)
+    return probes.astype(np.complex64).view(np.float32)
+
+
+@lru_cache(maxsize=32)
+def _lag_waves(harmonics: int) -> NDArray[np.complex128]:
+    """[harmonic, lag]: e^{j2πh·lag} at evenly spaced lags."""
+    grid = max(32, 8 * harmonics)
+    return np.exp(2j * np.pi * np.outer(np.arange(1, harmonics + 1), np.arange(grid) / grid))
 
 
 def fold(
@@ -53,12 +64,12 @@ def fold(
 ) -> Fold:
     length = len(values) // segments
     rows = values[: length * segments].reshape(segments, length)
-    rows = rows - rows.mean(axis=1, keepdims=True)
     lines = (rows @ _probes(length, period_s * rate_hz, harmonics)).view(np.complex64)
+    energy = np.einsum("sn,sn->s", rows, rows).astype(np.float64)
     starts_s = start_s + np.arange(segments) * (length / rate_hz)
     return Fold(
-        lines=lines * np.exp(-2j * np.pi * np.outer(starts_s / period_s % 1, np.arange(1, harmonics + 1))),
-        noise=np.einsum("sn,sn->s", rows, rows).astype(np.float64) * correlation_samples + 1e-30,
+        lines=lines[:, 1:] * np.exp((starts_s / period_s % 1)[:, None] * (np.arange(1, harmonics + 1) * -2j * np.pi)),
+        noise=(np.maximum(energy - lines[:, 0].real ** 2 / length, 1e-5 * energy) + 1e-35) * correlation_samples,
         time_s=starts_s + (length - 1) / (2 * rate_hz),
     )
 
@@ -70,76 +81,111 @@ def sight(folded: Fold, shape: NDArray[np.complex128], most_drift: float, tolera
     more than `tolerance` periods makes the sighting broken.
     """
     matched = folded.lines * shape.conj()
-    omega = 2 * np.pi * np.arange(1, len(shape) + 1)
+    harmonic = np.arange(1, len(shape) + 1)
     weight = np.abs(shape) ** 2 / 2
-    middle_s = float(folded.time_s.mean())
+    noise = float(folded.noise.sum())
+    middle_s = float(folded.time_s[0] + folded.time_s[-1]) / 2
     time_s = folded.time_s - middle_s
-    grid = max(32, 8 * len(shape))
+    waves = _lag_waves(len(shape))
 
-    steps = math.ceil(most_drift * np.ptp(time_s) * 4 * len(shape))
-    drifts = np.linspace(-most_drift, most_drift, 2 * steps + 1)
-    once = np.exp(2j * np.pi * np.outer(drifts, time_s))
-    powers = np.cumprod(np.broadcast_to(once[:, :, None], (*once.shape, len(shape))), axis=2)
-    scores = _correlations(np.einsum("dsh,sh->dh", powers, matched), grid)
-    best_drift, best_lag = divmod(int(scores.argmax()), grid)
-    strength = float(scores.max() / math.sqrt(folded.noise.sum() * weight.sum()))
+    steps = math.ceil(most_drift * time_s[-1] * 8 * len(shape))
+    drifts = np.arange(-steps, steps + 1) * (most_drift / max(steps, 1))
+    scores = (_sum_along_drifts(matched, time_s, drifts) @ waves).real
+    best_drift, best_lag = divmod(int(scores.argmax()), waves.shape[1])
+    strength = float(scores[best_drift, best_lag]) / math.sqrt(noise * weight.sum())
     if strength < _LEAST_STRENGTH:
         return None
-
-    # Newton's method on each segment's slope and curvature, about the time at which the signal is centred.
-    lag, drift = best_lag / grid, float(drifts[best_drift])
-    for _ in range(3):
-        aligned = matched * np.exp(1j * np.outer(lag + drift * time_s, omega))
-        slope, curvature = -aligned.imag @ omega, aligned.real @ omega**2
-        if curvature.sum() <= 0:
-            return None
-        presence = np.maximum(curvature, 0) ** 2
-        centre_s = float(np.average(time_s, weights=presence))
-        spread_s = math.sqrt(np.average((time_s - centre_s) ** 2, weights=presence)) + 1e-9
-        stiffness = max(curvature @ (time_s - centre_s) ** 2, curvature.sum() * spread_s**2)
-        turn = np.clip(drift + slope @ (time_s - centre_s) / stiffness, -most_drift, most_drift) - drift
-        lag += float(slope.sum() / curvature.sum() - turn * centre_s)
-        drift += float(turn)
-    lag_sigma = math.sqrt(folded.noise.sum() * (weight @ omega**2)) / float(curvature.sum())
-    return Sighting(
-        time_s=middle_s + centre_s,
-        lag=lag + drift * centre_s,
-        lag_sigma=lag_sigma,
-        drift=drift,
-        drift_sigma=lag_sigma / spread_s,
-        strength=strength,
-        broken=_strays(aligned, folded.noise, weight, grid, tolerance),
+    aligned = np.empty_like(matched)
+    lag, drift, centre_s, spread_s, curvature = _settle(
+        matched, time_s, best_lag / waves.shape[1], drifts[best_drift], float(most_drift), aligned
     )
+    if not curvature > 0:
+        return None
+    lag_sigma = math.tau * math.sqrt(noise * (weight @ harmonic**2)) / curvature
+    # A run of segments prefers lag δ to lag 0 once its own lag passes δ/2, so δ starts at twice the tolerance.
+    # The variance of that preference is noise·Σ weight[h]·|e^{j2πhδ} − 1|².
+    reach = min(math.ceil(2 * tolerance * waves.shape[1]), waves.shape[1] // 2)
+    moves = waves[:, reach : waves.shape[1] - reach + 1] - 1
+    preference = (aligned @ moves).real / np.sqrt(weight @ np.abs(moves) ** 2 + 1e-300)
+    broken = _some_run_prefers(preference, folded.noise)
+    return Sighting(middle_s + centre_s, lag, lag_sigma, drift, lag_sigma / spread_s, strength, broken)
 
 
-def _correlations(lines: NDArray[np.complex128], grid: int) -> NDArray[np.float64]:
-    """Re Σ lines[..., h]·e^{j2πh·lag} at evenly spaced lags."""
-    padded = np.zeros((*lines.shape[:-1], lines.shape[-1] + 1), np.complex128)
-    padded[..., 1:] = lines
-    return np.fft.irfft(padded, grid) * (grid / 2)
+@compiled
+def _sum_along_drifts(
+    matched: NDArray[np.complex128], time_s: NDArray[np.float64], drifts: NDArray[np.float64]
+) -> NDArray[np.complex128]:
+    """[drift, harmonic]: Σ_s matched[s, h]·e^{j2πh·drift·t_s}."""
+    sums = np.zeros((len(drifts), matched.shape[1]), np.complex128)
+    for d in range(len(drifts)):
+        for s in range(len(time_s)):
+            angle = 2 * math.pi * drifts[d] * time_s[s]
+            once = turn = complex(math.cos(angle), math.sin(angle))
+            for h in range(matched.shape[1]):
+                sums[d, h] += matched[s, h] * turn
+                turn *= once
+    return sums
 
 
-def _strays(
+@compiled
+def _settle(
+    matched: NDArray[np.complex128],
+    time_s: NDArray[np.float64],
+    lag: float,
+    drift: float,
+    most_drift: float,
     aligned: NDArray[np.complex128],
-    noise: NDArray[np.float64],
-    weight: NDArray[np.float64],
-    grid: int,
-    tolerance: float,
-) -> bool:
-    """Whether some run of segments fits clearly better at another lag.
+) -> tuple[float, float, float, float, float]:
+    """Newton's method on each segment's slope and curvature, about the time at which the signal is centred.
 
-    A run prefers lag δ to lag 0 once its true lag passes δ/2, so δ starts at twice the tolerance.
+    Gives the lag at that time, the drift, that time, the signal's spread about it, and the curvature of C.
+    `aligned` is filled with `matched` less the lag.
     """
-    reach = min(math.ceil(2 * tolerance * grid), grid // 2)
-    far = slice(reach, grid - reach + 1)
-    correlation = _correlations(aligned, grid)
-    gain = correlation[:, far] - correlation[:, :1]
-    # The variance of that gain is noise·Σ weight[h]·|e^{j2πhδ} − 1|².
-    variance = 2 * (weight.sum() - _correlations(weight.astype(np.complex128), grid)[far])
+    slope, curvature = np.empty(len(time_s)), np.empty(len(time_s))
+    centre_s = spread_s = total = 0.0
+    for _ in range(3):
+        presence, first, second, total = 1e-300, 0.0, 0.0, 0.0
+        for s in range(len(time_s)):
+            angle = 2 * math.pi * (lag + drift * time_s[s])
+            once = turn = complex(math.cos(angle), math.sin(angle))
+            slope[s] = curvature[s] = 0.0
+            for h in range(matched.shape[1]):
+                aligned[s, h] = matched[s, h] * turn
+                turn *= once
+                slope[s] -= aligned[s, h].imag * 2 * math.pi * (h + 1)
+                curvature[s] += aligned[s, h].real * (2 * math.pi * (h + 1)) ** 2
+            here = max(curvature[s], 0.0) ** 2
+            presence, first, second = presence + here, first + here * time_s[s], second + here * time_s[s] ** 2
+            total += curvature[s]
+        if total <= 0:
+            break
+        centre_s = first / presence
+        spread_s = math.sqrt(max(second / presence - centre_s**2, 1e-18))
+        push = twist = stiffness = 0.0
+        for s in range(len(time_s)):
+            push += slope[s]
+            twist += slope[s] * (time_s[s] - centre_s)
+            stiffness += curvature[s] * (time_s[s] - centre_s) ** 2
+        change = min(max(drift + twist / max(stiffness, total * spread_s**2), -most_drift), most_drift) - drift
+        lag += push / total - change * centre_s
+        drift += change
+    return lag + drift * centre_s, drift, centre_s, spread_s, total
+
+
+@compiled
+def _some_run_prefers(preference: NDArray[np.float64], noise: NDArray[np.float64]) -> bool:
+    """Whether any run of 1, 2, 4, ... segments of [segment, lag] clearly prefers another lag."""
+    count, lags = preference.shape
+    variance = noise.copy()
     run = 1
-    while len(gain):
-        if np.any(gain > _BREAK_STRENGTH * np.sqrt(np.outer(noise, np.maximum(variance, 1e-12)))):
-            return True
-        gain, noise = gain[run:] + gain[:-run], noise[run:] + noise[:-run]
+    while run <= count:
+        for s in range(count - run + 1):
+            for lag in range(lags):
+                if preference[s, lag] > _BREAK_STRENGTH * math.sqrt(variance[s]):
+                    return True
+                if s + 2 * run <= count:
+                    preference[s, lag] += preference[s + run, lag]
+            if s + 2 * run <= count:
+                variance[s] += variance[s + run]
         run *= 2
     return False

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing, dwell_cells, segment_starts
+from cdf.dsp.dwells import Timing, dwell_cells, segments
 from cdf.dsp.timing.edges import segments_for
 from cdf.dsp.timing.fold import Sighting, fold, sight
 
@@ -68,9 +68,9 @@ def read_marker(baseband: Baseband, timing: Timing, live: NDArray[np.bool_]) -> 
     shifts = frozenset(np.flatnonzero(excess.mean(axis=0) <= margin).tolist())
 
     # Lost samples let the signal into the dark slot for a while, even if they leave the edges in place.
-    starts = segment_starts(len(power), 24)
-    counts = np.diff(starts, append=len(power))
-    in_dark, in_lit = (np.add.reduceat(level, starts) / counts for level in (darkness[:, best], lit))
-    quiet = float(np.quantile(in_dark, 0.25))
+    parts = segments(len(power), 24)
+    counts = parts.sum(axis=1)
+    in_dark, in_lit = parts @ darkness[:, best] / counts, parts @ lit / counts
+    quiet = float(np.sort(in_dark)[len(in_dark) // 4])
     allowed = quiet * (1 + 8 / np.sqrt(counts * cells.shape[2])) + 0.2 * np.maximum(in_lit - quiet, 0)
     return MarkerReading(shifts, broken=bool(np.any(in_dark > allowed)))

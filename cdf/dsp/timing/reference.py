@@ -6,6 +6,7 @@ half its height. A tick that goes negative is turned over first.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.fft
@@ -23,7 +24,7 @@ from cdf.stream import StreamInfo
 from cdf.units import wrap
 
 _MOST_RATE_ERROR = 0.1  # the RC oscillator of a simple kit
-_LEAST_PEAK = 40.0  # over the median of the spectrum near it
+_LEAST_PEAK = 80.0  # over the low points of the spectrum near it
 _MOST_DISAGREEMENT_SLOTS = 0.35
 _PROFILE_POINTS = 2048
 
@@ -51,11 +52,13 @@ class ReferenceClock:
         harmonics = max(1, min(4 * self._slots, int(0.4 * cycle_s * self._rate_hz)))
         segments = max(2, min(24, int(window.duration_s / (2 * cycle_s))))
         folded = fold(values, start_s, self._rate_hz, cycle_s, harmonics, segments)
-        # The shape is the reference's own mean, and what counts as noise is how the segments differ from it.
-        shape = folded.lines.mean(axis=0)
-        seen = sight(folded, shape, 0.1 / window.duration_s, 0.1 / self._slots)
-        if seen is None:
-            seen = sight(fold(values, start_s, self._rate_hz, cycle_s, 1, segments, 0.1), shape[:1], 0, 0.1)
+        # The shape is that of the most typical segments, and noise is how one segment differs from the next.
+        likeness = (folded.lines @ folded.lines.conj().T).real
+        distance = likeness.diagonal() + likeness.diagonal()[:, None] - 2 * likeness
+        shape = folded.lines[np.argsort(distance[distance.sum(axis=1).argmin()])[: (segments + 2) // 3]].mean(axis=0)
+        jitter = float(np.median(distance.diagonal(1))) / harmonics
+        noise = min(jitter, float(folded.noise.mean())) + 1e-3 * np.mean(np.abs(shape) ** 2)
+        seen = sight(replace(folded, noise=np.full(segments, noise)), shape, 0.1 / window.duration_s, 0.1 / self._slots)
         if seen is None:
             return None
         late = seen.lag_at(window.duration_s / 2) + _opening(shape)
@@ -72,7 +75,7 @@ class ReferenceClock:
         peak = low + int(power[low : math.ceil(nominal * (1 + _MOST_RATE_ERROR)) + 1].argmax())
         floor = np.quantile(power[int(nominal / 2) : int(nominal * 1.5)], 0.3)
         before, top, after = np.log(power[peak - 1 : peak + 2])
-        if power[peak] < 2 * _LEAST_PEAK * floor or top <= max(before, after):
+        if power[peak] < _LEAST_PEAK * floor or top <= max(before, after):
             return None
         return size / self._rate_hz / float(peak + (before - after) / (2 * (before - 2 * top + after)))
 
@@ -102,6 +105,6 @@ def _opening(shape: NDArray[np.complex128]) -> float:
     low = np.flatnonzero(np.roll(profile, -peak) < (profile.max() + profile.min()) / 2)
     rise, fall = (low[-1] + 0.5) / _PROFILE_POINTS - 1, (low[0] - 0.5) / _PROFILE_POINTS
     # An impulse comes out one resolution wide. From 1.5 to 2 of those, the rule passes smoothly to the rise.
-    resolutions = (fall - rise) * (len(shape) + 1) / 1.0
+    resolutions = (fall - rise) * (len(shape) + 1)
     tick = float(np.clip((2 - resolutions) / 0.5, 0, 1)) if fall - rise < 0.4 else 0.0
     return float(peak / _PROFILE_POINTS + rise + tick * (fall - rise) / 2)
