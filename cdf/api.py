@@ -4,11 +4,13 @@ import logging
 import os
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cdf.array.calibration import load_calibration
 from cdf.array.model import load_array
 from cdf.errors import InputError
 from cdf.pipeline import Pipeline
@@ -53,6 +55,9 @@ def find_bearings(
     bandwidth_hz: float | None = None,
     window_s: float = DEFAULT_WINDOW_S,
     method: str | None = None,
+    emitters: int = 1,
+    squelch_db: float | None = None,
+    calibration: str | os.PathLike[str] | None = None,
     audio_input: bool = False,
     known_bearing_deg: float | None = None,
     known_frequency_hz: float | None = None,
@@ -67,6 +72,9 @@ def find_bearings(
         bandwidth_hz=bandwidth_hz,
         window_s=window_s,
         method=method,
+        emitters=emitters,
+        squelch_db=squelch_db,
+        calibration=None if calibration is None else load_calibration(Path(calibration)),
         known_bearing_deg=known_bearing_deg,
         known_frequency_hz=known_frequency_hz,
     )

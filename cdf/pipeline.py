@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterable, Iterator
 
 from cdf.dsp.finder import Finder, make_finder
+from cdf.dsp.heard import Tap
 from cdf.dsp.windows import Windower
 from cdf.records import Report
 from cdf.settings import Settings
@@ -10,9 +11,10 @@ from cdf.stream import Block, End, Event, Idle, StreamInfo
 
 
 class Pipeline:
-    def __init__(self, settings: Settings, info: StreamInfo | None = None) -> None:
+    def __init__(self, settings: Settings, info: StreamInfo | None = None, tap: Tap | None = None) -> None:
         """Given `info`, settings that cannot work with that stream are refused now, not at its first block."""
         self._settings = settings
+        self.tap = tap
         self._chain: tuple[StreamInfo, Windower, Finder] | None = None
         self._stop = 0
         if info is not None:
@@ -42,11 +44,11 @@ class Pipeline:
                 finder.lose_count()
         self._stop = block.stop
         for window in windower.push(block):
-            yield finder.process(window)
+            yield finder.process(window, self.tap)
 
     def _flush(self) -> Iterator[Report]:
         if self._chain is not None:
             _, windower, finder = self._chain
             for window in windower.flush():
-                yield finder.process(window)
+                yield finder.process(window, self.tap)
         self._stop = 0

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 from cdf.errors import InputError
 
 if TYPE_CHECKING:
+    from cdf.array.calibration import Calibration
     from cdf.array.model import Array
 
 METHODS = ("ml", "double-delay")
 DEFAULT_BANDWIDTH_HZ = 12_500.0
 DEFAULT_WINDOW_S = 0.1
 MAX_CHANNELS = 64
+MAX_EMITTERS = 3
 MAX_FREQUENCY_HZ = 300e9
 
 
@@ -25,6 +27,9 @@ class Settings:
     bandwidth_hz: float | None = None
     window_s: float = DEFAULT_WINDOW_S
     method: str | None = None
+    emitters: int = 1
+    squelch_db: float | None = None
+    calibration: "Calibration | None" = None
     known_bearing_deg: float | None = None
     known_frequency_hz: float | None = None
 
@@ -38,6 +43,11 @@ class Settings:
         _require("--known-frequency", self.known_frequency_hz, 1e3, MAX_FREQUENCY_HZ, "Hz")
         _require("--bandwidth", self.bandwidth_hz, 100, 20e6, "Hz")
         _require("--window", self.window_s, 0.002, 10, "s")
+        _require("--squelch", self.squelch_db, -40, 100, "dB")
+        if self.emitters not in range(1, MAX_EMITTERS + 1):
+            raise InputError(f"--emitters is {self.emitters}; it must be from 1 to {MAX_EMITTERS}")
+        if self.emitters > 1 and self.method not in (None, "ml"):
+            raise InputError(f"{self.method} gives one bearing a channel; --emitters needs --method ml")
         _require("--known-bearing", self.known_bearing_deg, 0, 360, "degrees")
         if self.known_frequency_hz is not None and self.known_bearing_deg is None:
             raise InputError("--known-frequency needs --known-bearing, the bearing of that transmitter")

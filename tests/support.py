@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.signal
 
 from cdf.documents import convert
 from cdf.pipeline import Pipeline
@@ -91,3 +92,19 @@ def rms(values):
 def run_cdf(*words, **options):
     options = {"capture_output": True, "text": True, "timeout": 120, "check": False} | options
     return subprocess.run([*CDF, *map(str, words)], **options)
+
+
+def plain_demodulation(iq, rate_hz, modulation):
+    """What an ordinary 12.5 kHz receiver gives, at 16 kS/s."""
+    narrow = scipy.signal.fftconvolve(iq, scipy.signal.firwin(201, 7500, fs=rate_hz), "same")
+    audio = np.abs(narrow) if modulation == "am" else np.angle(narrow[1:] * narrow[:-1].conj())
+    return scipy.signal.resample_poly(audio - audio.mean(), 16_000, round(rate_hz))
+
+
+def whine_db(audio, rotation_hz):
+    """Power in the lines at multiples of the rotation rate, against the rest of the speech band."""
+    power = np.abs(np.fft.rfft(audio * np.hanning(len(audio)))) ** 2
+    frequency_hz = np.fft.rfftfreq(len(audio), 1 / 16_000)
+    harmonic = np.maximum(np.rint(frequency_hz / rotation_hz), 1)
+    on_line = np.abs(frequency_hz - harmonic * rotation_hz) < 1.6 * frequency_hz[1]
+    return 10 * np.log10(power[on_line].sum() / power[~on_line & (frequency_hz > 200) & (frequency_hz < 3400)].sum())

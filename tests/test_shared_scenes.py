@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+import soundfile
 
 import cdf
-from support import errors_deg, rms, shared, trusted, truth, worst_deg
+from cdf.array.model import load_array
+from cdf.theory.bounds import cramer_rao_deg
+from support import errors_deg, plain_demodulation, rms, run_cdf, shared, trusted, truth, whine_db, worst_deg
 
 
 def log(name, method, **options):
@@ -82,3 +85,79 @@ def test_real_recording_is_steady_and_silent_on_hiss():
 def test_real_valued_sigmf_is_named_as_such():
     with pytest.raises(cdf.InputError, match=r"real-valued \(ri16_le\), not IQ"):
         cdf.find_bearings(shared("real/sigmf_logo.sigmf-meta"), array="earp-vhf")
+
+
+def bound_deg(name):
+    row = truth(name)[0]
+    diameter_m = load_array(shared(f"scenes/{name}.toml")).aerials.diameter_m
+    return cramer_rao_deg(
+        np.pi * diameter_m * row["frequency_hz"] / 299_792_458, row["cn0_dbhz"], 0.1, row["elevation_deg"]
+    )
+
+
+def test_the_bound_is_the_one_quoted_for_the_weak_scene():
+    assert bound_deg("vhf8-weak") == pytest.approx(0.58, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "times_bound"),
+    [("vhf8-am", 1.5), ("hf12-skywave", 1.5), ("vhf8-weak", 1.6), ("vhf8-fm", 2), ("ham4-fm", None)],
+)
+def test_ml_comes_near_the_bound_and_knows_it(name, times_bound):
+    pairs = judged(name, trusted(log(name, "ml")))
+    assert len(pairs) == round(truth(name)[-1]["stop_s"] / 0.1)
+    scatter_deg = rms([error for _, error in pairs])
+    assert scatter_deg <= (times_bound * bound_deg(name) if times_bound else 0.7)
+    assert 1 / 1.5 < rms([bearing.sigma_deg for bearing, _ in pairs]) / scatter_deg < 1.5
+
+
+def test_ml_site_error():
+    pairs = judged("vhf8-reflection", log("vhf8-reflection", "ml"))
+    assert len(pairs) >= 16
+    assert max(abs(error) for _, error in pairs) <= 2.2
+
+
+def test_ml_elevation_where_the_array_can_tell():
+    assert rms([bearing.elevation_deg - 30 for bearing in log("hf12-skywave", "ml")]) <= 1
+    assert {bearing.elevation_deg for name in ("ham4-fm", "vhf8-weak") for bearing in log(name, "ml")} == {None}
+
+
+def test_ml_times_every_burst():
+    found = log("vhf8-bursts", "ml")
+    pairs = judged("vhf8-bursts", trusted(found))
+    assert len(pairs) == len(found) == len(truth("vhf8-bursts"))
+    assert max(abs(error) for _, error in pairs) <= 2
+    assert min(bearing.duration_s for bearing in found) > 0.004
+
+
+def test_ml_finds_both_transmitters():
+    name = "vhf8-two-emitters"
+    found = trusted(log(name, "ml", emitters=2))
+    assert len(found) == 30
+    for row in truth(name):
+        during = [bearing for bearing in found if row["start_s"] <= bearing.offset_s + 0.05 < row["stop_s"]]
+        assert np.sum(np.abs(errors_deg(during, row["bearing_deg"])) <= 2) == 5
+
+
+def test_a_survey_calibrates_the_miswired_array(tmp_path):
+    stem, path = shared("scenes/vhf8-survey"), tmp_path / "calibration.json"
+    words = ["--array", f"{stem}.toml", "--frequency", "121.5M", "--survey", f"{stem}.truth.csv", "--output", path]
+    assert run_cdf("calibrate", stem, *words).returncode == 0
+    assert trusted(log("vhf8-miswired", "ml")) == []
+    pairs = judged("vhf8-miswired", trusted(log("vhf8-miswired", "ml", calibration=path)))
+    assert len(pairs) >= 16
+    assert rms([error for _, error in pairs]) <= 0.3
+
+
+@pytest.mark.parametrize(
+    ("name", "rotation_hz"), [("ham4-fm", 1000), ("vhf8-am", 1 / 240e-6), ("vhf8-blank", 1 / 270e-6)]
+)
+def test_listening_takes_30_db_off_the_whine(tmp_path, name, rotation_hz):
+    stem, row = shared(f"scenes/{name}"), truth(name)[0]
+    run_cdf("log", stem, "--array", f"{stem}.toml", "--frequency", row["frequency_hz"], "--listen", tmp_path / "a.wav")
+    ours, rate_hz = soundfile.read(tmp_path / "a.wav")
+    stored = np.fromfile(f"{stem}.sigmf-data", np.uint8) - 127.5
+    iq = stored.view(complex) * np.exp(-2j * np.pi * 40e3 / 256e3 * np.arange(len(stored) // 2))
+    plain = plain_demodulation(iq, 256e3, row["modulation"])
+    first = slice(rate_hz // 50, rate_hz * 12 // 25)  # within the first transmission
+    assert whine_db(plain[first], rotation_hz) - whine_db(ours[first], rotation_hz) >= 30

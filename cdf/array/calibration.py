@@ -100,5 +100,7 @@ def load_calibration(path: Path) -> Calibration:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a calibration file; `cdf calibrate` makes one")
     if document.get("version") != VERSION:
-        raise InputError(f"{path} is version {document.get('version')} and this cdf reads version {VERSION}; update cdf")
+        raise InputError(
+            f"{path} is version {document.get('version')} and this cdf reads version {VERSION}; update cdf"
+        )
     return convert(document, Calibration, path)

@@ -92,6 +92,12 @@ class Array(Table, frozen=True, kw_only=True):
         return np.not_equal(self.sequence, ALL_OFF)
 
     @property
+    def slots_to_aerials(self) -> NDArray[np.float64]:
+        """[used aerial, live slot]: averages the slots in which each aerial is heard."""
+        heard_in = np.equal.outer(self.used_aerials, np.array(self.sequence)[self.live])
+        return np.asarray(heard_in / heard_in.sum(axis=1, keepdims=True))
+
+    @property
     def has_marker(self) -> bool:
         """Whether the all-off slots show where the cycle begins."""
         live = self.live

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from cdf.cli import gui, log, simulate, stream
+from cdf.cli import calibrate, gui, log, simulate, stream
 from cdf.errors import InputError
 
 _BAD_INPUT = 2
@@ -39,7 +39,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (gui, log, stream, simulate):
+    for module in (gui, log, calibrate, stream, simulate):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__
         )

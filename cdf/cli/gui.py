@@ -3,7 +3,9 @@
 import argparse
 import os
 import sys
+from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from cdf.cli import options as shared
 from cdf.errors import InputError
@@ -20,24 +22,26 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from importlib.metadata import entry_points
-
-    from cdf.net.station import Station
-    from cdf.pipeline import Pipeline
-    from cdf.sources import open_source
-
-    settings = shared.settings_from(options)
-    source = open_source(options.source, options.audio_input)
-    pipeline = Pipeline(settings, source.info)
     screenshot: Path | None = options.screenshot
     if screenshot and (screenshot.suffix.lower() != ".png" or not screenshot.parent.is_dir()):
         raise InputError(f"cannot save a screenshot as {screenshot}; give a .png name in a folder that exists")
+    with ExitStack() as stack:
+        source, pipeline = shared.open_pipeline(options, stack)
+        from cdf.net.station import Station
+
+        station = Station(source.name, shared.played(source, options.speed or 1, options.loop), pipeline)
+        _find_console(screenshot)(station, screenshot)
+
+
+def _find_console(screenshot: Path | None) -> Any:
+    from importlib.metadata import entry_points
+
     if not _has_screen():
         if not screenshot:
             raise InputError(f"there is no screen to show the display on; {_HEADLESS}")
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
     try:
-        console = entry_points(group="cdf.consoles")["qt"].load()
+        return entry_points(group="cdf.consoles")["qt"].load()
     except (KeyError, ModuleNotFoundError) as error:
         raise InputError(f"the display needs Qt: pip install PySide6-Essentials, or {_HEADLESS}") from error
     except ImportError as error:
@@ -45,7 +49,6 @@ def run(options: argparse.Namespace) -> None:
             f"Qt cannot load ({error}); on Debian, apt install libegl1 libgl1 libxkbcommon0 libdbus-1-3 "
             f"libfontconfig1 libglib2.0-0, or {_HEADLESS}"
         ) from error
-    console(Station(source.name, shared.played(source, options.speed or 1, options.loop), pipeline), screenshot)
 
 
 def _has_screen() -> bool:

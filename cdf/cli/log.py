@@ -27,19 +27,15 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    settings = shared.settings_from(options)
-    from cdf.sources import open_source
-
-    source = open_source(options.source, options.audio_input)
     from cdf.net.sockets import Publisher, finish_sending
     from cdf.outputs.logs import Log
-    from cdf.pipeline import Pipeline
     from cdf.records import Report
     from cdf.stream import End, Idle
 
-    pipeline = Pipeline(settings, source.info)
+    source, ended = None, False
     found, heard_s, locked, lost_samples = 0, 0.0, False, 0
     with suppress(KeyboardInterrupt), ExitStack() as stack:
+        source, pipeline = shared.open_pipeline(options, stack)
         publisher = Publisher(options.publish) if options.publish else None
         if publisher:
             stack.callback(finish_sending)
@@ -53,7 +49,8 @@ def run(options: argparse.Namespace) -> None:
         for event in pipeline.run(events):
             if publisher and not isinstance(event, Idle):
                 publisher.send(event)
-            if isinstance(event, End) and options.once:
+            ended = isinstance(event, End)
+            if ended and options.once:
                 break
             if isinstance(event, Report):
                 for note in event.notes:
@@ -68,7 +65,7 @@ def run(options: argparse.Namespace) -> None:
                     break
     if lost_samples:
         shared.say(f"{lost_samples} samples were missing from the stream")
-    if not found and (heard_s or not source.live):
+    if source and not found and (heard_s or ended):
         shared.say(_why_nothing(options, source.info, heard_s, locked))
 
 

@@ -6,7 +6,8 @@ import argparse
 import math
 import sys
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdf.errors import InputError
@@ -14,6 +15,7 @@ from cdf.settings import DEFAULT_WINDOW_S, METHODS, Settings
 from cdf.units import parse_frequency_hz
 
 if TYPE_CHECKING:
+    from cdf.pipeline import Pipeline
     from cdf.stream import Event, Source
 
 
@@ -22,6 +24,10 @@ def frequency(text: str) -> float:
         return parse_frequency_hz(text)
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from error
+
+
+def squelch(text: str) -> float | None:
+    return None if text == "auto" else float(text)
 
 
 def between(least: float, most: float) -> Callable[[str], float]:
@@ -45,18 +51,29 @@ def add_source_options(parser: argparse.ArgumentParser, default: str | None = No
     add("--speed", metavar="X", type=between(0.01, math.inf), help="play a recording at X times real time")
 
 
-def add_signal_options(parser: argparse.ArgumentParser) -> None:
+def add_channel_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--bandwidth", metavar="HZ", type=frequency, help="of the signal itself (default: 12.5k)")
     add("--window", metavar="S", type=float, default=DEFAULT_WINDOW_S, help="seconds a bearing (default: 0.1)")
+
+
+def add_signal_options(parser: argparse.ArgumentParser) -> None:
+    add_channel_options(parser)
+    add = parser.add_argument
     add("--method", metavar="M", help=f"{', '.join(METHODS)} (default: {METHODS[0]})")
+    add("--emitters", metavar="N", type=int, default=1, help="transmitters to look for on each channel (default: 1)")
+    add("--squelch", metavar="DB", type=squelch, help="the least snr_db that gives a bearing (default: auto)")
+    add("--calibration", metavar="FILE", type=Path, help="from `cdf calibrate`")
+    add("--listen", metavar="FILE.wav", type=Path, help="write the audio, with the switching undone")
+    add("--demodulation", choices=["auto", "am", "fm"], default="auto", help="for --listen (default: auto)")
     add("--known-bearing", metavar="DEG", type=float,
         help="the bearing of the first transmission heard; it fixes relative bearings")  # fmt: skip
     add("--known-frequency", metavar="HZ", type=frequency,
         help="the transmitter at --known-bearing stays on this channel; use it whenever needed")  # fmt: skip
 
 
-def settings_from(options: argparse.Namespace) -> Settings:
+def _settings(options: argparse.Namespace) -> Settings:
+    from cdf.array.calibration import load_calibration
     from cdf.array.model import load_array
 
     return Settings(
@@ -65,9 +82,29 @@ def settings_from(options: argparse.Namespace) -> Settings:
         bandwidth_hz=options.bandwidth,
         window_s=options.window,
         method=options.method,
+        emitters=options.emitters,
+        squelch_db=options.squelch,
+        calibration=options.calibration and load_calibration(options.calibration),
         known_bearing_deg=options.known_bearing,
         known_frequency_hz=options.known_frequency,
     )
+
+
+def open_pipeline(options: argparse.Namespace, stack: ExitStack) -> tuple[Source, Pipeline]:
+    """Files are checked before the signal chain is loaded, so that a slip is reported at once."""
+    from cdf.sources import open_source
+
+    settings = _settings(options)
+    source = open_source(options.source, options.audio_input)
+    if options.listen and options.audio_input:
+        raise InputError("--listen needs IQ, and this source is audio already; play it as it is")
+    from cdf.outputs.sound import SoundFile
+    from cdf.pipeline import Pipeline
+
+    pipeline = Pipeline(settings, source.info)
+    if options.listen:
+        pipeline.tap = stack.enter_context(closing(SoundFile(options.listen, options.demodulation))).write
+    return source, pipeline
 
 
 def played(source: Source, speed: float, loop: bool = False) -> Generator[Event, None, None]:

@@ -64,10 +64,20 @@ class Channel:
         """Output samples to each independent sample of noise."""
         return self.rate_hz / (2 * self.cutoff_hz)
 
+    def warnings(self) -> list[str]:
+        if abs(self.offset_hz) + 1 / self.dwell_s <= self.input_rate_hz / 2:
+            return []
+        return [
+            f"the switching sidebands of {format_frequency(self.frequency_hz)} run off the edge of the capture, so "
+            "bearings will be poor or missing; tune nearer to it, raise the sample rate or slow the switch"
+        ]
+
     def gain(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.float64]:
         """Of this filter, at frequencies counted from the channel's."""
         n = np.arange(len(self._low_pass))
-        return np.asarray(np.cos(2 * np.pi * np.outer(frequency_hz, n - n.mean()) / self.input_rate_hz) @ self._low_pass)
+        return np.asarray(
+            np.cos(2 * np.pi * np.outer(frequency_hz, n - n.mean()) / self.input_rate_hz) @ self._low_pass
+        )
 
     def receiver_gain(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.float64]:
         """Of a typical receiver's own filter, which falls away at the ends of the capture."""

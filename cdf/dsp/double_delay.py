@@ -23,6 +23,7 @@ _SEGMENTS = 16
 _LEAST_STRENGTH = 5.5  # of the discriminator's output, in standard deviations of noise
 _LEAST_FUNDAMENTAL = 0.3  # of the 2·J₁ ≈ β of a small array, or of one if that is less
 _MOST_REPETITIVE_RAD = math.radians(0.5)
+_IMPERFECTION_RAD = 0.04  # that the filters leave in a second difference on a perfect array
 _POOR_FIT_RAD = math.radians(2)  # of bearing
 
 
@@ -84,7 +85,7 @@ class DoubleDelay:
         # Phase that neither the wave nor noise explains is a reflection or a fault, and bends the bearing too.
         left = np.angle(self._waves.residual(mean, wave.direction))
         phase_noise = float(np.sum(phase_errors**2)) / len(mean)
-        misfit = max(0.0, float(left @ left) / max(1, len(left) - 2) - 3 * phase_noise)
+        misfit = max(0.0, float(left @ left) / max(1, len(left) - 2) - 3 * phase_noise - _IMPERFECTION_RAD**2)
         misfit_rad = math.sqrt(misfit * (weights @ weights))
         dissent_rad = abs(wrap(bearing_rad - wave.bearing_rad, math.tau))
         if cells.shape[2] > 1:
@@ -95,10 +96,16 @@ class DoubleDelay:
             flags.add(MULTIPATH)
         rivalled = rival is not None and rival.score > wave.score * (0.97 - phase_noise - misfit)
         whole = counts.all(axis=1)
-        if rivalled or dissent_rad > CHANGE_RAD + noise_rad or find_change(sums[whole] / counts[whole], self._waves.rms_rad):
+        if (
+            rivalled
+            or dissent_rad > CHANGE_RAD + noise_rad
+            or find_change(sums[whole] / counts[whole], self._waves.rms_rad)
+        ):
             flags.add(AMBIGUOUS)
         sigma_rad = math.hypot(noise_rad, max(misfit_rad, dissent_rad - noise_rad))
-        return [Estimate(math.degrees(bearing_rad), math.degrees(sigma_rad), snr_db, frozenset(flags), slot_phasors=heard)]
+        return [
+            Estimate(math.degrees(bearing_rad), math.degrees(sigma_rad), snr_db, frozenset(flags), slot_phasors=heard)
+        ]
 
     def _fundamental_serves(self, wave: Wave) -> bool:
         """Whether the paper's circuit can be believed for this array, frequency and elevation.

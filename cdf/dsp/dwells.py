@@ -136,7 +136,7 @@ def edge_steps(cells: NDArray[np.complex64]) -> NDArray[np.complex128]:
 def segments(cycles: int, most: int) -> NDArray[np.float32]:
     """[segment, cycle]: a matrix that sums a window's cycles into at most this many nearly equal segments."""
     count = min(cycles, most)
-    return (np.arange(cycles) * count // cycles == np.arange(count)[:, None]).astype(np.float32)
+    return np.asarray(np.arange(cycles) * count // cycles == np.arange(count)[:, None], np.float32)
 
 
 def summed(by_cycle: NDArray[np.complex64], most: int) -> NDArray[np.complex128]:

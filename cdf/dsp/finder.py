@@ -1,13 +1,13 @@
 """The chain for one stream: channel selection → switch timing → method → records."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from cdf.array.model import Array, preset_names
+from cdf.array.model import preset_names
 from cdf.dsp.channel import Channel
 from cdf.dsp.double_delay import DoubleDelay
-from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import USELESS_DEG, VAGUE_DEG, Estimate, Estimator, Setup
 from cdf.dsp.fm_audio import FmAudio
+from cdf.dsp.heard import Heard, Tap
 from cdf.dsp.ml.estimator import MaximumLikelihood
 from cdf.dsp.timing.clock import SignalClock
 from cdf.dsp.timing.known import KnownTransmitter
@@ -24,13 +24,12 @@ _LEAST_CYCLES = 8
 _LEAST_WINDOW_SAMPLES = 128  # of the channel
 _MOST_WINDOW_SAMPLES = 1 << 25  # of the source
 
-_Heard = list[tuple[float | None, Estimate]]  # each with its channel's frequency
-
 
 class Finder:
     """What IQ and audio have in common: the checks on the set-up, the flags and the records."""
 
     _method: str
+    _frequencies_hz: Sequence[float | None]
 
     def __init__(self, info: StreamInfo, settings: Settings) -> None:
         array = settings.array or info.array
@@ -41,7 +40,7 @@ class Finder:
         if settings.known_bearing_deg is not None and array.switch.sync == "reference":
             raise InputError(
                 "--known-bearing counts the slots, which the reference already does; "
-                "to turn every bearing, set orientation_deg in the array file"
+                "to correct the bearings, use `cdf calibrate`"
             )
         self._notes: list[str] = []
         self._said: set[str] = set()
@@ -55,8 +54,11 @@ class Finder:
             most_s = _MOST_WINDOW_SAMPLES / info.sample_rate_hz
             raise InputError(f"at this sample rate a window can last {most_s:.2g} s at most; shorten --window")
 
-    def process(self, window: Window) -> Report:
-        timing, heard = self._listen(window)
+    def process(self, window: Window, tap: Tap | None = None) -> Report:
+        heard = self._listen(window)
+        if tap:
+            tap(heard)
+        timing = heard.timing
         flags = set(timing.flags if timing else ())
         lock: Lock = (
             "searching"
@@ -69,9 +71,14 @@ class Finder:
         )
         if window.gap:
             flags.add(GAP)
-        if heard and window.is_clipped():
+        if any(heard.estimates) and window.is_clipped():
             flags.add(OVERLOAD)
-        bearings = [self._record(window, hz, found, flags) for hz, found in heard if found.sigma_deg < USELESS_DEG]
+        bearings = [
+            self._record(window, hz, found, flags)
+            for hz, estimates in zip(self._frequencies_hz, heard.estimates, strict=True)
+            for found in estimates
+            if found.sigma_deg < USELESS_DEG
+        ]
         return Report(
             offset_s=round(window.start_s, 9),
             duration_s=round(window.duration_s, 9),
@@ -84,7 +91,7 @@ class Finder:
     def lose_count(self) -> None:
         """The stream has broken by an unknown number of samples."""
 
-    def _listen(self, window: Window) -> tuple[Timing | None, _Heard]:
+    def _listen(self, window: Window) -> Heard:
         raise NotImplementedError
 
     def _new_notes(self) -> tuple[str, ...]:
@@ -136,7 +143,16 @@ class IqFinder(Finder):
             raise InputError(
                 f"the window is too short for so narrow a channel; set --window to {least_s * 1.005:.3g} or more"
             )
-        self._estimators = [_ESTIMATORS[self._method](Setup(array, channel, notes=self._notes)) for channel in self._channels]
+        if settings.calibration:
+            self._notes += settings.calibration.check(array, False, frequencies_hz)
+        self._notes += [note for channel in self._channels for note in channel.warnings()]
+        self._frequencies_hz = frequencies_hz
+        self._estimators = [
+            _ESTIMATORS[self._method](
+                Setup(array, channel, settings.calibration, settings.squelch_db, settings.emitters, self._notes)
+            )
+            for channel in self._channels
+        ]
         self._clock: SignalClock | ReferenceClock
         if array.switch.sync == "reference":
             self._clock = ReferenceClock(array, info, self._notes)
@@ -153,19 +169,16 @@ class IqFinder(Finder):
         if isinstance(self._clock, SignalClock):
             self._clock.lose_count()
 
-    def _listen(self, window: Window) -> tuple[Timing | None, _Heard]:
+    def _listen(self, window: Window) -> Heard:
         basebands = [channel.select(window) for channel in self._channels]
         timing = self._clock.update(window, basebands)
         if timing is None:
-            return None, []
+            return Heard(window, None, basebands, [[] for _ in basebands])
         if self._known and isinstance(self._clock, SignalClock):
             number = self._known_channel
             timing = self._known.fix(self._clock, self._estimators[number], basebands[number], timing)
-        return timing, [
-            (baseband.channel.frequency_hz, found)
-            for baseband, estimator in zip(basebands, self._estimators, strict=True)
-            for found in estimator.estimate(baseband, timing)
-        ]
+        pairs = zip(self._estimators, basebands, strict=True)
+        return Heard(window, timing, basebands, [estimator.estimate(baseband, timing) for estimator, baseband in pairs])
 
 
 class AudioFinder(Finder):
@@ -178,19 +191,26 @@ class AudioFinder(Finder):
         frequencies_hz = settings.frequencies_hz or info.frequencies_hz
         if len(frequencies_hz) > 1:
             raise InputError("audio holds one channel; give --frequency once at most")
-        self._frequency_hz = frequencies_hz[0] if frequencies_hz else info.centre_hz
+        if settings.emitters > 1:
+            raise InputError("an FM receiver hears only the strongest transmitter; --emitters needs IQ")
+        self._frequencies_hz = frequencies_hz or [info.centre_hz]
         self._clock = ReferenceClock(self._array, info, self._notes)
-        self._estimator = FmAudio(self._array, info.sample_rate_hz, self._frequency_hz)
-        if not self._array.aerials.orientation_deg:
+        turn_deg = 0.0
+        if settings.calibration:
+            self._notes += settings.calibration.check(self._array, True, list(frequencies_hz))
+            turn_deg = settings.calibration.audio_turn_deg or 0.0
+        else:
             self._notes.append(
                 "the receiver's audio delay turns every bearing by the same unknown angle; "
-                "take a bearing on a known transmitter and put true minus shown in orientation_deg"
+                "`cdf calibrate` measures it on a known transmitter"
             )
+        self._estimator = FmAudio(
+            self._array, info.sample_rate_hz, self._frequencies_hz[0], turn_deg, settings.squelch_db
+        )
 
-    def _listen(self, window: Window) -> tuple[Timing | None, _Heard]:
+    def _listen(self, window: Window) -> Heard:
         timing = self._clock.update(window, [])
-        estimates = self._estimator.estimate(window, timing) if timing else []
-        return timing, [(self._frequency_hz, found) for found in estimates]
+        return Heard(window, timing, [], [self._estimator.estimate(window, timing) if timing else []])
 
 
 def make_finder(info: StreamInfo, settings: Settings) -> Finder:

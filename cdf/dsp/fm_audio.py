@@ -22,7 +22,11 @@ _FALSE_ALARMS = 1e-8  # a window, on hiss
 
 
 class FmAudio:
-    def __init__(self, array: Array, sample_rate_hz: float, frequency_hz: float | None) -> None:
+    def __init__(
+        self, array: Array, sample_rate_hz: float, frequency_hz: float | None, turn_deg: float, squelch_db: float | None
+    ) -> None:
+        self._turn_deg = turn_deg
+        self._squelch_db = squelch_db
         slots = len(array.sequence)
         stepping = array.live & np.roll(array.live, 1)
         steps_m = (array.slot_positions_m - np.roll(array.slot_positions_m, 1, axis=0)) * stepping[:, None]
@@ -51,10 +55,15 @@ class FmAudio:
         beside = np.abs(np.append(spectrum[1 : bins + 1], spectrum[-bins:])) ** 2
         noise = float(beside.mean()) + 1e-30
         # On noise, tone power over the mean of n bins passes t with probability (1 + t/n)^−n.
-        if abs(tone) ** 2 < noise * len(beside) * (_FALSE_ALARMS ** (-1 / len(beside)) - 1):
+        automatic_db = 10 * math.log10(len(beside) * (_FALSE_ALARMS ** (-1 / len(beside)) - 1))
+        snr_db = 10 * math.log10(abs(tone) ** 2 / noise + 1e-30)
+        if snr_db < (automatic_db if self._squelch_db is None else self._squelch_db):
             return []
         direction = self._to_direction @ np.array([tone.real, tone.imag])
         across = np.array([direction[1], -direction[0]]) / (direction @ direction)
         sigma_rad = math.sqrt(noise / 2) * float(np.linalg.norm(across @ self._to_direction))
-        snr_db = 10 * math.log10(abs(tone) ** 2 / noise)
-        return [Estimate(math.degrees(bearing_rad(direction)), math.degrees(sigma_rad), snr_db, self._flags)]
+        return [
+            Estimate(
+                math.degrees(bearing_rad(direction)) + self._turn_deg, math.degrees(sigma_rad), snr_db, self._flags
+            )
+        ]

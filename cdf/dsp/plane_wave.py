@@ -87,7 +87,8 @@ class PlaneWaveFit:
         """How far the bearing (first row) and cos(elevation) move for a radian of error in each phase."""
         size = max(wave.cos_elevation, 1e-6)
         east, north = wave.direction.tolist()
-        return np.array([[north / size**2, -east / size**2], [east / size, north / size]]) @ self._to_direction
+        axes = np.array([[north / size**2, -east / size**2], [east / size, north / size]])
+        return np.asarray(axes @ self._to_direction)
 
 
 @compiled

@@ -30,7 +30,9 @@ class Squelch:
         band_hz = channel.bandwidth_hz * TUNING_ROOM / _OWN_BANDS
         self._size = 1 << math.ceil(math.log2(2 * channel.rate_hz / band_hz))
         # Short transforms are quick. Rounding their ends keeps a strong signal from raising the floor.
-        taper = np.sin(np.pi / 2 * np.minimum((0.5 - np.abs((np.arange(self._size) + 0.5) / self._size - 0.5)) * 8, 1)) ** 2
+        taper = (
+            np.sin(np.pi / 2 * np.minimum((0.5 - np.abs((np.arange(self._size) + 0.5) / self._size - 0.5)) * 8, 1)) ** 2
+        )
         self._taper = np.repeat(taper / math.sqrt(np.mean(taper**2)), 2).astype(np.float32)
         reach = max(_OWN_BANDS // 2, int(0.95 * channel.cutoff_hz / band_hz))
         self._reach_hz = reach * band_hz

@@ -75,6 +75,8 @@ class SwitchFaults(Table, frozen=True, kw_only=True):
     settle_s: Annotated[float, Meta(ge=0, le=1)] = 0.0  # dead time centred on each edge
     transient_dbhz: Annotated[float, Meta(ge=0, le=160)] | None = None  # each spectral line of the clicks
     leakage_db: Annotated[float, Meta(ge=-200, le=0)] | None = None  # from each aerial that is off
+    cable_gains_db: tuple[_Level, ...] = ()  # one for each aerial
+    cable_phases_deg: tuple[_Angle, ...] = ()
     reference: Literal["tick", "square", "sine"] = "tick"
 
 
@@ -111,6 +113,8 @@ class Scene(Table, frozen=True, kw_only=True):
         receiver = self.receiver
         if self.switch.settle_s >= self.array.dwell_s(receiver.sample_rate_hz):
             raise ValueError("settle_s must be shorter than the dwell")
+        if not {len(self.switch.cable_gains_db), len(self.switch.cable_phases_deg)} <= {0, self.array.aerials.total}:
+            raise ValueError("cable_gains_db and cable_phases_deg need one entry for each aerial")
         for emitter in self.emitters:
             off_hz = emitter.frequency_hz + emitter.carrier_offset_hz - receiver.centre_hz
             if abs(off_hz) > receiver.sample_rate_hz / 2:

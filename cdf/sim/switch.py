@@ -28,6 +28,8 @@ class SwitchRun:
     def output(self, voltages: NDArray[np.complex128]) -> NDArray[np.complex64]:
         """The common port at each instant, given the aerials' voltages as [slot of this stretch, aerial]."""
         faults = self._scene.switch
+        gains_db, phases_deg = np.array(faults.cable_gains_db or 0), np.array(faults.cable_phases_deg or 0)
+        voltages = voltages * 10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg))
         aerial = np.take(self._scene.array.sequence, self._edges[:-1] % len(self._scene.array.sequence))
         value = np.where(aerial > 0, voltages[np.arange(len(aerial)), aerial - 1], 0)
         if faults.leakage_db is not None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from cdf.array.steering import electrical_rad, steering
 from cdf.dsp.estimate import Setup
+from cdf.dsp.ml.first_guess import Guess
 from cdf.dsp.ml.response import Response
 from cdf.dsp.plane_wave import LEAST_COS_ELEVATION, PlaneWaveFit, Wave
 from cdf.records import AMBIGUOUS, MULTIPATH
@@ -38,14 +39,13 @@ class Beamformer:
         self._order = np.flatnonzero(array.live)
         self.positions_rad = electrical_rad(array.positions_m[used - 1], setup.channel.frequency_hz)
         self.waves = PlaneWaveFit(self.positions_rad, free_phase=True)
-        heard_in = used[:, None] == np.array(array.sequence)[self._order]
-        self._to_aerials = heard_in / heard_in.sum(axis=1, keepdims=True)  # [aerial, live slot]
+        self._to_aerials = array.slots_to_aerials
         self._to_ideal = self._to_aerials.astype(np.complex128)
         self._mast: NDArray[np.complex128] | None = None
-        self._to_slots = heard_in.T.astype(np.complex128)
+        self._to_slots = (self._to_aerials.T > 0).astype(np.complex128)
         if setup.calibration:
             coupling = setup.calibration.coupling_matrix
-            self._to_ideal = np.linalg.solve(coupling, self._to_ideal)
+            self._to_ideal = np.linalg.solve(coupling, self._to_ideal).astype(np.complex128)
             self._to_slots = self._to_slots @ coupling
             if setup.calibration.mast:
                 self._mast = np.asarray(np.linalg.solve(coupling, setup.calibration.mast_vector), np.complex128)
@@ -55,8 +55,9 @@ class Beamformer:
         ideal = steering(self.positions_rad, directions)
         return np.asarray((ideal if self._mast is None else ideal + self._mast) @ self._to_slots.T)
 
-    def untwisted(self, phases_rad: NDArray[np.float64], sigma_turns: float) -> list[NDArray[np.float64]]:
+    def untwisted(self, guess: Guess) -> list[NDArray[np.float64]]:
         """The phases less whichever whole turns of ramp make them a plane wave; then any rival choice."""
+        phases_rad, sigma_turns = guess.phases_rad, guess.sigma_turns
         reach = min(self._slots // 2, int(4 * sigma_turns + 0.5))
         if not reach:
             return [phases_rad]
@@ -92,7 +93,7 @@ class Beamformer:
         # What neither the wave nor noise explains is a reflection or a fault. It bends the bearing too, and
         # by about as much as it shows in the directions that a plane wave cannot take up.
         noise = response.phase_variance
-        unexplained = float(np.vdot(left, left).real) - 2 * ((count - 3) * noise + count * response.level_variance)
+        unexplained = float(np.vdot(left, left).real) - 3 * ((count - 3) * noise + count * response.level_variance)
         misfit = max(0.0, unexplained / (2 * count - 4) - _IMPERFECTION**2)
         weights = self.waves.weights(wave)
         for_bearing, for_size = weights @ self._to_aerials
@@ -109,6 +110,8 @@ class Beamformer:
         if rival and 1 - rival.score / wave.score < 0.02 + _DECISIVE * (noise + misfit) / count:
             flags.add(AMBIGUOUS)
         spread = 2 * math.hypot(response.sigma_rad(for_size), misfit_size, _SIZE_ERROR)
-        low, middle, high = (math.degrees(math.acos(min(1, max(0, wave.cos_elevation + d)))) for d in (spread, 0, -spread))
-        elevation_deg = middle if high - low < _WIDEST_ELEVATION_DEG and not flags else None
+        low, middle, high = (
+            math.degrees(math.acos(min(1, max(0, wave.cos_elevation + d)))) for d in (spread, 0, -spread)
+        )
+        elevation_deg = middle if high - low < _WIDEST_ELEVATION_DEG else None
         return Reading(math.degrees(wave.bearing_rad), math.degrees(sigma_rad), elevation_deg, frozenset(flags))

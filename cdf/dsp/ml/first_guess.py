@@ -53,7 +53,7 @@ class Guesser:
         noise: NDArray[np.float64],
     ) -> list[Guess]:
         """None on noise; two where neither is sure to be the better."""
-        slopes = fine[:, self._live, 1:] * fine[:, self._live, :-1].conj()
+        slopes = self._slopes(fine)
         carrier = self._carrier_turns(slopes.ravel(), fine.shape[2])
         steps = sums.sum(axis=0)
         variance = np.clip(noise / (2 * np.abs(steps) ** 2 + 1e-60), 1e-12, 1e6)  # errs high on a clean signal
@@ -66,8 +66,14 @@ class Guesser:
         line = self._from_line(cells[:, self._live], carrier)
         return [*found, line] if line else found
 
-    def _carrier_turns(self, slopes: NDArray[np.complex64], width: int) -> tuple[float, float]:
+    def carrier_turns(self, fine: NDArray[np.complex64]) -> tuple[float, float]:
         """The carrier in turns a cycle, from the slope inside the dwells, and its standard deviation."""
+        return self._carrier_turns(self._slopes(fine).ravel(), fine.shape[2])
+
+    def _slopes(self, fine: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        return fine[:, self._live, 1:] * fine[:, self._live, :-1].conj()
+
+    def _carrier_turns(self, slopes: NDArray[np.complex64], width: int) -> tuple[float, float]:
         total = complex(slopes.sum())
         angle = cmath.phase(total)
         across = (float(np.vdot(slopes, slopes).real) - (complex(slopes @ slopes) * cmath.rect(1, -2 * angle)).real) / 2
@@ -125,5 +131,7 @@ class Guesser:
         time = (self._order[:, None] * width + np.arange(width)) / (slots * width)
         by_cell = np.exp(-2j * np.pi * turns * np.arange(cycles)).astype(np.complex64) @ heard.reshape(cycles, -1)
         phases_rad = np.zeros(slots)
-        phases_rad[self._order] = np.angle((by_cell.reshape(count, width) * np.exp(-2j * np.pi * turns * time)).sum(axis=1))
+        phases_rad[self._order] = np.angle(
+            (by_cell.reshape(count, width) * np.exp(-2j * np.pi * turns * time)).sum(axis=1)
+        )
         return Guess(phases_rad, sigma_turns)

@@ -46,13 +46,25 @@ class Response:
     @property
     def phase_variance(self) -> float:
         """Of a typical slot."""
-        return max(_CURVATURE_SCALE * float(self.covariance.trace()), float(np.vdot(self.scatter, self.scatter))) / len(self.phasors)
+        return max(_CURVATURE_SCALE * float(self.covariance.trace()), float(np.vdot(self.scatter, self.scatter))) / len(
+            self.phasors
+        )
 
 
 @lru_cache(maxsize=16)
 def _taper(length: int, share: float) -> NDArray[np.float32]:
     edge = np.minimum(np.arange(length) + 0.5, length - 0.5 - np.arange(length)) / length
-    return (np.sin(np.pi / 2 * np.minimum(edge / share, 1)) ** 2).astype(np.float32)
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(edge / share, 1)) ** 2, np.float32)
+
+
+def bridge_gaps(stream: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    """Fill runs of zeros, in place, with a straight line that turns at the signal's mean frequency."""
+    known, missing = np.flatnonzero(stream), np.flatnonzero(stream == 0)
+    if len(known) and len(missing):
+        turn_rad = np.angle(np.vdot(stream[:-1], stream[1:]))
+        still = np.interp(missing, known, stream[known] * np.exp(-1j * turn_rad * known), 0, 0)
+        stream[missing] = still * np.exp(1j * turn_rad * missing)
+    return stream
 
 
 class Stream:
@@ -72,7 +84,9 @@ class Stream:
         self._energy = float(np.vdot(self._taper, self._taper))
         whole = cells[int(self._heard.start > 0) : cycles - int(self._heard.stop < cells.size)]
         power = np.abs(whole).reshape(-1, width) ** 2
-        power = (power @ np.full(width, 1 / width, np.float32) if width > 1 else power).reshape(-1, slots)[:, self._order]
+        power = (power @ np.full(width, 1 / width, np.float32) if width > 1 else power).reshape(-1, slots)[
+            :, self._order
+        ]
         by_cycle = power @ np.full(power.shape[1], 1 / power.shape[1], np.float32)
         excess = power - by_cycle[:, None]
         self._power = float(by_cycle.sum()) / len(power)
@@ -125,7 +139,9 @@ class Stream:
                 break
         # The log-likelihood's slope for the phase of each cell is −2·Im(z·conj(v ∗ z)), where v transforms to 1/S.
         whitened = scipy.fft.ifft(steady * inverse, overwrite_x=True)[: self._cells.size].reshape(self._cells.shape)
-        by_segment = segments(cycles, _SEGMENTS) @ (self._tapered * whitened.conj()).view(np.float32).reshape(cycles, -1)
+        by_segment = segments(cycles, _SEGMENTS) @ (self._tapered * whitened.conj()).view(np.float32).reshape(
+            cycles, -1
+        )
         slopes = by_segment.view(np.complex64).reshape(-1, slots, width).sum(axis=2)[:, self._order] * undo
         # Differences from one segment to the next keep the noise, and drop the slow ripple that a taper leaves.
         jitter = (slopes.imag[1:] - slopes.imag[:-1]) * math.sqrt(len(slopes) / (2 * (len(slopes) - 1)))
@@ -146,10 +162,7 @@ class Stream:
         by_slot[self._order, 0] = undo
         stream = (self._tapered * by_slot).ravel()
         if len(self._missing):
-            known, missing = np.flatnonzero(stream), np.flatnonzero(stream == 0)
-            turn_rad = np.angle(np.vdot(stream[:-1], stream[1:]))
-            still = np.interp(missing, known, stream[known] * np.exp(-1j * turn_rad * known))
-            stream[missing] = still * np.exp(1j * turn_rad * missing)
+            stream = bridge_gaps(stream)
         return np.asarray(scipy.fft.fft(stream, self._size), np.complex64)
 
     def _with_best_fill(self, spectra: NDArray[np.complex64], inverse: NDArray[np.float32]) -> NDArray[np.complex64]:

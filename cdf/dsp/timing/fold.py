@@ -68,7 +68,8 @@ def fold(
     energy = np.einsum("sn,sn->s", rows, rows).astype(np.float64)
     starts_s = start_s + np.arange(segments) * (length / rate_hz)
     return Fold(
-        lines=lines[:, 1:] * np.exp((starts_s / period_s % 1)[:, None] * (np.arange(1, harmonics + 1) * -2j * np.pi)),
+        lines=lines[:, 1:].astype(np.complex128)
+        * np.exp((starts_s / period_s % 1)[:, None] * (np.arange(1, harmonics + 1) * -2j * np.pi)),
         noise=(np.maximum(energy - lines[:, 0].real ** 2 / length, 1e-5 * energy) + 1e-35) * correlation_samples,
         time_s=starts_s + (length - 1) / (2 * rate_hz),
     )

@@ -1,0 +1,100 @@
+"""Measure the array on a transmitter whose bearing is known."""
+
+from __future__ import annotations
+
+import argparse
+import cmath
+import math
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cdf.cli import options as shared
+from cdf.errors import InputError, file_errors
+from cdf.settings import Settings
+
+if TYPE_CHECKING:
+    from cdf.array.calibration import Calibration
+
+_LIVE_S = 5.0
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    shared.add_source_options(parser)
+    shared.add_channel_options(parser)
+    known = parser.add_mutually_exclusive_group(required=True).add_argument
+    known("--bearing", metavar="DEG", type=shared.between(0, 360), help="of the transmitter: measures the cables")
+    known("--survey", metavar="FILE.csv", type=Path,
+          help="start_s, stop_s and bearing_deg for many bearings: measures coupling and the mast too")  # fmt: skip
+    add = parser.add_argument
+    add("--output", metavar="FILE", type=Path, required=True, help="the calibration file to write")
+    add("--duration", metavar="S", type=shared.between(1e-3, 1e5),
+        help=f"with --bearing, seconds to use (default: a whole recording, or {_LIVE_S:g} live)")  # fmt: skip
+    add("--overwrite", action="store_true", help="replace the file if it exists")
+
+
+def run(options: argparse.Namespace) -> None:
+    from cdf.array.model import load_array
+    from cdf.files.survey import Leg, load_survey
+    from cdf.sources import open_source
+
+    source = open_source(options.source, options.audio_input)
+    array = load_array(options.array) if options.array else source.info.array if source.info else None
+    if array is None:
+        raise InputError("give --array the file or preset of the array to calibrate")
+    frequencies_hz = tuple(options.frequency) or (source.info.frequencies_hz if source.info else ())
+    if len(frequencies_hz) > 1:
+        raise InputError("a calibration is for one channel; give --frequency once")
+    if array.switch.sync == "free" and not array.has_marker:
+        raise InputError('with sync = "free" nothing tells one aerial from another; calibrate needs a marker')
+    legs = load_survey(options.survey) if options.survey else [Leg(0, math.inf, options.bearing)]
+    output: Path = options.output
+    with file_errors("write", output):
+        if not output.parent.is_dir() or output.is_dir():
+            raise InputError(f"cannot write {output}: give a file's name in a folder that exists")
+        if output.exists() and output.stat().st_size and not options.overwrite:
+            raise InputError(f"{output} exists; give --output another name, or add --overwrite")
+
+    from cdf.dsp.calibrate import Surveyor
+    from cdf.pipeline import Pipeline
+    from cdf.records import Report
+    from cdf.stream import End
+
+    surveyor = Surveyor(array, legs)
+    settings = Settings(
+        array=array, frequencies_hz=frequencies_hz, bandwidth_hz=options.bandwidth, window_s=options.window
+    )
+    pipeline = Pipeline(settings, source.info, tap=surveyor.hear)
+    left_s = options.duration or (_LIVE_S if source.live and not options.survey else math.inf)
+    with (
+        closing(shared.played(source, options.speed or math.inf)) as events,
+        shared.progress_bar(source.name, source.duration_s) as show_progress,
+    ):
+        for event in pipeline.run(events):
+            if isinstance(event, Report):
+                left_s -= event.duration_s
+                show_progress(event.offset_s)
+            if (
+                isinstance(event, End)
+                or left_s < 1e-6
+                or (isinstance(event, Report) and event.offset_s >= legs[-1].stop_s)
+            ):
+                break
+    calibration = surveyor.calibration(frequencies_hz[0] if frequencies_hz else None)
+    draft = output.with_name(output.name + ".part")
+    with file_errors("write", output):
+        draft.write_text(calibration.text(), encoding="utf-8")
+        draft.replace(output)
+    print(_summary(calibration))
+    for remark in surveyor.remarks:
+        shared.say(remark)
+    shared.say(f"wrote {output}; give it to --calibration")
+
+
+def _summary(calibration: Calibration) -> str:
+    if calibration.audio_turn_deg is not None:
+        return f"turn_deg {calibration.audio_turn_deg:+.1f}"
+    lines = ["aerial  gain_db  phase_deg"]
+    for aerial, gain in zip(calibration.array.used_aerials, calibration.gain_vector.tolist(), strict=True):
+        lines.append(f"{aerial:6}  {20 * math.log10(abs(gain)):+7.2f}  {math.degrees(cmath.phase(gain)):+9.1f}")
+    return "\n".join(lines)

@@ -1,0 +1,22 @@
+"""A look inside the chain, for whatever needs more than the bearings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from cdf.dsp.channel import Baseband
+from cdf.dsp.dwells import Timing
+from cdf.dsp.estimate import Estimate
+from cdf.dsp.windows import Window
+
+
+@dataclass(frozen=True, eq=False)
+class Heard:
+    """One window. The lists have an entry for each channel; audio has no basebands."""
+
+    window: Window
+    timing: Timing | None  # None while the switch has not been found
+    basebands: list[Baseband]
+    estimates: list[list[Estimate]]
+
+
+Tap = Callable[[Heard], None]
