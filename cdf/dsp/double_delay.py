@@ -23,7 +23,7 @@ _SEGMENTS = 16
 _LEAST_STRENGTH = 5.5  # of the discriminator's output, in standard deviations of noise
 _LEAST_FUNDAMENTAL = 0.3  # of the 2·J₁ ≈ β of a small array, or of one if that is less
 _MOST_REPETITIVE_RAD = math.radians(0.5)
-_IMPERFECTION_RAD = 0.04  # that the filters leave in a second difference on a perfect array
+_IMPERFECTION_RAD = 0.05  # that the filters leave in a second difference on a perfect array
 _POOR_FIT_RAD = math.radians(2)  # of bearing
 
 

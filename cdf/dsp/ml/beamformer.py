@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from cdf.records import AMBIGUOUS, MULTIPATH
 _IMPERFECTION = 0.012  # rms in level and phase that filters and edges leave on a perfect array
 _POOR_FIT = 0.03  # of the power, unexplained by one wave: a reflection at −15 dB
 _POOR_FIT_RAD = math.radians(4)  # of bearing
+_ROUGH_RAD = math.radians(0.3)
 _SIZE_ERROR = 0.005  # how well an array's size is known; it limits elevation near the horizon
 _WIDEST_ELEVATION_DEG = 7.0  # between two standard deviations either way
 _DECISIVE = 9.0  # in log-likelihood
@@ -27,6 +29,7 @@ class Reading:
     sigma_deg: float
     elevation_deg: float | None
     flags: frozenset[str]
+    is_rough: bool  # one steady plane wave is not the whole story
 
 
 class Beamformer:
@@ -49,6 +52,10 @@ class Beamformer:
             self._to_slots = self._to_slots @ coupling
             if setup.calibration.mast:
                 self._mast = np.asarray(np.linalg.solve(coupling, setup.calibration.mast_vector), np.complex128)
+
+    @cached_property
+    def grid_vectors(self) -> NDArray[np.complex128]:
+        return self.heard_from(self.waves.grid)
 
     def heard_from(self, directions: NDArray[np.float64]) -> NDArray[np.complex128]:
         """[..., live slot] for waves from these directions."""
@@ -83,6 +90,16 @@ class Beamformer:
             wave, rival = self.waves.fit(values)
         return wave, rival, values
 
+    def plain_deg(self, covariance: NDArray[np.complex128]) -> float:
+        """The plain beamformer's bearing: it maximises aᴴRa/aᴴa."""
+        vectors = self.grid_vectors
+        powers = ((vectors.conj() @ covariance) * vectors).sum(axis=1).real / np.linalg.norm(vectors, axis=1) ** 2
+        vector = vectors[powers.argmax()]
+        for _ in range(3):
+            wave = self.wave(covariance @ vector)[0]
+            vector = self.heard_from(wave.direction)
+        return math.degrees(wave.bearing_rad)
+
     def read(self, response: Response, timing_sigma_slots: float) -> Reading | None:
         """None for a signal that is the same at every aerial, such as a spur inside the receiver."""
         wave, rival, values = self.wave(response.phasors)
@@ -114,4 +131,10 @@ class Beamformer:
             math.degrees(math.acos(min(1, max(0, wave.cos_elevation + d)))) for d in (spread, 0, -spread)
         )
         elevation_deg = middle if high - low < _WIDEST_ELEVATION_DEG else None
-        return Reading(math.degrees(wave.bearing_rad), math.degrees(sigma_rad), elevation_deg, frozenset(flags))
+        return Reading(
+            math.degrees(wave.bearing_rad),
+            math.degrees(sigma_rad),
+            elevation_deg,
+            frozenset(flags),
+            misfit_rad > _ROUGH_RAD,
+        )

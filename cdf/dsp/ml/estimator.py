@@ -8,17 +8,21 @@ import numpy as np
 from cdf.dsp.change import CHANGE_RAD
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimate, Setup
+from cdf.dsp.estimate import VAGUE_DEG, Estimate, Setup
 from cdf.dsp.ml.beamformer import Beamformer
+from cdf.dsp.ml.covariance import WIDEST_SIGNAL, slot_covariance
 from cdf.dsp.ml.meter import Meter, Stretch
 from cdf.dsp.ml.separate import separator_for
 from cdf.records import AMBIGUOUS
 from cdf.units import wrap
 
+_PLAIN_SNR_DB = 10.0  # with less, noise matters more than the paths do
+
 
 class MaximumLikelihood:
     def __init__(self, setup: Setup) -> None:
         self._live = setup.array.live
+        self._switch_is_fast = setup.channel.bandwidth_hz * setup.channel.cycle_s <= WIDEST_SIGNAL
         self._meter = Meter(setup)
         self._beamformer = Beamformer(setup)
         self._separator = separator_for(setup, self._meter, self._beamformer)
@@ -45,10 +49,18 @@ class MaximumLikelihood:
             other = self._beamformer.wave(np.exp(1j * rival_rad[self._live]))[0]
             if abs(wrap(math.degrees(other.bearing_rad) - reading.bearing_deg, 360)) > 3 * reading.sigma_deg + 2:
                 flags |= {AMBIGUOUS}
+        bearing_deg, dissent_deg = reading.bearing_deg, 0.0
+        if reading.is_rough and self._switch_is_fast and measured.snr_db > _PLAIN_SNR_DB:
+            # The fine weighting assumes a steady wave, and gains nothing once paths fade against each other.
+            turns, _ = self._meter.guesser.carrier_turns(measured.stretch.fine)
+            bearing_deg = self._beamformer.plain_deg(slot_covariance(measured.stretch.cells, self._live, turns)[0])
+            dissent_deg = abs(wrap(bearing_deg - reading.bearing_deg, 360))
+            if dissent_deg > 3 * reading.sigma_deg + 2:
+                flags |= {AMBIGUOUS}
         return [
             Estimate(
-                bearing_deg=reading.bearing_deg,
-                sigma_deg=reading.sigma_deg,
+                bearing_deg=bearing_deg,
+                sigma_deg=math.hypot(reading.sigma_deg, min(dissent_deg, VAGUE_DEG)),
                 snr_db=measured.snr_db,
                 flags=flags,
                 elevation_deg=None if flags else reading.elevation_deg,

@@ -9,19 +9,18 @@ spoils the fit, which is why the switch must be fast.
 import math
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from cdf.array.steering import bearing_rad, horizon
 from cdf.dsp.estimate import Estimate, Setup
 from cdf.dsp.ml.beamformer import Beamformer
+from cdf.dsp.ml.covariance import WIDEST_SIGNAL, slot_covariance
 from cdf.dsp.ml.meter import Meter, Stretch
 from cdf.dsp.plane_wave import LEAST_COS_ELEVATION
 from cdf.errors import InputError
 from cdf.records import MULTIPATH
 from cdf.units import format_frequency
 
-_WIDEST_SIGNAL = 4.0  # its bandwidth over the rotation rate; speech has little power in the outer parts
 _LEAST_SHARE = 0.005  # of the power, for a further transmitter
 _LEAST_GAIN = 2.5  # by which a further transmitter must cut what is unexplained
 _POOR_FIT = 0.2  # unexplained power over a transmitter's own
@@ -36,10 +35,10 @@ def separator_for(setup: Setup, meter: Meter, beamformer: Beamformer) -> "Separa
     if 2 * setup.emitters > aerials:
         raise InputError(f"{aerials} aerials cannot separate {setup.emitters} transmitters; lower --emitters")
     rotation_hz, bandwidth_hz = 1 / setup.channel.cycle_s, setup.channel.bandwidth_hz
-    if bandwidth_hz > _WIDEST_SIGNAL * rotation_hz:
+    if bandwidth_hz > WIDEST_SIGNAL * rotation_hz:
         setup.notes.append(
             f"the switch is too slow to separate transmitters: it turns at {format_frequency(rotation_hz)} and a "
-            f"--bandwidth of {format_frequency(bandwidth_hz)} needs {format_frequency(bandwidth_hz / _WIDEST_SIGNAL)}; "
+            f"--bandwidth of {format_frequency(bandwidth_hz)} needs {format_frequency(bandwidth_hz / WIDEST_SIGNAL)}; "
             "only the strongest is shown"
         )
         return None
@@ -50,19 +49,19 @@ class Separator:
     def __init__(self, setup: Setup, meter: Meter, beamformer: Beamformer) -> None:
         self._most = setup.emitters
         self._notes = setup.notes
-        self._order = np.flatnonzero(setup.array.live)
+        self._live = setup.array.live
         self._meter = meter
         self._heard_from = beamformer.heard_from
         self._grid = beamformer.waves.grid
-        self._grid_vectors = beamformer.heard_from(self._grid)
+        self._grid_vectors = beamformer.grid_vectors
 
     def separate(self, stretch: Stretch) -> list[Estimate]:
         """The transmitters, strongest first; none if fewer than two can be told apart."""
         turns, sigma_turns = self._meter.guesser.carrier_turns(stretch.fine)
         if sigma_turns > 0.3:
             return []
-        covariance, snapshots = self._covariance(stretch.cells, turns)
-        powers, modes = np.linalg.eigh(covariance / (covariance.trace().real + 1e-60))
+        covariance, snapshots = slot_covariance(stretch.cells, self._live, turns)
+        powers, modes = np.linalg.eigh(covariance)
         noise = float(powers[: -self._most].mean())
         chance = 3 * noise * math.sqrt(len(powers) / snapshots)  # how far noise alone lifts an eigenvalue
         if powers[-1] < noise + 3 * chance:
@@ -117,18 +116,6 @@ class Separator:
         vectors = self._heard_from(directions)
         vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
         return bool(np.abs(np.triu(vectors @ vectors.conj().T, 1)).max() > _ALIKE)
-
-    def _covariance(self, cells: NDArray[np.complex64], turns: float) -> tuple[NDArray[np.complex128], float]:
-        """R over the band around the carrier, weighted towards its middle, and how many bins that is worth."""
-        cycles, slots, width = cells.shape
-        offset = np.fft.fftfreq(cycles)  # in turns a cycle
-        within = (self._order[:, None] + np.arange(width) / width) / slots
-        still = cells[:, self._order] * np.exp(-2j * np.pi * turns * np.arange(cycles))[:, None, None]
-        spectra = (scipy.fft.fft(still, axis=0) * np.exp(-2j * np.pi * (turns + offset)[:, None, None] * within)).sum(
-            axis=2
-        )
-        weight = np.cos(np.pi * offset) ** 2
-        return (spectra.T * weight) @ spectra.conj(), float(weight.sum() ** 2 / (weight @ weight))
 
     def _unexplained(self, values: NDArray[np.complex128], directions: NDArray[np.float64]) -> NDArray[np.complex128]:
         """P·values."""
