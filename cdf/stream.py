@@ -18,7 +18,8 @@ from cdf.records import Report
 from cdf.settings import MAX_CHANNELS, MAX_FREQUENCY_HZ
 
 MIN_RATE_HZ, MAX_RATE_HZ = 1e3, 200e6
-BLOCK_S = 0.02
+_READ_S = 0.1  # long blocks cost less
+_PACED_S = 0.02  # short ones arrive sooner
 
 SampleRate = Annotated[float, Meta(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)]
 Frequency = Annotated[float, Meta(ge=0, le=MAX_FREQUENCY_HZ)]
@@ -85,8 +86,8 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def block_samples(self) -> int:
-        """A block length that is short beside a window, and small enough to send in one frame."""
-        return min(round(BLOCK_S * self.sample_rate_hz), 1 << 18)
+        """How much of a file to read at once. It is small enough to send in one frame."""
+        return min(round(_READ_S * self.sample_rate_hz), 1 << 18)
 
     def unpack(self, raw: bytes | memoryview) -> NDArray[Any]:
         return np.frombuffer(raw, self.format.dtype).reshape(-1, self.channels, self.format.parts)
@@ -144,11 +145,16 @@ class Source:
 
 
 def paced(events: Iterable[Event], speed: float = 1.0) -> Generator[Event, None, None]:
-    """Release each block when its last sample would have arrived from a receiver."""
+    """Release the samples in short blocks, each when its last would have arrived from a receiver."""
     due_s = time.monotonic()
     for event in events:
-        if isinstance(event, Block):
+        if not isinstance(event, Block):
+            yield event
+            continue
+        rate_hz = event.info.sample_rate_hz
+        for first in range(0, len(event.data), length := round(_PACED_S * rate_hz)):
+            piece = Block(event.info, event.index + first, event.data[first : first + length])
             # After a stall, carry on from about now instead of racing to catch up.
-            due_s = max(due_s, time.monotonic() - 1) + len(event.data) / event.info.sample_rate_hz / speed
+            due_s = max(due_s, time.monotonic() - 1) + len(piece.data) / rate_hz / speed
             time.sleep(max(0.0, due_s - time.monotonic()))
-        yield event
+            yield piece

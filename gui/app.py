@@ -16,6 +16,7 @@ from .window import Console
 
 _SCREENSHOT_AFTER_BEARING_S = 1.6
 _SCREENSHOT_LATEST_S = 8.0
+_SCREENSHOT_FIRST_REPORT_S = 30.0  # a first run has loops to compile
 _LOOP_PAUSE_S = 0.5  # a source that has ended for longer than this is not about to start again
 
 
@@ -69,11 +70,13 @@ def _start_qt() -> QApplication:
 def _stop_when_worth_seeing(application: QApplication, console: Console) -> None:
     """A little after the first bearing, at the end of the source, or after a while with neither."""
     running_s = time.monotonic()
-    due_s = running_s + _SCREENSHOT_LATEST_S
+    due_s = running_s + _SCREENSHOT_FIRST_REPORT_S
 
     def check() -> None:
         nonlocal due_s, running_s
         now_s = time.monotonic()
+        if console.picture.report:
+            due_s = min(due_s, now_s + _SCREENSHOT_LATEST_S)
         if console.picture.pointers(now_s):
             due_s = min(due_s, now_s + _SCREENSHOT_AFTER_BEARING_S)
         if not console.picture.ended:

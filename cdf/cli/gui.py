@@ -29,7 +29,8 @@ def run(options: argparse.Namespace) -> None:
         source, pipeline = shared.open_pipeline(options, stack)
         from cdf.net.station import Station
 
-        station = Station(source.name, shared.played(source, options.speed or 1, options.loop), pipeline)
+        events = shared.warmed(source, shared.played(source, options.speed or 1, options.loop), options.method)
+        station = Station(source.name, events, pipeline)
         _find_console(screenshot)(station, screenshot)
 
 

@@ -41,7 +41,9 @@ def run(options: argparse.Namespace) -> None:
             stack.callback(finish_sending)
             stack.callback(publisher.close, linger_s=1)
         log = stack.enter_context(closing(Log(options.format, options.output)))
-        events = stack.enter_context(closing(shared.played(source, options.speed or math.inf)))
+        events = stack.enter_context(
+            closing(shared.warmed(source, shared.played(source, options.speed or math.inf), options.method))
+        )
         if source.info is None:
             shared.say(f"listening to {source.name}; Ctrl-C stops")
         total_s = source.duration_s and min(source.duration_s, options.duration)

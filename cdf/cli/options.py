@@ -117,6 +117,20 @@ def played(source: Source, speed: float, loop: bool = False) -> Generator[Event,
             return
 
 
+def warmed(source: Source, events: Generator[Event, None, None], method: str | None) -> Generator[Event, None, None]:
+    """A live source will not wait while the chain's loops are loaded, so run a scrap of the demo through first."""
+    if source.live:
+        from msgspec.structs import replace
+
+        from cdf.pipeline import Pipeline
+        from cdf.sim.scene import DEMO, load_scene
+        from cdf.sim.source import SceneSource
+
+        scrap = SceneSource(replace(load_scene(DEMO), duration_s=0.02))
+        list(Pipeline(Settings(window_s=0.02, method=method)).run(scrap.events()))
+    yield from events
+
+
 def say(message: str) -> None:
     print(f"cdf: {message}", file=sys.stderr, flush=True)
 

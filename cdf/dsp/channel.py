@@ -46,7 +46,7 @@ class Channel:
         self.cutoff_hz = min(_CUTOFF * least_hz, input_hz / 2)
         self._hears_dc = abs(self.offset_hz) < _STOP * least_hz
 
-        phases = math.ceil(_FILTER_LENGTH * self.rate_hz / least_hz) if self.cutoff_hz < input_hz / 2 else 1
+        phases = 4 * round(_FILTER_LENGTH * self.rate_hz / least_hz / 4) if self.cutoff_hz < input_hz / 2 else 1
         n = np.arange(phases * self._decimation)
         low_pass = np.sinc(2 * self.cutoff_hz / input_hz * (n - n.mean())) * np.kaiser(len(n), _KAISER_BETA)
         self._low_pass = low_pass / low_pass.sum()
@@ -56,6 +56,7 @@ class Channel:
         # Rows of D interleaved I and Q times this matrix give each branch of the polyphase filter.
         by_branch = taps.reshape(phases, self._decimation).T
         matrix = np.stack([by_branch, 1j * by_branch], axis=1).reshape(2 * self._decimation, phases)
+        matrix = np.pad(matrix, [(0, 0), (0, -phases % 4)])
         self._matrix = np.ascontiguousarray(matrix, np.complex64).view(np.float32)
         self._oscillator = np.empty(0, np.complex64)
 
@@ -127,11 +128,13 @@ class Channel:
 
 @compiled
 def _sum_branches(branches: NDArray[np.complex64], bias: np.complex64, out: NDArray[np.complex64]) -> None:
+    """out[m] = Σ_p branches[m + p, p] − bias. Four branches a pass, spelt out, is what runs fastest."""
     for m in range(len(out)):
-        total = -bias
-        for phase in range(branches.shape[1]):
-            total += branches[m + phase, phase]
-        out[m] = total
+        out[m] = -bias
+    for p in range(0, branches.shape[1], 4):
+        a, b, c, d = branches[p:, p], branches[p + 1 :, p + 1], branches[p + 2 :, p + 2], branches[p + 3 :, p + 3]
+        for m in range(len(out)):
+            out[m] += (a[m] + b[m]) + (c[m] + d[m])
 
 
 @dataclass(frozen=True, eq=False)

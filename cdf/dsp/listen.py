@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cdf.dsp.channel import Channel
 from cdf.dsp.dwells import Timing
 from cdf.dsp.heard import Heard
-from cdf.dsp.ml.response import bridge_gaps
+from cdf.dsp.ml.gates import bridge_gaps
 from cdf.dsp.ml.slicer import Slicer
 from cdf.dsp.squelch import TUNING_ROOM
 from cdf.dsp.windows import Window

@@ -19,6 +19,7 @@ TUNING_ROOM = 1.2  # times the bandwidth counts as on tune
 _OWN_BANDS = 8
 _LEAST_STRENGTH = 8.0  # standard deviations of the noise's power in the channel
 _LEAST_LINE = 36.0  # times the noise in a bin; e^−36 leaves room for every bin, direction and window of a year
+_GLANCE, _LEAST_GLANCE_ROWS, _GLANCE_SNR = 4, 10, 10.0
 _DOMINANCE = 2.0  # over the strongest stretch of the same width beside the channel
 
 
@@ -42,6 +43,8 @@ class Squelch:
         overlap = np.clip(((band_hz + bin_hz) / 2 - np.abs(frequency_hz - middles_hz[:, None])) / bin_hz, 0, 1)
         self._bins = band_hz / bin_hz
         self._to_bands = (overlap / (self._bins * channel.gain(middles_hz)[:, None] ** 2)).astype(np.float32)
+        band = np.arange(len(middles_hz))
+        self._to_stretches = (np.abs(band[:, None] - band + 0.5) < _OWN_BANDS / 2).astype(np.float64)
         self._own = slice(reach - _OWN_BANDS // 2, reach + _OWN_BANDS // 2)
         self._flat = np.flatnonzero(channel.receiver_gain(middles_hz) > 0.95)  # elsewhere noise would read low
         if len(self._flat) < 4:
@@ -52,33 +55,45 @@ class Squelch:
 
         `slot_phasors` is the wave that was found: its value in each slot, and zero in an all-off one.
         """
-        rows = math.ceil(len(baseband.samples) / self._size)
-        steady = np.zeros(rows * self._size, np.complex64)
+        glanced = (
+            self._judge(baseband, timing, slot_phasors, _GLANCE)
+            if len(baseband.samples) > _LEAST_GLANCE_ROWS * _GLANCE * self._size
+            else None
+        )
+        snr_db = self._judge(baseband, timing, slot_phasors, 1) if glanced is None else glanced
+        return snr_db if snr_db is None or self._least_snr_db is None or snr_db >= self._least_snr_db else None
+
+    def _judge(
+        self, baseband: Baseband, timing: Timing, slot_phasors: NDArray[np.complex128], every: int
+    ) -> float | None:
+        """On one row of samples in `every`. Such a glance is quick, but can only pass a plainly strong signal."""
+        steady = np.zeros((math.ceil(len(baseband.samples) / (self._size * every)), self._size), np.complex64)
         step = 1 / (timing.dwell_s * self._channel.rate_hz)
-        begin = timing.position(baseband.start_s) % timing.slots
-        _undo_switching(baseband.samples, slot_phasors.conj().astype(np.complex64), begin, step, steady)
-        tapered = (steady.view(np.float32).reshape(rows, -1) * self._taper).view(np.complex64)
+        undo = slot_phasors.conj().astype(np.complex64)
+        used = _undo_switching(baseband.samples, undo, timing.position(baseband.start_s), step, every, steady)
+        tapered = (steady.view(np.float32) * self._taper).view(np.complex64)
         spectra = scipy.fft.fft(tapered, overwrite_x=True).view(np.float32)
         squares = np.einsum("rf,rf->f", spectra, spectra)
         power = (self._to_bands @ (squares[::2] + squares[1::2])).astype(np.float64)
-        bins = 0.88 * self._bins * len(baseband.samples) / self._size  # independent ones, in each band
+        bins = 0.88 * self._bins * used / self._size  # independent ones, in each band
         quartile = np.sort(power[self._flat])[len(self._flat) // 4]
         floor = float(quartile) / max(0.3, 1 - 0.674 / math.sqrt(bins)) + 1e-35
         excess = power - floor
         own = float(excess[self._own].sum())
         excess[self._own] = 0
-        beside = float(np.convolve(excess, np.ones(_OWN_BANDS)).max())
+        beside = float((self._to_stretches @ excess).max())
         scatter = floor * math.sqrt(_OWN_BANDS / bins)
+        if every > 1 and own < max(_GLANCE_SNR * floor * _OWN_BANDS, 2 * _DOMINANCE * beside):
+            return None
         if own < _LEAST_STRENGTH * scatter:
             lenient = self._least_snr_db is not None and own > 3 * scatter
-            line = self._line(steady, floor) * floor / bins
+            line = self._line(steady.ravel(), floor) * floor / bins
             if not (line or lenient) or beside > own / _DOMINANCE + 4 * scatter:
                 return None
             own = max(own, line)
         elif own < _DOMINANCE * beside:
             return None
-        snr_db = 10 * math.log10(own / (floor * _OWN_BANDS / TUNING_ROOM))
-        return snr_db if self._least_snr_db is None or snr_db >= self._least_snr_db else None
+        return 10 * math.log10(own / (floor * _OWN_BANDS / TUNING_ROOM))
 
     def _line(self, steady: NDArray[np.complex64], noise: float) -> float:
         """The height over the noise of a carrier too weak to raise the channel's power, or zero."""
@@ -92,11 +107,22 @@ class Squelch:
 
 @compiled
 def _undo_switching(
-    samples: NDArray[np.complex64], undo: NDArray[np.complex64], begin: float, step: float, out: NDArray[np.complex64]
-) -> None:
-    position = begin
-    for n in range(len(samples)):
-        out[n] = samples[n] * undo[int(position)]
-        position += step
-        while position >= len(undo):
-            position -= len(undo)
+    samples: NDArray[np.complex64],
+    undo: NDArray[np.complex64],
+    begin: float,
+    step: float,
+    every: int,
+    out: NDArray[np.complex64],
+) -> int:
+    """Fills the rows of `out` from one row's worth of samples in `every`. Gives how many it used."""
+    used = 0
+    for row in range(len(out)):
+        first = row * every * out.shape[1]
+        position = (begin + first * step) % len(undo)
+        for n in range(min(out.shape[1], len(samples) - first)):
+            while position >= len(undo):
+                position -= len(undo)
+            out[row, n] = samples[first + n] * undo[int(position)]
+            position += step
+            used += 1
+    return used

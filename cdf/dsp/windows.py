@@ -47,6 +47,8 @@ class Window(Block):
             at_limit = (np.abs(some) == peak) & (0.99 < peak <= 1.01)
         else:
             limits = np.iinfo(some.dtype)
+            if limits.min + 1 < some.min() and some.max() < limits.max:
+                return False
             at_limit = (some <= limits.min + (limits.min < 0)) | (some == limits.max)
         return bool(np.count_nonzero(at_limit) > max(2, _CLIPPED_SHARE * some.size))
 

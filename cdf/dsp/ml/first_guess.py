@@ -56,10 +56,10 @@ class Guesser:
         slopes = self._slopes(fine)
         carrier = self._carrier_turns(slopes.ravel(), fine.shape[2])
         steps = sums.sum(axis=0)
-        variance = np.clip(noise / (2 * np.abs(steps) ** 2 + 1e-60), 1e-12, 1e6)  # errs high on a clean signal
+        variance = (noise + 1e-60) / (2 * np.abs(steps) ** 2 + 1e-6 * noise + 1e-66)  # errs high on a clean signal
         found = []
         # Few cycles cap the steps' strength at one for each product, however clean they are.
-        if np.sum(0.5 / variance) > min(self._least_steps, 0.6 * (len(cells) - 1) * len(steps)):
+        if (0.5 / variance).sum() > min(self._least_steps, 0.6 * (len(cells) - 1) * len(steps)):
             found.append(self._from_steps(np.angle(steps), variance, cells.shape[2], carrier, slopes))
             if cells.shape[2] == 1 and variance.max() < _CLEAR_RAD**2:
                 return found
@@ -104,7 +104,7 @@ class Guesser:
         reach = float(apart.sum())
         share = variance + (math.tau * sigma_turns) ** 2 * reach * apart
         phases_rad = np.zeros(self._slots)
-        phases_rad[self._order] = np.cumsum(steps_rad - math.remainder(steps_rad.sum(), math.tau) / share.sum() * share)
+        phases_rad[self._order] = (steps_rad - math.remainder(steps_rad.sum(), math.tau) / share.sum() * share).cumsum()
         return Guess(phases_rad, math.hypot(sigma_turns * reach, math.sqrt(variance.sum()) / math.tau * (width > 1)))
 
     def _from_line(self, heard: NDArray[np.complex64], carrier: tuple[float, float]) -> Guess | None:

@@ -7,7 +7,7 @@ from cdf.dsp.channel import Baseband, Channel
 from cdf.dsp.dwells import Cutter, Timing, interpolator_gain
 
 _CELLS_PER_HZ = 2.4  # of the signal's bandwidth
-_EQUALISER_REACH = 3
+_EQUALISER_REACH = 2
 _LEAST_GAIN = 0.3  # the equaliser gives up on frequencies weaker than this
 
 
