@@ -88,9 +88,8 @@ def main():
     figure.savefig(options.plot, dpi=90)
     for method in METHODS if options.noise_hours else ():
         noise = Scene(array=ARRAY, receiver=RECEIVER, duration_s=3600 * options.noise_hours)
-        print(
-            f"{method}: {len(bearings(SceneSource(noise).events(), method))} false in {options.noise_hours:g} h of noise"
-        )
+        false = bearings(SceneSource(noise).events(), method)
+        print(f"{method}: {len(false)} false bearings in {options.noise_hours:g} h of noise")
 
 
 main()

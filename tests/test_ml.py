@@ -119,6 +119,14 @@ def test_bursts_in_one_window_give_a_record_for_each_transmitter():
     assert [bearing.bearing_deg for bearing in found] == pytest.approx([10, 200], abs=1)
 
 
+@pytest.mark.parametrize("true_deg", range(0, 360, 62))
+def test_a_window_of_few_cycles(true_deg):
+    hf = {"aerials": {"count": 12, "diameter_m": 5.2}, "plan": {"rotation_hz": 100}}
+    found = trusted(bearings(scene(emitter(true_deg, cn0_dbhz=80, elevation_deg=30), **hf)))
+    assert [bearing.duration_s for bearing in found] == [0.1] * 3
+    assert worst_deg(found, true_deg) < 0.2
+
+
 def test_a_long_window_gives_one_record():
     made = scene(emitter(), aerials={"count": 64, "diameter_m": 8}, duration_s=2)
     (found,) = bearings(made, window_s=2)

@@ -59,7 +59,7 @@ def test_an_aerial_in_a_null_is_not_taken_for_the_all_off_slot(method):
     assert "locked" not in {report.lock for report in locks}
 
 
-@pytest.mark.parametrize("samples", [3, 4, 37, 100, 1000, 4096])
+@pytest.mark.parametrize("samples", [3, 4, 23, 37, 100, 192, 1000, 4096])
 def test_clocked_notices_a_silent_loss(method, samples):
     made = scene(emitter(modulation="am"), loss=[{"at_s": 0.23, "samples": samples}], duration_s=0.8)
     found = bearings(made, method=method)

@@ -1,5 +1,6 @@
 """The chain for one stream: channel selection → switch timing → method → records."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 
 from cdf.array.model import preset_names
@@ -17,9 +18,10 @@ from cdf.errors import InputError
 from cdf.records import AMBIGUOUS, FLAGS, GAP, OVERLOAD, RELATIVE, RESYNC, Bearing, Lock, Report
 from cdf.settings import DEFAULT_BANDWIDTH_HZ, METHODS, Settings
 from cdf.stream import StreamInfo
-from cdf.units import compass_deg
+from cdf.units import compass_deg, wrap
 
 _ESTIMATORS: dict[str, Callable[[Setup], Estimator]] = {"ml": MaximumLikelihood, "double-delay": DoubleDelay}
+_JUMP_DEG = 3.0
 _LEAST_CYCLES = 8
 _LEAST_WINDOW_SAMPLES = 128  # of the channel
 _MOST_WINDOW_SAMPLES = 1 << 25  # of the source
@@ -153,6 +155,7 @@ class IqFinder(Finder):
             )
             for channel in self._channels
         ]
+        self._recent_deg: list[deque[float]] = [deque(maxlen=2) for _ in self._channels]
         self._clock: SignalClock | ReferenceClock
         if array.switch.sync == "reference":
             self._clock = ReferenceClock(array, info, self._notes)
@@ -178,7 +181,18 @@ class IqFinder(Finder):
             number = self._known_channel
             timing = self._known.fix(self._clock, self._estimators[number], basebands[number], timing)
         pairs = zip(self._estimators, basebands, strict=True)
-        return Heard(window, timing, basebands, [estimator.estimate(baseband, timing) for estimator, baseband in pairs])
+        estimates = [estimator.estimate(baseband, timing) for estimator, baseband in pairs]
+        if isinstance(self._clock, SignalClock) and self._has_jumped(estimates) and self._clock.explains_jump():
+            timing = timing.flagged(RESYNC, RELATIVE)
+        return Heard(window, timing, basebands, estimates)
+
+    def _has_jumped(self, estimates: list[list[Estimate]]) -> bool:
+        jumped = False
+        for recent_deg, found in zip(self._recent_deg, estimates, strict=True):
+            if found:
+                jumped |= any(abs(wrap(found[0].bearing_deg - old_deg, 360)) > _JUMP_DEG for old_deg in recent_deg)
+                recent_deg.append(found[0].bearing_deg)
+        return jumped
 
 
 class AudioFinder(Finder):

@@ -18,6 +18,8 @@ _IMPERFECTION = 0.012  # rms in level and phase that filters and edges leave on 
 _POOR_FIT = 0.03  # of the power, unexplained by one wave: a reflection at −15 dB
 _POOR_FIT_RAD = math.radians(4)  # of bearing
 _ROUGH_RAD = math.radians(0.3)
+_WILD_RAD = 0.45
+_LEAST_MATCH = 0.94
 _SIZE_ERROR = 0.005  # how well an array's size is known; it limits elevation near the horizon
 _WIDEST_ELEVATION_DEG = 7.0  # between two standard deviations either way
 _DECISIVE = 9.0  # in log-likelihood
@@ -124,6 +126,8 @@ class Beamformer:
         flags = set()
         if 2 * misfit > _POOR_FIT or misfit_rad > _POOR_FIT_RAD:
             flags.add(MULTIPATH)
+        if noise > _WILD_RAD**2 or (not flags and wave.score < _LEAST_MATCH * np.abs(values).sum()):
+            flags.add(AMBIGUOUS)  # phases this uncertain may have settled on the wrong wave altogether
         if rival and 1 - rival.score / wave.score < 0.02 + _DECISIVE * (noise + misfit) / count:
             flags.add(AMBIGUOUS)
         spread = 2 * math.hypot(response.sigma_rad(for_size), misfit_size, _SIZE_ERROR)

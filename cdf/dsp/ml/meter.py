@@ -20,6 +20,8 @@ from cdf.dsp.squelch import TUNING_ROOM, Squelch
 from cdf.errors import InputError
 
 _MOST_VALUES = 1 << 21  # slots × cells held at once; a longer stretch is taken in pieces
+_MANY_CYCLES = 200
+_SURE_TURNS = 0.125
 _MOST_MISSING_CELLS = 512  # in the all-off slots of one cycle
 
 Untwist = Callable[[Guess], list[NDArray[np.float64]]]  # a guess's phases with the right ramp, then any rival's
@@ -87,9 +89,10 @@ class Meter:
     def measure(self, stretch: Stretch, untwist: Untwist) -> Measurement | None:
         """None if the squelch is shut."""
         sums, noise = self.guesser.step_sums(stretch.cells)
-        if change := find_change(sums, self._step_rad):
+        ends = int(len(stretch.cells) < _MANY_CYCLES)  # the first and last cycles may lack a few slots
+        if change := find_change(sums[ends : len(sums) - ends], self._step_rad):
             # What follows may be another transmitter, or samples lost; the next window will tell.
-            stop = (change - 1) * len(stretch.cells) // len(sums)
+            stop = (ends + change - 1) * len(stretch.cells) // len(sums)
             if stop < LEAST_CYCLES:
                 return None
             stretch = stretch.part(0, stop)
@@ -98,9 +101,17 @@ class Meter:
         if not (guesses and stretch.cells[0].any() and stretch.cells[-1].any()):
             return None
         stream = Stream(stretch.cells, self._live)
-        choices = [untwist(guess) for guess in guesses]
-        phases_rad, *rivals = choices[0] if len(choices) == 1 else max(choices, key=lambda c: stream.compactness(c[0]))
+        choices = [(untwist(guess)[0], guess.sigma_turns) for guess in guesses]
+        phases_rad, sigma_turns = (
+            choices[0] if len(choices) == 1 else max(choices, key=lambda c: stream.compactness(c[0]))
+        )
         response = stream.measure(phases_rad)
+        rivals: list[NDArray[np.float64]] = []
+        if response and sigma_turns > _SURE_TURNS:  # the measured phases can settle what the guess could not
+            measured_rad = np.angle(self.in_all_slots(response.phasors))
+            phases_rad, *rivals = untwist(Guess(measured_rad, sigma_turns))
+            if not np.allclose(phases_rad, measured_rad):
+                response = stream.measure(phases_rad)
         if response is None:
             return None
         slot_phasors = self.in_all_slots(response.phasors)

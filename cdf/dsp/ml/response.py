@@ -24,6 +24,7 @@ _MOST_ROUNDS = 8
 _RAMP_SHARE = 0.08
 _FEW_CYCLES = 60  # with fewer, a carrier's skirts would reach the first sidebands
 _SEGMENTS = 24
+_CARRIER_SHARE = 0.25  # of the power, in one bin
 _CURVATURE_SCALE = 0.7  # S is held above the noise floor by about the inverse of this, which softens the curvature
 _WEAKEST_LEVEL = 0.3  # a slot weaker than this is not made up to strength, since that would only raise its noise
 
@@ -43,7 +44,7 @@ class Response:
         parts = self.scatter @ weights
         by_scatter = float(parts @ parts)
         if len(parts) < _SEGMENTS // 2:
-            return math.sqrt(max(by_curvature, by_scatter / 6))
+            return math.sqrt(max(by_curvature, by_scatter))
         return math.sqrt(max(by_scatter, by_curvature / 3))
 
     @property
@@ -79,7 +80,7 @@ class Stream:
         self._further: NDArray[np.float32] | None = None  # turns that taper into a fuller one, for measuring S
         if cycles < _FEW_CYCLES:
             full, energy = _taper(cells.size, first, stop, 0.5)
-            self._further = full / (taper + np.float32(1e-20)) * math.sqrt(self._energy / energy)
+            self._further = np.asarray(full / (taper + 1e-20) * math.sqrt(self._energy / energy), np.float32)
 
     def compactness(self, phases_rad: NDArray[np.float64]) -> float:
         """The log-likelihood of these phases with S at its best for them, less a constant."""
@@ -107,6 +108,8 @@ class Stream:
             if moved_rad @ curvature @ moved_rad < 3 * len(undo):
                 break
         scatter = self._slope_jitter(steady * inverse, undo) @ covariance
+        if len(scatter) < _SEGMENTS // 2 and np.abs(steady).max() ** 2 > _CARRIER_SHARE * np.vdot(steady, steady).real:
+            scatter *= 0.4  # so few cycles of a carrier differ more by the taper than by noise
         return Response(levels * np.exp(1j * phases_rad), covariance, scatter, level_variance)
 
     def _slope_jitter(self, weighted: NDArray[np.complex64], undo: NDArray[np.complex64]) -> NDArray[np.float32]:
@@ -119,7 +122,8 @@ class Stream:
         products = (self._tapered.ravel() * whitened.conj()).view(np.float32).reshape(cycles, -1)
         by_segment = (segments(cycles, _SEGMENTS) @ products).view(np.complex64).reshape(-1, slots, width)
         slopes = (by_segment.sum(axis=2)[:, self._order] * undo).imag
-        return (slopes[1:] - slopes[:-1]) * (self._energy * math.sqrt(2 * len(slopes) / (len(slopes) - 1)))
+        scale = self._energy * math.sqrt(2 * len(slopes) / (len(slopes) - 1))
+        return np.asarray((slopes[1:] - slopes[:-1]) * scale)
 
     def _spectrum(self, steady: NDArray[np.complex64]) -> tuple[NDArray[np.float32], float]:
         if self._further is None:

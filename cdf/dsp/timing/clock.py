@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from cdf.array.model import Array
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
-from cdf.dsp.timing.edges import LEAST_SAMPLES_PER_DWELL, same_signal_shift, sight_edges
+from cdf.dsp.timing.continuity import same_carrier, same_signal_shift
+from cdf.dsp.timing.edges import LEAST_SAMPLES_PER_DWELL, sight_edges
 from cdf.dsp.timing.fold import Sighting
 from cdf.dsp.timing.marker import read_marker, sight_dip
 from cdf.dsp.timing.track import Track
@@ -67,7 +68,7 @@ class SignalClock:
         self._doubts = 0  # sightings at odds with the track since one last agreed with it
         self._in_doubt = False
         self._number = 0
-        self._history: deque[_Heard] = deque(maxlen=2)
+        self._history: deque[_Heard] = deque(maxlen=3)
 
     def update(self, window: Window, basebands: Sequence[Baseband]) -> Timing | None:
         """The timing of this window; None if a free-running switch has not been found."""
@@ -94,12 +95,36 @@ class SignalClock:
             self._track.restart(seen)
         elif not slipped:
             self._track.update(seen)
-            self._check_faint_slip(window, baseband, seen)
         self._ever_seen, self._in_doubt, self._doubts = True, False, 0
         sure = not self._has_marker or self._check_marker(window, baseband)
         timing = self._timing(self._track, window)
         self._history.append(_Heard(self._number, baseband, timing, seen))
         return self._flagged(timing) if sure and not slipped else self._flagged(timing, RESYNC)
+
+    def explains_jump(self) -> bool:
+        """Whether lost samples are why a bearing has just jumped. If so the count is lost.
+
+        A loss of whole slots, or nearly, leaves the edges in place but hands each aerial's phase to another.
+        """
+        if self._has_marker or not self.counted or not self._history or self._history[-1].number != self._number:
+            return False
+        *earlier, latest = self._on_channel(self._history[-1].baseband)
+        now = latest.baseband, latest.timing
+        for heard in earlier:
+            then = heard.baseband, heard.timing
+            expected = heard.seen.lag + self._track.drift * (latest.seen.time_s - heard.seen.time_s)
+            least = max(_FAINT_SLIP_SLOTS, 2 * (latest.seen.lag_sigma + heard.seen.lag_sigma))
+            edges_moved = abs(wrap(latest.seen.lag - expected, 1)) > least
+            if (edges_moved or same_carrier(then, now)) and same_signal_shift(
+                then, now, 0.05 if edges_moved else 0.002
+            ):
+                self.notes.append(
+                    "a steady signal jumped by whole aerials, so samples seem to have been lost; "
+                    "bearings are relative until a known transmitter fixes them (--known-bearing)"
+                )
+                self.lose_count()
+                return True
+        return False
 
     def recount(self, slots: int) -> None:
         """Take the first slot to be this many later than supposed, on the word of a known transmitter."""
@@ -161,21 +186,6 @@ class SignalClock:
             f"the switching edges are {miss * self._per_dwell:+.1f} samples from where the array file puts them; "
             "if that is the receiver's delay, add it to offset_samples"
         )
-
-    def _check_faint_slip(self, window: Window, baseband: Baseband, seen: Sighting) -> None:
-        """A loss of nearly whole slots barely moves the edges, but it passes each aerial's phase to another."""
-        if self._has_marker or not self.counted:
-            return
-        now = (baseband, self._timing(self._track, window))
-        for heard in self._on_channel(baseband):
-            expected = heard.seen.lag + self._track.drift * (seen.time_s - heard.seen.time_s)
-            least = max(_FAINT_SLIP_SLOTS, 2 * (seen.lag_sigma + heard.seen.lag_sigma))
-            if abs(wrap(seen.lag - expected, 1)) > least and same_signal_shift(
-                (heard.baseband, heard.timing), now, likeness=0.05
-            ):
-                self.notes.append("samples seem to have been lost; bearings are relative from here on")
-                self.lose_count()
-                return
 
     def _check_marker(self, window: Window, baseband: Baseband) -> bool:
         """Count the slots from the all-off one; False if this window's count is in doubt."""

@@ -8,13 +8,11 @@ from numpy.typing import NDArray
 
 from cdf.dsp.channel import Baseband
 from cdf.dsp.compiled import compiled
-from cdf.dsp.dwells import Timing, dwell_cells, edge_steps
 from cdf.dsp.timing.fold import Sighting, fold, sight
 
 LEAST_SAMPLES_PER_DWELL = 2.5  # below this the slot rate is too near the Nyquist frequency
 STRAY_SLOTS = 0.05
 _MOST_HARMONICS = 12
-_SAME_LEVEL_DB = 2.0
 
 
 def segments_for(baseband: Baseband, period_s: float, most_drift: float) -> int:
@@ -65,18 +63,3 @@ def _detect_steps(samples: NDArray[np.complex64], span: int, turn: np.complex64,
         for k in range(1, span):
             total += change[n + k]
         out[n] = total.real * total.real + total.imag * total.imag
-
-
-def same_signal_shift(before: tuple[Baseband, Timing], after: tuple[Baseband, Timing], likeness: float) -> int | None:
-    """By how many slots `after` must be shifted to show the very signal that `before` did, if any does.
-
-    The steps across the edges hold a signal's bearing, level and carrier frequency, so another transmitter
-    is unlikely to match. The best shift must misfit by less than `likeness` times the next best.
-    """
-    old, new = (edge_steps(dwell_cells(band, timing)) * band.scale**2 for band, timing in (before, after))
-    old_size, new_size = np.linalg.norm(old), np.linalg.norm(new)
-    if not old_size or not new_size or abs(10 * math.log10(new_size / old_size)) > _SAME_LEVEL_DB:
-        return None
-    misfit = [1 - np.vdot(old, np.roll(new, -shift)).real / (old_size * new_size) for shift in range(len(old))]
-    best, next_best = np.argsort(misfit)[:2]
-    return int(best) if misfit[best] < likeness * misfit[next_best] else None
