@@ -79,6 +79,7 @@ def test_real_recording_is_steady_and_silent_on_hiss():
     assert sum(len(between(*stretch)) for stretch in transmissions_s) == len(found)
     settled = [trusted(between(stop_s - 1, stop_s)) for _, stop_s in transmissions_s]
     assert min(map(len, settled)) >= 8
+    assert worst_deg(trusted(found), settled[0][-1].bearing_deg) < 8  # the swing at key-up is flagged
     assert np.std(errors_deg(settled[0] + settled[1], settled[0][0].bearing_deg)) <= 4
 
 

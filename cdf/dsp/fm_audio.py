@@ -5,6 +5,7 @@ impulse of that size. What is left to do is extract the tone and compare its pha
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy.fft
@@ -16,8 +17,12 @@ from cdf.dsp.estimate import Estimate
 from cdf.dsp.windows import Window
 from cdf.errors import InputError
 from cdf.records import AMBIGUOUS
+from cdf.units import wrap
 
 _NOISE_BINS = 20  # on each side of the tone
+_PAUSE_S = 0.15  # a longer silence ends a transmission
+_SETTLING_S = 1.0
+_DRIFT_DEG = 5.0
 _FALSE_ALARMS = 1e-8  # a window, on hiss
 
 
@@ -27,6 +32,8 @@ class FmAudio:
     ) -> None:
         self._turn_deg = turn_deg
         self._squelch_db = squelch_db
+        self._quiet_s, self._keyed_s = 0.0, -math.inf
+        self._earlier: list[Estimate] = []
         slots = len(array.sequence)
         stepping = array.live & np.roll(array.live, 1)
         steps_m = (array.slot_positions_m - np.roll(array.slot_positions_m, 1, axis=0)) * stepping[:, None]
@@ -46,6 +53,21 @@ class FmAudio:
         self._flags = frozenset([AMBIGUOUS] if largest_rad >= math.pi else [])
 
     def estimate(self, window: Window, timing: Timing) -> list[Estimate]:
+        found = self._measure(window, timing)
+        if found is None:
+            self._quiet_s += window.duration_s
+            return []
+        if self._quiet_s > _PAUSE_S:
+            self._keyed_s, self._earlier = window.start_s, []
+        self._quiet_s, earlier, self._earlier = 0.0, self._earlier, [*self._earlier[-1:], found]
+        # A receiver's gain and tuning loops move the tone's phase for a while after a transmitter keys up.
+        if window.start_s - self._keyed_s < _SETTLING_S and (
+            len(earlier) < 2 or any(abs(wrap(found.bearing_deg - old.bearing_deg, 360)) > _DRIFT_DEG for old in earlier)
+        ):
+            return [replace(found, flags=found.flags | {AMBIGUOUS})]
+        return [found]
+
+    def _measure(self, window: Window, timing: Timing) -> Estimate | None:
         audio = window.info.format.to_float(window.data[:, 0, 0])
         time_s = window.start_s - timing.origin_s + np.arange(len(audio)) / window.info.sample_rate_hz
         cycle_s = timing.dwell_s * timing.slots
@@ -58,12 +80,10 @@ class FmAudio:
         automatic_db = 10 * math.log10(len(beside) * (_FALSE_ALARMS ** (-1 / len(beside)) - 1))
         snr_db = 10 * math.log10(abs(tone) ** 2 / noise + 1e-30)
         if snr_db < (automatic_db if self._squelch_db is None else self._squelch_db):
-            return []
+            return None
         direction = self._to_direction @ np.array([tone.real, tone.imag])
         across = np.array([direction[1], -direction[0]]) / (direction @ direction)
         sigma_rad = math.sqrt(noise / 2) * float(np.linalg.norm(across @ self._to_direction))
-        return [
-            Estimate(
-                math.degrees(bearing_rad(direction)) + self._turn_deg, math.degrees(sigma_rad), snr_db, self._flags
-            )
-        ]
+        return Estimate(
+            math.degrees(bearing_rad(direction)) + self._turn_deg, math.degrees(sigma_rad), snr_db, self._flags
+        )

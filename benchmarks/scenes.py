@@ -1,0 +1,54 @@
+"""Each method on captures with known answers: NAME.sigmf-meta, NAME.toml and NAME.truth.csv in one folder.
+
+    .venv/bin/python benchmarks/scenes.py ../shared/scenes
+
+Only records that lie wholly inside a transmission are judged, each against the nearest that is on the air.
+"""
+
+import csv
+import math
+import sys
+from pathlib import Path
+
+import cdf
+from cdf.settings import METHODS
+
+
+def rms(values):
+    return math.sqrt(sum(value**2 for value in values) / len(values))
+
+
+def judge(stem, method):
+    with stem.with_suffix(".truth.csv").open() as file:
+        rows = [{k: float(v) for k, v in row.items() if k != "modulation"} for row in csv.DictReader(file)]
+    channels_hz = {row["frequency_hz"] for row in rows}
+    at_once = max((sum(row["start_s"] == other["start_s"] for row in rows) for other in rows), default=0)
+    found = cdf.find_bearings(
+        stem,
+        array=stem.with_suffix(".toml"),
+        frequencies_hz=sorted(channels_hz) or [100e6],
+        method=method,
+        emitters=at_once // len(channels_hz) if rows and method == "ml" else 1,
+    )
+    judged = []
+    for bearing in found:
+        errors_deg = [
+            abs(math.remainder(bearing.bearing_deg - row["bearing_deg"], 360))
+            for row in rows
+            if row["frequency_hz"] == bearing.frequency_hz
+            and row["start_s"] - 1e-6 <= bearing.offset_s <= row["stop_s"] - bearing.duration_s + 1e-6
+        ]
+        if errors_deg or not rows:
+            judged.append((min(errors_deg, default=math.nan), bearing.sigma_deg, bool(bearing.flags)))
+    if not judged:
+        return "no bearings"
+    errors_deg, sigmas_deg, flagged = zip(*judged, strict=True)
+    return (
+        f"{len(judged):2} records, {sum(flagged):2} flagged, "
+        f"rms {rms(errors_deg):6.3f}°, worst {max(errors_deg):6.2f}°, sigma {rms(sigmas_deg):6.3f}°"
+    )
+
+
+for meta in sorted(Path(sys.argv[1]).glob("*.sigmf-meta")):
+    for name in METHODS:
+        print(f"{meta.stem:20} {name:13} {judge(meta.with_suffix(''), name)}")
