@@ -18,6 +18,7 @@ from cdf.records import Bearing, Report
 from cdf.settings import DEFAULT_WINDOW_S, MAX_FREQUENCY_HZ, Settings
 from cdf.sources import open_source
 from cdf.stream import MAX_RATE_HZ, MIN_RATE_HZ, Block, End, Event, Source, StreamInfo
+from cdf.units import parse_frequency_hz
 
 _log = logging.getLogger("cdf")
 
@@ -51,7 +52,7 @@ def find_bearings(
     source: str | os.PathLike[str] | Samples,
     *,
     array: str | os.PathLike[str] | None = None,
-    frequencies_hz: Iterable[float] = (),
+    frequencies_hz: float | Iterable[float] = (),
     bandwidth_hz: float | None = None,
     window_s: float = DEFAULT_WINDOW_S,
     method: str | None = None,
@@ -66,9 +67,13 @@ def find_bearings(
 
     Bad input raises `InputError`. Notes for the operator go to the logger `cdf`.
     """
+    if isinstance(source, np.ndarray):
+        raise InputError("give an array of IQ its rate and centre: cdf.Samples(iq, sample_rate_hz=..., centre_hz=...)")
+    if isinstance(frequencies_hz, str) or not isinstance(frequencies_hz, Iterable):
+        frequencies_hz = [frequencies_hz]
     settings = Settings(
         array=None if array is None else load_array(os.fspath(array)),
-        frequencies_hz=tuple(map(float, frequencies_hz)),
+        frequencies_hz=tuple(parse_frequency_hz(hz) if isinstance(hz, str) else float(hz) for hz in frequencies_hz),
         bandwidth_hz=bandwidth_hz,
         window_s=window_s,
         method=method,

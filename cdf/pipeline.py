@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterable, Iterator
 from cdf.dsp.finder import Finder, make_finder
 from cdf.dsp.heard import Tap
 from cdf.dsp.windows import Windower
+from cdf.errors import InputError
 from cdf.records import Report
 from cdf.settings import Settings
 from cdf.stream import Block, End, Event, Idle, StreamInfo
@@ -17,6 +18,8 @@ class Pipeline:
         self.tap = tap
         self._chain: tuple[StreamInfo, Windower, Finder] | None = None
         self._stop = 0
+        self._refused: StreamInfo | None = None
+        self._must_start = True  # only the first stream can be an error; a logger outlives a bad later one
         if info is not None:
             self._start(info)
 
@@ -30,18 +33,30 @@ class Pipeline:
                 self._chain = None
             yield event
 
-    def _start(self, info: StreamInfo) -> tuple[StreamInfo, Windower, Finder]:
+    def _start(self, info: StreamInfo) -> None:
         self._chain = info, Windower(info, self._settings.window_s), make_finder(info, self._settings)
-        return self._chain
+        self._must_start = False
 
     def _process(self, block: Block) -> Iterator[Report]:
-        info, windower, finder = self._chain or self._start(block.info)
-        if block.info != info or block.index < self._stop:
+        last = self._chain[0] if self._chain else None
+        if block.info != self._refused and (block.info != last or block.index < self._stop):
             yield from self._flush()
-            same_run = block.info.run == info.run and block.index > 0
-            info, windower, finder = self._start(block.info)
-            if same_run:  # retuned or resumed, and nothing says that the switch kept step meanwhile
-                finder.lose_count()
+            self._chain = self._refused = None
+            try:
+                self._start(block.info)
+            except InputError as error:
+                if self._must_start:
+                    raise
+                self._refused = block.info
+                note = f"this stream is skipped: {error}"[:1000]
+                yield Report(
+                    offset_s=block.index / block.info.sample_rate_hz, duration_s=0, lock="searching", notes=(note,)
+                )
+            if self._chain and last and block.info.run == last.run and block.index > 0:
+                self._chain[2].lose_count()  # retuned or resumed, and nothing says that the switch kept step
+        if self._chain is None or block.info == self._refused:
+            return
+        _, windower, finder = self._chain
         self._stop = block.stop
         for window in windower.push(block):
             yield finder.process(window, self.tap)

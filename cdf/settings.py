@@ -44,8 +44,8 @@ class Settings:
         _require("--bandwidth", self.bandwidth_hz, 100, 20e6, "Hz")
         _require("--window", self.window_s, 0.002, 10, "s")
         _require("--squelch", self.squelch_db, -40, 100, "dB")
-        if self.emitters not in range(1, MAX_EMITTERS + 1):
-            raise InputError(f"--emitters is {self.emitters}; it must be from 1 to {MAX_EMITTERS}")
+        if isinstance(self.emitters, float) or self.emitters not in range(1, MAX_EMITTERS + 1):
+            raise InputError(f"--emitters is {self.emitters}; it must be a whole number from 1 to {MAX_EMITTERS}")
         if self.emitters > 1 and self.method not in (None, "ml"):
             raise InputError(f"{self.method} gives one bearing a channel; --emitters needs --method ml")
         _require("--known-bearing", self.known_bearing_deg, 0, 360, "degrees")
@@ -54,5 +54,7 @@ class Settings:
 
 
 def _require(option: str, value: float | None, least: float, most: float, unit: str) -> None:
+    if isinstance(value, str):
+        raise InputError(f"{option} is {value!r}; it must be a number of {unit}, or None for the default")
     if value is not None and not (math.isfinite(value) and least <= value <= most):
         raise InputError(f"{option} is {value:g} {unit}; it must be from {least:g} to {most:g} {unit}")

@@ -27,6 +27,8 @@ def open_source(name: str, audio: bool = False) -> Source:
         if not path.is_file():
             cause = "is not a file" if path.exists() else "does not exist"
             raise InputError(f"{name} {cause}; give a recording, a scene file, demo or a ZeroMQ address")
+    if path.suffix.lower() == ".sigmf":
+        raise InputError(f"{name} is a SigMF archive; unpack it with `tar xf` and give its .sigmf-meta")
     if audio:
         from cdf.files.audio import AudioSource
 

@@ -81,7 +81,7 @@ class Readout(QWidget):
         elif report is None:
             self._state.say("Source ended before one window" if picture.ended else "Waiting for the source")
         elif picture.ended:
-            self._state.say("End of the recording", theme.TEXT)
+            self._state.say("The source has ended", theme.TEXT)
         elif picture.is_silent(now_s):
             self._state.say("Source lost; waiting for it", theme.FLAGGED)
         else:

@@ -28,6 +28,15 @@ def test_no_bearing_without_both_tone_and_tick(tmp_path, missing):
     assert found_in(*doppler_kit(tmp_path, 70, seconds=2, **{missing: 0})) == []
 
 
+@pytest.mark.parametrize(("left", "right", "leak"), [(1, 0, 1), (0, 0, 1), (1, 1, 0.003)])
+def test_miswired_channels_give_no_bearing(tmp_path, left, right, leak):
+    """Swapped; the audio on both; and a muted receiver that picks up the tick."""
+    wav, array = doppler_kit(tmp_path, 70, seconds=1)
+    sound = soundfile.read(wav)[0][:, [left, right]] * [leak, 1]
+    soundfile.write(wav, sound, RATE_HZ)
+    assert found_in(wav, array) == []
+
+
 def test_steps_too_large_for_an_fm_receiver_are_flagged(tmp_path):
     found = found_in(*doppler_kit(tmp_path, 70), frequencies_hz=[446e6])
     assert [bearing.flags for bearing in found] == [("ambiguous",)] * 3

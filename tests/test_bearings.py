@@ -121,6 +121,15 @@ def test_a_window_shared_by_two_transmitters_gives_no_bearing_between_them(metho
     assert np.minimum(np.abs(errors_deg(found, 100)), np.abs(errors_deg(found, second_deg))).max() < 2
 
 
+def test_a_receiver_that_gives_zeros_for_a_while(method):
+    source = SceneSource(scene(emitter(), receiver={"datatype": "cf32_le"}, duration_s=0.4))
+    data = np.concatenate([block.data for block in source.blocks(source.info)])
+    data[35_000:90_000] = 0
+    found = trusted(bearings([Block(source.info, 0, data), End()], method=method))
+    assert len(found) >= 1
+    assert worst_deg(found, 100) < 1
+
+
 def test_clipping_is_flagged(method):
     found = bearings(scene(emitter(), receiver={"level_dbfs": 5}), method=method)
     assert len(found) == 3

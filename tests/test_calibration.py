@@ -93,7 +93,7 @@ def test_it_will_not_calibrate_on_the_wrong_thing(tmp_path):
     assert "dead" in run_cdf("calibrate", miswired(tmp_path, 33, gains_db=[0, -80, 0, 0, 0, 0, 0, 0]), *words).stderr
     assert not (tmp_path / "c.json").exists()
     (tmp_path / "c.json").write_text("precious")
-    assert run_cdf("calibrate", miswired(tmp_path, 33), *words).returncode == 2
+    assert run_cdf("calibrate", miswired(tmp_path, 33), *words, "--overwrite").returncode == 2
     assert (tmp_path / "c.json").read_text() == "precious"
 
 

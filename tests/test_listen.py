@@ -50,7 +50,10 @@ def test_each_frequency_has_its_own_track_and_silence_keeps_time(tmp_path, metho
     assert tone_and_rest(audio[3200:, 1], 900)[0] > 0.38
 
 
-def test_listen_does_not_overwrite(recording):
-    before = recording.read_bytes()
-    assert run_cdf("log", recording, "--listen", recording).returncode == 2
-    assert recording.read_bytes() == before
+def test_listen_neither_overwrites_nor_leaves_an_empty_file(recording):
+    path = recording.with_name("a.wav")
+    assert run_cdf("log", recording, "--listen", path, "--output", recording).returncode == 2
+    assert not path.exists()
+    path.write_text("precious")
+    assert run_cdf("log", recording, "--listen", path).returncode == 2
+    assert path.read_text() == "precious"

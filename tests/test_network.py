@@ -19,7 +19,7 @@ from cdf.net.sockets import full_address
 from cdf.records import Report
 from cdf.sim.source import SceneSource
 from cdf.stream import Block, End
-from support import CDF, bearings, emitter, run_cdf, scene, trusted, worst_deg
+from support import CDF, bearings, emitter, reports, run_cdf, scene, trusted, worst_deg
 
 
 @pytest.fixture
@@ -167,6 +167,22 @@ def test_dropped_frames_are_a_gap_and_the_bearings_stay_true(method):
     assert sum("gap" in bearing.flags for bearing in found) == 1
     assert len(trusted(found)) >= 5
     assert worst_deg(found, 100) < 0.5
+
+
+def test_a_later_stream_that_does_not_suit_is_skipped_with_a_note():
+    good = list(SceneSource(scene(emitter())).events())
+    bare = [Block(msgspec.structs.replace(block.info, array=None), block.index, block.data) for block in good[:-1]]
+    heard = reports([*good, *bare, *good])
+    assert [len(report.bearings) for report in heard] == [1, 1, 1, 0, 1, 1, 1]
+    assert "--array" in heard[3].notes[0]
+
+
+def test_stopping_a_live_publisher_ends_its_stream(start, new_address):
+    address = new_address()
+    demo, logger = start("stream", "demo", "--publish", address), start("log", address, "--format", "jsonl", "--once")
+    logger.record()
+    demo.terminate()
+    assert (demo.wait(30), logger.wait(30)) == (0, 0)
 
 
 json_values = st.none() | st.integers() | st.floats() | st.text(max_size=9) | st.lists(st.integers(), max_size=3)

@@ -83,6 +83,14 @@ def test_real_recording_is_steady_and_silent_on_hiss():
     assert np.std(errors_deg(settled[0] + settled[1], settled[0][0].bearing_deg)) <= 4
 
 
+@pytest.mark.parametrize("window_s", [0.02, 0.05, 0.2])
+def test_the_real_receivers_swing_at_key_up_is_flagged_at_any_window(window_s):
+    stem = shared("real/rotaryclub-ft70d")
+    found = trusted(cdf.find_bearings(f"{stem}.wav", array=f"{stem}.toml", audio_input=True, window_s=window_s))
+    assert len(found) * window_s > 1
+    assert np.all(np.abs(errors_deg(found, found[-1].bearing_deg)) < [10 + 3 * b.sigma_deg for b in found])
+
+
 def test_real_valued_sigmf_is_named_as_such():
     with pytest.raises(cdf.InputError, match=r"real-valued \(ri16_le\), not IQ"):
         cdf.find_bearings(shared("real/sigmf_logo.sigmf-meta"), array="earp-vhf")

@@ -30,10 +30,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--output", metavar="FILE", type=Path, required=True, help="the calibration file to write")
     add("--duration", metavar="S", type=shared.between(1e-3, 1e5),
         help=f"with --bearing, seconds to use (default: a whole recording, or {_LIVE_S:g} live)")  # fmt: skip
-    add("--overwrite", action="store_true", help="replace the file if it exists")
+    add("--overwrite", action="store_true", help="replace a calibration of the same name")
 
 
 def run(options: argparse.Namespace) -> None:
+    from cdf.array.calibration import FORMAT
     from cdf.array.model import load_array
     from cdf.files.survey import Leg, load_survey
     from cdf.sources import open_source
@@ -52,8 +53,12 @@ def run(options: argparse.Namespace) -> None:
     with file_errors("write", output):
         if not output.parent.is_dir() or output.is_dir():
             raise InputError(f"cannot write {output}: give a file's name in a folder that exists")
-        if output.exists() and output.stat().st_size and not options.overwrite:
-            raise InputError(f"{output} exists; give --output another name, or add --overwrite")
+        if output.exists() and output.stat().st_size:
+            if not options.overwrite:
+                raise InputError(f"{output} exists; give --output another name, or add --overwrite")
+            with output.open("rb") as file:
+                if FORMAT.encode() not in file.read(200):
+                    raise InputError(f"{output} is not a calibration, so it is left alone; give --output another name")
 
     from cdf.dsp.calibrate import Surveyor
     from cdf.pipeline import Pipeline

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdf.cli import options as shared
+from cdf.errors import InputError
 
 if TYPE_CHECKING:
     from cdf.stream import StreamInfo
@@ -32,6 +33,8 @@ def run(options: argparse.Namespace) -> None:
     from cdf.records import Report
     from cdf.stream import End, Idle
 
+    if options.output and options.listen and options.output.resolve() == options.listen.resolve():
+        raise InputError("--output and --listen name the same file; give each its own")
     source, ended = None, False
     found, heard_s, locked, lost_samples = 0, 0.0, False, 0
     with suppress(KeyboardInterrupt), ExitStack() as stack:
@@ -73,9 +76,11 @@ def run(options: argparse.Namespace) -> None:
 
 def _why_nothing(options: argparse.Namespace, info: StreamInfo | None, heard_s: float, locked: bool) -> str:
     if not heard_s:
-        return "no bearings: the source is shorter than half a window; shorten --window"
+        return (
+            "no bearings: the source has no run of finite samples half a window long; check its datatype and --window"
+        )
     if info and not (info.is_audio or options.frequency or info.frequencies_hz):
         return "no bearings at the centre of the capture; name the channel with --frequency"
     if not locked:
         return "no bearings: the switch's timing was never found; check the signal, the reference and --array"
-    return "no bearings: nothing on the channel was strong enough and matched the array"
+    return "no bearings: check that a signal is on the channel, the sample rate, and the array file's dwell and size"

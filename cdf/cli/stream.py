@@ -34,7 +34,9 @@ def run(options: argparse.Namespace) -> None:
     if source.name == full_address(options.publish):
         raise InputError(f"{source.name} is both the source and where to publish; give --publish another address")
     publisher = Publisher(options.publish, lossless=not source.live)
-    linger_s = 0.0
+    if source.info and not (array or source.info.array):
+        shared.say("this source does not describe its aerials; give --array here or to each subscriber")
+    finished = False
     with (
         suppress(KeyboardInterrupt),
         closing(shared.played(source, options.speed or 1, options.loop)) as events,
@@ -58,6 +60,8 @@ def run(options: argparse.Namespace) -> None:
                 publisher.send(event)
             if isinstance(event, End):
                 run_name = uuid.uuid4().hex
-        linger_s = 60.0
-    publisher.close(linger_s)
+        finished = True
+    if not finished:
+        publisher.send_if_room(End())
+    publisher.close(linger_s=60 if finished else 0.5)
     finish_sending()

@@ -20,6 +20,7 @@ _LEAST_SNR_DB = 5.0
 _LEAST_CYCLES = 6
 _ALIKE = 0.97  # correlation between two measurements of one bearing
 _ALIKE_DEG = 8.0  # the same for audio
+_ODD_PHASE_DEG = 60.0
 _LEAST_AGREEING = 0.7
 _WIDEST_GAP_DEG = 60.0  # in a survey that is to measure coupling
 _RIDGES = 10.0 ** np.arange(-6, 1.0)
@@ -88,6 +89,11 @@ class Surveyor:
             raise InputError(
                 "the survey's bearings do not describe this recording; check them, the times, and that the "
                 "aerials are numbered as the array file says"
+            )
+        if len(heard) == 1 and np.abs(np.angle(gains)).max() > math.radians(_ODD_PHASE_DEG):
+            self.remarks.append(
+                f"some phases are over {_ODD_PHASE_DEG:g}°: unless the cables differ that much, --bearing or the "
+                "aerials' numbering is wrong; check the result on a second bearing"
             )
         coupling, mast = np.empty((0, 0), np.complex128), np.empty(0, np.complex128)
         around_deg = np.sort(bearings_deg % 360)

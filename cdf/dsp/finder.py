@@ -22,6 +22,8 @@ from cdf.units import compass_deg, wrap
 
 _ESTIMATORS: dict[str, Callable[[Setup], Estimator]] = {"ml": MaximumLikelihood, "double-delay": DoubleDelay}
 _JUMP_DEG = 3.0
+_LEAST_DWELL_SAMPLES = 2
+_MOST_UNEXPLAINED = 10
 _LEAST_CYCLES = 8
 _LEAST_WINDOW_SAMPLES = 128  # of the channel
 _MOST_WINDOW_SAMPLES = 1 << 25  # of the source
@@ -45,6 +47,13 @@ class Finder:
                 "to correct the bearings, use `cdf calibrate`"
             )
         self._notes: list[str] = []
+        self._standing_flags: set[str] = set()
+        if not info.is_audio and array.dwell_s(info.sample_rate_hz) * info.sample_rate_hz < _LEAST_DWELL_SAMPLES:
+            self._standing_flags.add(AMBIGUOUS)
+            self._notes.append(
+                f"with under {_LEAST_DWELL_SAMPLES} samples a dwell the receiver's filter mixes the aerials, so every "
+                "bearing is flagged; slow the switch or raise the sample rate"
+            )
         self._said: set[str] = set()
         cycle_s = array.dwell_s(info.sample_rate_hz) * len(array.sequence)
         if settings.window_s < _LEAST_CYCLES * cycle_s * (1 - 1e-9):
@@ -61,7 +70,7 @@ class Finder:
         if tap:
             tap(heard)
         timing = heard.timing
-        flags = set(timing.flags if timing else ())
+        flags = self._standing_flags.union(timing.flags if timing else ())
         lock: Lock = (
             "searching"
             if timing is None
@@ -155,6 +164,8 @@ class IqFinder(Finder):
             )
             for channel in self._channels
         ]
+        self._squelch_is_automatic = settings.squelch_db is None
+        self._unexplained = 0  # windows in a row with switching edges and no bearing
         self._recent_deg: list[deque[float]] = [deque(maxlen=2) for _ in self._channels]
         self._clock: SignalClock | ReferenceClock
         if array.switch.sync == "reference":
@@ -165,6 +176,8 @@ class IqFinder(Finder):
         self._known_channel = frequencies_hz.index(known_hz or wanted_hz[0])
         if settings.known_bearing_deg is not None:
             self._known = KnownTransmitter(settings.known_bearing_deg, is_beacon=known_hz is not None)
+            if known_hz is None and (array.has_marker or array.switch.sync == "clocked"):
+                self._notes.append("--known-bearing is not used: this switch gives its own count; see `cdf calibrate`")
         elif array.switch.sync == "free" and not array.has_marker:
             self._notes.append("the switch has no marker, so bearings are relative; --known-bearing fixes them")
 
@@ -182,8 +195,15 @@ class IqFinder(Finder):
             timing = self._known.fix(self._clock, self._estimators[number], basebands[number], timing)
         pairs = zip(self._estimators, basebands, strict=True)
         estimates = [estimator.estimate(baseband, timing) for estimator, baseband in pairs]
-        if isinstance(self._clock, SignalClock) and self._has_jumped(estimates) and self._clock.explains_jump():
-            timing = timing.flagged(RESYNC, RELATIVE)
+        if isinstance(self._clock, SignalClock):
+            if self._has_jumped(estimates) and self._clock.explains_jump():
+                timing = timing.flagged(RESYNC, RELATIVE)
+            self._unexplained = self._unexplained + 1 if self._clock.sees_edges and not any(estimates) else 0
+            if self._unexplained == _MOST_UNEXPLAINED and self._squelch_is_automatic:
+                self._notes.append(
+                    "a switched signal is heard but gives no bearing: it may be off the channel or wider than "
+                    "--bandwidth, or the array file may not describe the aerials"
+                )
         return Heard(window, timing, basebands, estimates)
 
     def _has_jumped(self, estimates: list[list[Estimate]]) -> bool:
@@ -219,7 +239,7 @@ class AudioFinder(Finder):
                 "`cdf calibrate` measures it on a known transmitter"
             )
         self._estimator = FmAudio(
-            self._array, info.sample_rate_hz, self._frequencies_hz[0], turn_deg, settings.squelch_db
+            self._array, info.sample_rate_hz, self._frequencies_hz[0], turn_deg, settings.squelch_db, self._notes
         )
 
     def _listen(self, window: Window) -> Heard:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 
 from cdf.array.model import Array
 from cdf.array.steering import bearing_rad, electrical_rad
@@ -21,19 +22,26 @@ from cdf.units import wrap
 
 _NOISE_BINS = 20  # on each side of the tone
 _PAUSE_S = 0.15  # a longer silence ends a transmission
-_SETTLING_S = 1.0
+_SETTLING_S = (0.19, 1.0)  # after key-up: always flagged, and flagged while it drifts
 _DRIFT_DEG = 5.0
 _FALSE_ALARMS = 1e-8  # a window, on hiss
 
 
 class FmAudio:
     def __init__(
-        self, array: Array, sample_rate_hz: float, frequency_hz: float | None, turn_deg: float, squelch_db: float | None
+        self,
+        array: Array,
+        sample_rate_hz: float,
+        frequency_hz: float | None,
+        turn_deg: float,
+        squelch_db: float | None,
+        notes: list[str],
     ) -> None:
         self._turn_deg = turn_deg
         self._squelch_db = squelch_db
-        self._quiet_s, self._keyed_s = 0.0, -math.inf
-        self._earlier: list[Estimate] = []
+        self._notes = notes
+        self._heard_s, self._keyed_s = 0.0, -math.inf
+        self._earlier: list[tuple[float, float]] = []  # when each recent window ended, and its bearing
         slots = len(array.sequence)
         stepping = array.live & np.roll(array.live, 1)
         steps_m = (array.slot_positions_m - np.roll(array.slot_positions_m, 1, axis=0)) * stepping[:, None]
@@ -55,15 +63,16 @@ class FmAudio:
     def estimate(self, window: Window, timing: Timing) -> list[Estimate]:
         found = self._measure(window, timing)
         if found is None:
-            self._quiet_s += window.duration_s
             return []
-        if self._quiet_s > _PAUSE_S:
-            self._keyed_s, self._earlier = window.start_s, []
-        self._quiet_s, earlier, self._earlier = 0.0, self._earlier, [*self._earlier[-1:], found]
+        if window.start_s - self._heard_s > _PAUSE_S:
+            self._keyed_s = window.start_s
+        self._heard_s = window.start_s + window.duration_s
+        earlier = [(at_s, old_deg) for at_s, old_deg in self._earlier if window.start_s - at_s < _PAUSE_S]
+        self._earlier = [*earlier, (self._heard_s, found.bearing_deg)]
         # A receiver's gain and tuning loops move the tone's phase for a while after a transmitter keys up.
-        if window.start_s - self._keyed_s < _SETTLING_S and (
-            len(earlier) < 2 or any(abs(wrap(found.bearing_deg - old.bearing_deg, 360)) > _DRIFT_DEG for old in earlier)
-        ):
+        drift_deg = max((abs(wrap(found.bearing_deg - old_deg, 360)) for _, old_deg in earlier), default=0)
+        keyed_for_s = window.start_s - self._keyed_s
+        if keyed_for_s < _SETTLING_S[0] or (keyed_for_s < _SETTLING_S[1] and drift_deg > _DRIFT_DEG):
             return [replace(found, flags=found.flags | {AMBIGUOUS})]
         return [found]
 
@@ -81,9 +90,32 @@ class FmAudio:
         snr_db = 10 * math.log10(abs(tone) ** 2 / noise + 1e-30)
         if snr_db < (automatic_db if self._squelch_db is None else self._squelch_db):
             return None
+        if _is_the_reference(audio - audio.mean(), window, time_s / cycle_s, timing.slots):
+            self._notes.append(
+                "the left channel holds the reference, not a Doppler tone: the channels are swapped or the same, "
+                "or the reference leaks into the audio"
+            )
+            return None
         direction = self._to_direction @ np.array([tone.real, tone.imag])
         across = np.array([direction[1], -direction[0]]) / (direction @ direction)
         sigma_rad = math.sqrt(noise / 2) * float(np.linalg.norm(across @ self._to_direction))
         return Estimate(
             math.degrees(bearing_rad(direction)) + self._turn_deg, math.degrees(sigma_rad), snr_db, self._flags
         )
+
+
+def _is_the_reference(audio: NDArray[np.float32], window: Window, cycles: NDArray[np.float64], slots: int) -> bool:
+    """Whether the audio is a copy of the reference, or a tick.
+
+    Phase steps add up to nothing round the cycle, so they cannot give a tick's even run of harmonics.
+    """
+    reference = window.info.format.to_float(window.data[:, 1, 0])
+    reference -= reference.mean()
+    once = np.exp(-2j * np.pi * cycles)
+    energy = float(reference @ reference) + 1e-30
+    sine_share = min(0.999, 2 * abs(reference @ once) ** 2 / (len(once) * energy))  # all that a true tone could match
+    if float(audio @ reference) ** 2 > max(0.8, (1 + sine_share) / 2) * energy * float(audio @ audio):
+        return True
+    harmonics = [h for h in sorted({1, 2, 3, 4, slots}) if h * (cycles[1] - cycles[0]) < 0.4]
+    lines = [abs(audio @ once**harmonic) for harmonic in harmonics]
+    return bool(len(lines) >= 4 and min(lines) > 0.5 * max(lines))

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import closing, suppress
 
 import zmq
 
@@ -58,6 +58,10 @@ class Publisher:
         while self._socket.poll(0):
             self._socket.recv_multipart()  # notices of subscription, which would otherwise pile up
         self._socket.send_multipart(frames.encode(event))
+
+    def send_if_room(self, event: End) -> None:
+        with suppress(zmq.ZMQError):
+            self._socket.send_multipart(frames.encode(event), zmq.DONTWAIT)
 
     def close(self, linger_s: float = 0.0) -> None:
         self._socket.close(round(linger_s * 1000))

@@ -48,7 +48,7 @@ _FORMATS = {
     "csv": _Format(",".join(Bearing.__struct_fields__) + "\n", _csv_line),
     "jsonl": _Format("", lambda bearing: msgspec.json.encode(bearing).decode()),
 }
-_ENDINGS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl"}
+_ENDINGS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
 
 
 class Log:

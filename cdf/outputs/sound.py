@@ -14,6 +14,8 @@ class SoundFile:
     """16-bit, with a channel for each frequency. The header is kept current, so a killed run's file plays."""
 
     def __init__(self, path: Path, demodulation: str) -> None:
+        if path.suffix.lower() != ".wav":
+            raise InputError(f"--listen writes WAV; give it a name that ends in .wav, not {path.name}")
         with file_errors("write", path):
             if path.exists() and path.stat().st_size:
                 raise InputError(f"{path} exists; give --listen another name")
@@ -39,3 +41,5 @@ class SoundFile:
     def close(self) -> None:
         with file_errors("write", self._path), self._file:
             self._wave.close()
+        if not self._wave.tell() and self._path.is_file():  # or it would stand in the way of the next try
+            self._path.unlink()

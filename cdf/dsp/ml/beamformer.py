@@ -76,7 +76,9 @@ class Beamformer:
         count = len(values)
         near = np.argsort(-self.waves.rough_scores(values).max(axis=0))[:3]
         misfit = np.array([1 - self.waves.fit(values[:, n])[0].score / np.abs(values[:, n]).sum() for n in near])
-        cost = count * misfit / (2 * misfit.min() + 0.02) + (turns[near] / sigma_turns) ** 2 / 2
+        cost = (
+            count * misfit / (2 * misfit.min() + 2 * guess.phase_variance + 0.02) + (turns[near] / sigma_turns) ** 2 / 2
+        )
         best, *others = np.argsort(cost)
         return [trials[near[n]] for n in [best, *others[:1]] if cost[n] < cost[best] + _DECISIVE / 2]
 

@@ -25,7 +25,7 @@ def active_runs(cells: NDArray[np.complex64], live: NDArray[np.bool_], cycle_s: 
     if loud <= _CONTRAST * quiet:
         return whole
     # The troughs of AM are quiet too, but there each cell still follows from the last.
-    off = np.flatnonzero(smooth < 2.5 * quiet) + span // 2
+    off = np.flatnonzero(smooth <= 2.5 * quiet) + span // 2
     lull = cells[off].reshape(len(off), -1)
     following = np.abs((lull[:, 1:] * lull[:, :-1].conj()).sum(axis=0)).sum()
     if following > (0.3 + 1.5 / math.sqrt(len(off))) * power[off].sum():

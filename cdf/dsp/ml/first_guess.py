@@ -24,6 +24,7 @@ _CLEAR_RAD = 0.12  # a step this sure needs no second opinion
 class Guess:
     phases_rad: NDArray[np.float64]  # of each slot
     sigma_turns: float  # of the ramp in them
+    phase_variance: float = 0.0  # of each, if known
 
 
 class Guesser:

@@ -109,7 +109,7 @@ class Meter:
         rivals: list[NDArray[np.float64]] = []
         if response and sigma_turns > _SURE_TURNS:  # the measured phases can settle what the guess could not
             measured_rad = np.angle(self.in_all_slots(response.phasors))
-            phases_rad, *rivals = untwist(Guess(measured_rad, sigma_turns))
+            phases_rad, *rivals = untwist(Guess(measured_rad, sigma_turns, response.phase_variance))
             if not np.allclose(phases_rad, measured_rad):
                 response = stream.measure(phases_rad)
         if response is None:

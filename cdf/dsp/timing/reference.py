@@ -26,7 +26,8 @@ from cdf.units import wrap
 _MOST_RATE_ERROR = 0.1  # the RC oscillator of a simple kit
 _LEAST_PEAK = 80.0  # over the low points of the spectrum near it
 _MOST_DISAGREEMENT_SLOTS = 0.35
-_PROFILE_POINTS = 2048
+_LEAST_HEIGHT = 14.0  # of the averaged reference, in standard deviations of its noise
+_PROFILE_POINTS = 4096
 
 
 class ReferenceClock:
@@ -55,13 +56,15 @@ class ReferenceClock:
         # The shape is that of the most typical segments, and noise is how one segment differs from the next.
         likeness = (folded.lines @ folded.lines.conj().T).real
         distance = likeness.diagonal() + likeness.diagonal()[:, None] - 2 * likeness
-        shape = folded.lines[np.argsort(distance[distance.sum(axis=1).argmin()])[: (segments + 2) // 3]].mean(axis=0)
+        typical = np.argsort(distance[distance.sum(axis=1).argmin()])[: (segments + 2) // 3]
+        shape = folded.lines[typical].mean(axis=0)
         jitter = float(np.median(distance.diagonal(1))) / harmonics
         noise = min(jitter, float(folded.noise.mean())) + 1e-3 * np.mean(np.abs(shape) ** 2)
         seen = sight(replace(folded, noise=np.full(segments, noise)), shape, 0.1 / window.duration_s, 0.1 / self._slots)
-        if seen is None:
+        opening = _opening(shape, min(jitter / 2, float(folded.noise.mean())) / len(typical))
+        if seen is None or opening is None:
             return None
-        late = seen.lag_at(window.duration_s / 2) + _opening(shape)
+        late = seen.lag_at(window.duration_s / 2) + opening
         origin_s = (round(window.duration_s / 2 / cycle_s) + late) * cycle_s + window.start_s + self._offset_s
         timing = Timing(origin_s, 1 / (1 / cycle_s - seen.drift) / self._slots, self._slots)
         return self._on_edges(timing.flagged(RESYNC) if seen.broken else timing, basebands)
@@ -95,16 +98,25 @@ class ReferenceClock:
         return timing.flagged(RESYNC) if seen.broken or abs(miss) > _MOST_DISAGREEMENT_SLOTS else timing
 
 
-def _opening(shape: NDArray[np.complex128]) -> float:
-    """Where the first slot opens, as a fraction of the cycle, in a reference with these harmonics."""
+def _opening(shape: NDArray[np.complex128], noise: float) -> float | None:
+    """Where the first slot opens, as a fraction of the cycle; None if these harmonics are too noisy to say."""
     taper = np.sinc(np.arange(1, len(shape) + 1) / (len(shape) + 1))  # against ringing
-    profile = np.fft.irfft(np.append(0, shape * taper), _PROFILE_POINTS)
-    if -profile.min() > 1.5 * profile.max():
-        profile = -profile
+    profile = np.fft.irfft(np.append(0, shape * taper), _PROFILE_POINTS) * (_PROFILE_POINTS / 2)
+    if np.ptp(profile) <= _LEAST_HEIGHT * math.sqrt(noise / 2 * (taper @ taper)):
+        return None
+    rise, width, tick = _pulse(profile, len(shape))
+    turned_over = _pulse(-profile, len(shape))
+    if turned_over[2] > max(tick, 0.5):
+        rise, width, tick = turned_over
+    return rise + tick * width / 2
+
+
+def _pulse(profile: NDArray[np.float64], harmonics: int) -> tuple[float, float, float]:
+    """The highest pulse's rise and width at half height, in cycles, and from 0 to 1 how like a tick it is."""
     peak = int(profile.argmax())
     low = np.flatnonzero(np.roll(profile, -peak) < (profile.max() + profile.min()) / 2)
     rise, fall = (low[-1] + 0.5) / _PROFILE_POINTS - 1, (low[0] - 0.5) / _PROFILE_POINTS
     # An impulse comes out one resolution wide. From 1.5 to 2 of those, the rule passes smoothly to the rise.
-    resolutions = (fall - rise) * (len(shape) + 1)
-    tick = float(np.clip((2 - resolutions) / 0.5, 0, 1)) if fall - rise < 0.4 else 0.0
-    return float(peak / _PROFILE_POINTS + rise + tick * (fall - rise) / 2)
+    resolutions = (fall - rise) * (harmonics + 1)
+    tick = np.clip((2 - resolutions) / 0.5, 0, 1) if fall - rise < 0.4 else 0.0
+    return float(peak / _PROFILE_POINTS + rise), float(fall - rise), float(tick)
