@@ -2,8 +2,10 @@
 
 from collections.abc import Generator, Iterable, Iterator
 
-from cdf.dsp.finder import Finder, make_finder
+from cdf.dsp.audio_finder import AudioFinder
+from cdf.dsp.finder import Finder
 from cdf.dsp.heard import Tap
+from cdf.dsp.iq_finder import IqFinder
 from cdf.dsp.windows import Windower
 from cdf.errors import InputError
 from cdf.records import Report
@@ -34,7 +36,8 @@ class Pipeline:
             yield event
 
     def _start(self, info: StreamInfo) -> None:
-        self._chain = info, Windower(info, self._settings.window_s), make_finder(info, self._settings)
+        finder = (AudioFinder if info.is_audio else IqFinder)(info, self._settings)
+        self._chain = info, Windower(info, self._settings.window_s), finder
         self._must_start = False
 
     def _process(self, block: Block) -> Iterator[Report]:
