@@ -57,7 +57,7 @@ class Pipeline:
                 )
             if self._chain and last and block.info.run == last.run and block.index > 0:
                 self._chain[2].lose_count()  # retuned or resumed, and nothing says that the switch kept step
-        if self._chain is None or block.info == self._refused:
+        if self._chain is None:  # refused
             return
         _, windower, finder = self._chain
         self._stop = block.stop

@@ -68,7 +68,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True)
 
     @property
     def mast_vector(self) -> NDArray[np.complex128]:
-        return _complex(self.mast) if self.mast else np.zeros(len(self.gains), np.complex128)
+        return _complex(self.mast)
 
     def check(self, array: Array, is_audio: bool, frequencies_hz: list[float]) -> list[str]:
         """Refuse another set-up. Gives warnings for the operator."""

@@ -116,6 +116,11 @@ class Array(Table, frozen=True, kw_only=True):
         return np.column_stack([compass.imag, compass.real])
 
     @property
+    def used_positions_m(self) -> NDArray[np.float64]:
+        """[used aerial, (east, north)]."""
+        return self.positions_m[[aerial - 1 for aerial in self.used_aerials]]
+
+    @property
     def slot_positions_m(self) -> NDArray[np.float64]:
         """[slot, (east, north)] of the live aerial; zero in an all-off slot."""
         return np.vstack([np.zeros(2), self.positions_m])[list(self.sequence)]

@@ -15,6 +15,7 @@ from cdf.dsp.heard import Heard
 from cdf.dsp.ml.meter import Meter
 from cdf.errors import InputError
 from cdf.files.survey import Leg
+from cdf.records import OVERLOAD
 
 _LEAST_SNR_DB = 5.0
 _LEAST_CYCLES = 6
@@ -43,7 +44,7 @@ class Surveyor:
         window, timing = heard.window, heard.timing
         if timing is None:
             return
-        doubts = timing.flags | ({"overload"} if window.is_clipped() else set())
+        doubts = timing.flags | ({OVERLOAD} if window.is_clipped() else set())
         self._doubts |= doubts
         stop_s = window.start_s + window.duration_s
         for leg in () if doubts else self._legs:
@@ -80,8 +81,8 @@ class Surveyor:
             self.remarks.append(f"{len(self._legs) - len(self._responses)} of the survey's rows held no usable signal")
         bearings_deg = np.array([leg.bearing_deg for leg in self._responses])
         heard = np.array([_agreed(leg, responses) for leg, responses in self._responses.items()])
-        positions_m = self._array.positions_m[np.array(self._array.used_aerials) - 1]
-        ideal = steering(electrical_rad(positions_m, self._frequency_hz), horizon(np.radians(bearings_deg)))
+        positions_rad = electrical_rad(self._array.used_positions_m, self._frequency_hz)
+        ideal = steering(positions_rad, horizon(np.radians(bearings_deg)))
         gains = _principal(heard / ideal)
         gains *= math.sqrt(len(gains)) * np.exp(-1j * np.angle(gains.sum()))
         matches = np.abs((heard / ideal) @ gains.conj()) / math.sqrt(len(gains))

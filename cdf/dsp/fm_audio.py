@@ -40,7 +40,7 @@ class FmAudio:
         self._turn_deg = turn_deg
         self._squelch_db = squelch_db
         self._notes = notes
-        self._heard_s, self._keyed_s = 0.0, -math.inf
+        self._keyed_s = -math.inf
         self._earlier: list[tuple[float, float]] = []  # when each recent window ended, and its bearing
         slots = len(array.sequence)
         stepping = array.live & np.roll(array.live, 1)
@@ -64,11 +64,11 @@ class FmAudio:
         found = self._measure(window, timing)
         if found is None:
             return []
-        if window.start_s - self._heard_s > _PAUSE_S:
+        last_heard_s = self._earlier[-1][0] if self._earlier else 0.0
+        if window.start_s - last_heard_s > _PAUSE_S:
             self._keyed_s = window.start_s
-        self._heard_s = window.start_s + window.duration_s
         earlier = [(at_s, old_deg) for at_s, old_deg in self._earlier if window.start_s - at_s < _PAUSE_S]
-        self._earlier = [*earlier, (self._heard_s, found.bearing_deg)]
+        self._earlier = [*earlier, (window.start_s + window.duration_s, found.bearing_deg)]
         # A receiver's gain and tuning loops move the tone's phase for a while after a transmitter keys up.
         drift_deg = max((abs(wrap(found.bearing_deg - old_deg, 360)) for _, old_deg in earlier), default=0)
         keyed_for_s = window.start_s - self._keyed_s
@@ -78,9 +78,10 @@ class FmAudio:
 
     def _measure(self, window: Window, timing: Timing) -> Estimate | None:
         audio = window.info.format.to_float(window.data[:, 0, 0])
+        audio -= audio.mean()
         time_s = window.start_s - timing.origin_s + np.arange(len(audio)) / window.info.sample_rate_hz
         cycle_s = timing.dwell_s * timing.slots
-        spectrum = scipy.fft.fft((audio - audio.mean()) * np.exp(-2j * np.pi * self._harmonic * time_s / cycle_s))
+        spectrum = scipy.fft.fft(audio * np.exp(-2j * np.pi * self._harmonic * time_s / cycle_s))
         tone = complex(spectrum[0])
         bins = max(1, min(_NOISE_BINS, int(window.duration_s / cycle_s) - 2))
         beside = np.abs(np.append(spectrum[1 : bins + 1], spectrum[-bins:])) ** 2
@@ -90,7 +91,7 @@ class FmAudio:
         snr_db = 10 * math.log10(abs(tone) ** 2 / noise + 1e-30)
         if snr_db < (automatic_db if self._squelch_db is None else self._squelch_db):
             return None
-        if _is_the_reference(audio - audio.mean(), window, time_s / cycle_s, timing.slots):
+        if _is_the_reference(audio, window, time_s / cycle_s, timing.slots):
             self._notes.append(
                 "the left channel holds the reference, not a Doppler tone: the channels are swapped or the same, "
                 "or the reference leaks into the audio"

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from cdf.dsp.channel import Baseband, Channel
 from cdf.dsp.compiled import compiled
 from cdf.dsp.dwells import Timing
+from cdf.dsp.taper import rounded_ends
 
 TUNING_ROOM = 1.2  # times the bandwidth counts as on tune
 _OWN_BANDS = 8
@@ -31,9 +32,7 @@ class Squelch:
         band_hz = channel.bandwidth_hz * TUNING_ROOM / _OWN_BANDS
         self._size = 1 << math.ceil(math.log2(2 * channel.rate_hz / band_hz))
         # Short transforms are quick. Rounding their ends keeps a strong signal from raising the floor.
-        taper = (
-            np.sin(np.pi / 2 * np.minimum((0.5 - np.abs((np.arange(self._size) + 0.5) / self._size - 0.5)) * 8, 1)) ** 2
-        )
+        taper = rounded_ends(self._size, 0, self._size, 1 / 8)
         self._taper = np.repeat(taper / math.sqrt(np.mean(taper**2)), 2).astype(np.float32)
         reach = max(_OWN_BANDS // 2, int(0.95 * channel.cutoff_hz / band_hz))
         self._reach_hz = reach * band_hz

@@ -13,6 +13,7 @@ from cdf.dsp.ml.first_guess import Guess
 from cdf.dsp.ml.response import Response
 from cdf.dsp.plane_wave import LEAST_COS_ELEVATION, PlaneWaveFit, Wave
 from cdf.records import AMBIGUOUS, MULTIPATH
+from cdf.units import wrap
 
 _IMPERFECTION = 0.012  # rms in level and phase that filters and edges leave on a perfect array
 _POOR_FIT = 0.03  # of the power, unexplained by one wave: a reflection at −15 dB
@@ -33,16 +34,18 @@ class Reading:
     flags: frozenset[str]
     is_rough: bool  # one steady plane wave is not the whole story
 
+    def is_contradicted_by(self, other_deg: float) -> bool:
+        return abs(wrap(other_deg - self.bearing_deg, 360)) > 3 * self.sigma_deg + 2
+
 
 class Beamformer:
     """Maximises |aᴴh|² over the steering vectors a, after undoing whatever a calibration has measured."""
 
     def __init__(self, setup: Setup) -> None:
         array = setup.array
-        used = np.array(array.used_aerials)
         self._slots = len(array.sequence)
         self._order = np.flatnonzero(array.live)
-        self.positions_rad = electrical_rad(array.positions_m[used - 1], setup.channel.frequency_hz)
+        self.positions_rad = electrical_rad(array.used_positions_m, setup.channel.frequency_hz)
         self.waves = PlaneWaveFit(self.positions_rad, free_phase=True)
         self._to_aerials = array.slots_to_aerials
         self._to_ideal = self._to_aerials.astype(np.complex128)

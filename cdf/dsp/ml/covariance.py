@@ -4,7 +4,13 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from cdf.dsp.channel import Channel
+
 WIDEST_SIGNAL = 4.0  # its bandwidth over the rotation rate; speech has little power in the outer parts
+
+
+def switch_is_fast(channel: Channel) -> bool:
+    return channel.bandwidth_hz * channel.cycle_s <= WIDEST_SIGNAL
 
 
 def slot_covariance(

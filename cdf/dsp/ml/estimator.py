@@ -10,7 +10,7 @@ from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import VAGUE_DEG, Estimate, Setup
 from cdf.dsp.ml.beamformer import Beamformer
-from cdf.dsp.ml.covariance import WIDEST_SIGNAL, slot_covariance
+from cdf.dsp.ml.covariance import slot_covariance, switch_is_fast
 from cdf.dsp.ml.meter import Meter, Stretch
 from cdf.dsp.ml.separate import separator_for
 from cdf.records import AMBIGUOUS
@@ -22,7 +22,7 @@ _PLAIN_SNR_DB = 10.0  # with less, noise matters more than the paths do
 class MaximumLikelihood:
     def __init__(self, setup: Setup) -> None:
         self._live = setup.array.live
-        self._switch_is_fast = setup.channel.bandwidth_hz * setup.channel.cycle_s <= WIDEST_SIGNAL
+        self._switch_is_fast = switch_is_fast(setup.channel)
         self._meter = Meter(setup)
         self._beamformer = Beamformer(setup)
         self._separator = separator_for(setup, self._meter, self._beamformer)
@@ -47,7 +47,7 @@ class MaximumLikelihood:
         flags = reading.flags
         for rival_rad in measured.rivals_rad:  # the carrier may be a rotation rate away, and the bearing another
             other = self._beamformer.wave(np.exp(1j * rival_rad[self._live]))[0]
-            if abs(wrap(math.degrees(other.bearing_rad) - reading.bearing_deg, 360)) > 3 * reading.sigma_deg + 2:
+            if reading.is_contradicted_by(math.degrees(other.bearing_rad)):
                 flags |= {AMBIGUOUS}
         bearing_deg, dissent_deg = reading.bearing_deg, 0.0
         if reading.is_rough and self._switch_is_fast and measured.snr_db > _PLAIN_SNR_DB:
@@ -55,7 +55,7 @@ class MaximumLikelihood:
             turns, _ = self._meter.guesser.carrier_turns(measured.stretch.fine)
             bearing_deg = self._beamformer.plain_deg(slot_covariance(measured.stretch.cells, self._live, turns)[0])
             dissent_deg = abs(wrap(bearing_deg - reading.bearing_deg, 360))
-            if dissent_deg > 3 * reading.sigma_deg + 2:
+            if reading.is_contradicted_by(bearing_deg):
                 flags |= {AMBIGUOUS}
         return [
             Estimate(

@@ -13,7 +13,7 @@ import scipy.fft
 import scipy.special
 from numpy.typing import NDArray
 
-from cdf.dsp.dwells import summed
+from cdf.dsp.dwells import edge_products, summed
 
 _SEGMENTS = 16
 _FALSE_ALARMS = 1e-5  # a window; these only save work, and the squelch has the last word
@@ -39,9 +39,7 @@ class Guesser:
 
     def step_sums(self, cells: NDArray[np.complex64]) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
         """x·conj(x before) from each live slot to the next, as [segment, live slot], and the noise of their sums."""
-        opening, closing = cells[:, self._live, 0].ravel(), cells[:, self._live, -1].ravel()
-        products = np.zeros((len(cells), len(self._order)), np.complex64)
-        np.multiply(opening[1:], closing[:-1].conj(), out=products.ravel()[1:])
+        products = edge_products(cells[:, self._live])
         parts = products.view(np.float32)
         squares = np.einsum("ck,ck->k", parts, parts).astype(np.float64)
         return summed(products, _SEGMENTS), squares[::2] + squares[1::2]

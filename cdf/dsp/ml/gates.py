@@ -1,4 +1,4 @@
-"""X_k(f): the spectrum of a stream of cells gated to each live slot, and the way back."""
+"""X_k(f): the spectrum of a stream of cells gated to each live slot, and filling the all-off ones."""
 
 from functools import lru_cache
 

@@ -19,6 +19,7 @@ from cdf.dsp.ml.gates import bridge_gaps, gated_spectra, with_best_fill
 from cdf.dsp.ml.levels import Levels
 from cdf.dsp.ml.newton import descend
 from cdf.dsp.ml.spectrum import inverse_spectrum
+from cdf.dsp.taper import rounded_ends
 
 _MOST_ROUNDS = 8
 _RAMP_SHARE = 0.08
@@ -57,9 +58,8 @@ class Response:
 
 @lru_cache(maxsize=32)
 def _taper(size: int, first: int, stop: int, share: float) -> tuple[NDArray[np.float32], float]:
-    """Rises over this share of the cells from first to stop, and falls likewise. Also its energy."""
-    edge = np.minimum(np.arange(size) + 0.5 - first, stop - 0.5 - np.arange(size)) / (stop - first)
-    taper = np.sin(np.pi / 2 * np.clip(edge / share, 0, 1)) ** 2
+    """The taper and its energy."""
+    taper = rounded_ends(size, first, stop, share)
     return taper.astype(np.float32), float(taper @ taper)
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from cdf.array.steering import bearing_rad, horizon
 from cdf.dsp.estimate import Estimate, Setup
 from cdf.dsp.ml.beamformer import Beamformer
-from cdf.dsp.ml.covariance import WIDEST_SIGNAL, slot_covariance
+from cdf.dsp.ml.covariance import WIDEST_SIGNAL, slot_covariance, switch_is_fast
 from cdf.dsp.ml.meter import Meter, Stretch
 from cdf.dsp.plane_wave import LEAST_COS_ELEVATION
 from cdf.errors import InputError
@@ -34,8 +34,8 @@ def separator_for(setup: Setup, meter: Meter, beamformer: Beamformer) -> "Separa
     aerials = len(setup.array.used_aerials)
     if 2 * setup.emitters > aerials:
         raise InputError(f"{aerials} aerials cannot separate {setup.emitters} transmitters; lower --emitters")
-    rotation_hz, bandwidth_hz = 1 / setup.channel.cycle_s, setup.channel.bandwidth_hz
-    if bandwidth_hz > WIDEST_SIGNAL * rotation_hz:
+    if not switch_is_fast(setup.channel):
+        rotation_hz, bandwidth_hz = 1 / setup.channel.cycle_s, setup.channel.bandwidth_hz
         setup.notes.append(
             f"the switch is too slow to separate transmitters: it turns at {format_frequency(rotation_hz)} and a "
             f"--bandwidth of {format_frequency(bandwidth_hz)} needs {format_frequency(bandwidth_hz / WIDEST_SIGNAL)}; "
