@@ -4,8 +4,9 @@ import logging
 import os
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
+from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,9 +16,9 @@ from cdf.array.model import load_array
 from cdf.errors import InputError
 from cdf.pipeline import Pipeline
 from cdf.records import Bearing, Report
-from cdf.settings import DEFAULT_WINDOW_S, MAX_FREQUENCY_HZ, Settings
+from cdf.settings import DEFAULT_WINDOW_S, MAX_FREQUENCY_HZ, MAX_RATE_HZ, MIN_RATE_HZ, Settings, SourceOptions
 from cdf.sources import open_source
-from cdf.stream import MAX_RATE_HZ, MIN_RATE_HZ, Block, End, Event, Source, StreamInfo
+from cdf.stream import Block, End, Event, Source, StreamInfo
 from cdf.units import parse_frequency_hz
 
 _log = logging.getLogger("cdf")
@@ -62,6 +63,14 @@ def find_bearings(
     audio_input: bool = False,
     known_bearing_deg: float | None = None,
     known_frequency_hz: float | None = None,
+    sample_rate_hz: float | None = None,
+    centre_hz: float | None = None,
+    datatype: str | None = None,
+    start_time: datetime | None = None,
+    swap_iq: bool = False,
+    gain_db: float | Literal["auto"] | None = None,
+    ppm: float | None = None,
+    bias_tee: bool = False,
 ) -> Iterator[Bearing]:
     """The bearings in a source, as they are found. The arguments are those of `cdf log`.
 
@@ -83,7 +92,20 @@ def find_bearings(
         known_bearing_deg=known_bearing_deg,
         known_frequency_hz=known_frequency_hz,
     )
-    opened = source if isinstance(source, Samples) else open_source(os.fspath(source), audio_input)
+    tuning = SourceOptions(
+        audio=audio_input,
+        sample_rate_hz=sample_rate_hz,
+        centre_hz=centre_hz,
+        datatype=datatype,
+        start_time=start_time,
+        swap_iq=swap_iq,
+        gain_db=gain_db,
+        ppm=ppm,
+        bias_tee=bias_tee,
+        array=settings.array,
+        frequencies_hz=settings.frequencies_hz,
+    )
+    opened = source if isinstance(source, Samples) else open_source(os.fspath(source), tuning)
     return _bearings(Pipeline(settings, opened.info), opened)
 
 

@@ -60,6 +60,9 @@ class Pipeline:
         if self._chain is None:  # refused
             return
         _, windower, finder = self._chain
+        if block.uncounted:
+            yield from self._flush()
+            finder.lose_count()
         self._stop = block.stop
         for window in windower.push(block):
             yield finder.process(window, self.tap)

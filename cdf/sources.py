@@ -4,11 +4,22 @@ from pathlib import Path
 
 from cdf.errors import InputError, file_errors
 from cdf.files import sigmf
+from cdf.settings import SourceOptions
 from cdf.stream import Source
 
+RECEIVERS = ("rtl_tcp", "rtlsdr", "hackrf", "soapy", "gnuradio", "soundcard")
 
-def open_source(name: str, audio: bool = False) -> Source:
+
+def open_source(name: str, options: SourceOptions | None = None) -> Source:
     """Check the source as far as can be done without reading its samples."""
+    options = options or SourceOptions()
+    audio = options.audio
+    scheme = name.partition(":")[0].lower()
+    if scheme in RECEIVERS:
+        from importlib.metadata import entry_points
+
+        receiver: Source = entry_points(group="cdf.receivers")[scheme].load()(name, options)
+        return receiver
     if "://" in name:
         from cdf.net.sockets import NetworkSource
 

@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Generator, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import Annotated, Any
@@ -15,9 +15,8 @@ from numpy.typing import NDArray
 
 from cdf.array.model import Array
 from cdf.records import Report
-from cdf.settings import MAX_CHANNELS, MAX_FREQUENCY_HZ
+from cdf.settings import MAX_CHANNELS, MAX_FREQUENCY_HZ, MAX_RATE_HZ, MIN_RATE_HZ
 
-MIN_RATE_HZ, MAX_RATE_HZ = 1e3, 200e6
 _READ_S = 0.1  # long blocks cost less
 _PACED_S = 0.02  # short ones arrive sooner
 
@@ -63,11 +62,12 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
     sample_rate_hz: SampleRate
     centre_hz: Frequency | None
     datatype: str
-    channels: Annotated[int, Meta(ge=1, le=2)] = 1  # the second carries the switching reference
+    channels: Annotated[int, Meta(ge=1, le=2)] = 1  # the second is the switching reference, or a second aerial
     start_time_ns: int | None = None  # Unix time of sample 0
     run: Annotated[str, Meta(max_length=64)] = ""  # changes when the sample count starts afresh
     array: Array | None = None  # with frequencies_hz, what the source knows of its own set-up
     frequencies_hz: Frequencies = ()
+    loose_start: bool = False  # a clocked switch started with the stream, but the receiver's delay is not known
 
     def __post_init__(self) -> None:
         sample_format(self.datatype)
@@ -115,6 +115,7 @@ class Block:
     info: StreamInfo
     index: int
     data: NDArray[Any]  # [sample, channel, part]
+    uncounted: bool = field(default=False, kw_only=True)  # the gap before it is of a length only estimated
 
     @property
     def stop(self) -> int:
@@ -143,6 +144,12 @@ class Source:
     def events(self) -> Generator[Event, None, None]:
         raise NotImplementedError
 
+    def events_from(self, start_s: float) -> Generator[Event, None, None]:
+        """A recording's events from about this far in. A source that can seek does better than this."""
+        for event in self.events():
+            if not isinstance(event, Block) or event.stop > start_s * event.info.sample_rate_hz:
+                yield event
+
 
 def paced(events: Iterable[Event], speed: float = 1.0) -> Generator[Event, None, None]:
     """Release the samples in short blocks, each when its last would have arrived from a receiver."""
@@ -153,7 +160,8 @@ def paced(events: Iterable[Event], speed: float = 1.0) -> Generator[Event, None,
             continue
         rate_hz = event.info.sample_rate_hz
         for first in range(0, len(event.data), length := round(_PACED_S * rate_hz)):
-            piece = Block(event.info, event.index + first, event.data[first : first + length])
+            data = event.data[first : first + length]
+            piece = Block(event.info, event.index + first, data, uncounted=event.uncounted and not first)
             # After a stall, carry on from about now instead of racing to catch up.
             due_s = max(due_s, time.monotonic() - 1) + len(piece.data) / rate_hz / speed
             time.sleep(max(0.0, due_s - time.monotonic()))

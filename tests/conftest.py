@@ -7,14 +7,13 @@ from hypothesis import settings
 
 import support
 from cdf.files.sigmf import write_sigmf
-from cdf.settings import METHODS
 from cdf.sim.source import SceneSource
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=15)
 settings.load_profile("seeded")
 
 
-@pytest.fixture(params=METHODS)
+@pytest.fixture(params=support.MAIN_METHODS)
 def method(request):
     return request.param
 

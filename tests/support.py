@@ -22,6 +22,7 @@ ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 CDF = [sys.executable, "-m", "cdf"]
 CHANNEL_HZ = 121.5e6
+MAIN_METHODS = ("ml", "double-delay")  # the ones that serve every array with one switched receiver
 BLANK = {"sequence": [1, 2, 3, 4, 5, 6, 7, 8, 0], "sync": "blank"}
 
 

@@ -8,10 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cdf
-from cdf.settings import METHODS
 from cdf.sim.source import SceneSource
 from cdf.stream import Block, End
-from support import BLANK, CHANNEL_HZ, bearings, emitter, errors_deg, reports, scene, trusted, worst_deg
+from support import BLANK, CHANNEL_HZ, MAIN_METHODS, bearings, emitter, errors_deg, reports, scene, trusted, worst_deg
 
 FREE_RUNNING = {"clock_error_ppm": 90.0, "start_slot": 2.7}
 PLANS = [({}, {}), (BLANK, FREE_RUNNING), ({"sync": "free"}, FREE_RUNNING), ({"sync": "reference"}, FREE_RUNNING)]
@@ -34,7 +33,7 @@ def test_a_hand_worked_wave_from_the_east(method):
     assert_found(list(cdf.find_bearings(source, array="earp-vhf", frequencies_hz=[50e6], method=method)), 90, 0.5, 1)
 
 
-@given(st.sampled_from(METHODS), st.sampled_from(PLANS), st.lists(st.integers(0, 64_000), max_size=40))
+@given(st.sampled_from(MAIN_METHODS), st.sampled_from(PLANS), st.lists(st.integers(0, 64_000), max_size=40))
 def test_any_cut_into_blocks_gives_the_same_bearings(method, switch, cuts):
     source = SceneSource(scene(emitter(modulation="fm"), plan=switch[0], faults=switch[1], duration_s=0.25))
     data = np.concatenate([block.data for block in source.blocks(source.info)])
@@ -45,7 +44,7 @@ def test_any_cut_into_blocks_gives_the_same_bearings(method, switch, cuts):
     assert reports([*pieces, End()], method=method) == whole
 
 
-@given(st.sampled_from(METHODS), st.sampled_from(PLANS), st.floats(0, 360), st.floats(0, 360))
+@given(st.sampled_from(MAIN_METHODS), st.sampled_from(PLANS), st.floats(0, 360), st.floats(0, 360))
 def test_turning_the_scene_turns_the_bearing(method, switch, start_deg, turn_deg):
     before, after = (
         bearings(scene(emitter(at, modulation="am"), plan=switch[0], faults=switch[1], duration_s=0.1), method=method)
@@ -55,13 +54,13 @@ def test_turning_the_scene_turns_the_bearing(method, switch, start_deg, turn_deg
     assert worst_deg(after, before[0].bearing_deg + turn_deg) < 1
 
 
-@given(st.sampled_from(METHODS), st.floats(-360, 360), st.booleans())
+@given(st.sampled_from(MAIN_METHODS), st.floats(-360, 360), st.booleans())
 def test_turning_or_renumbering_the_array_leaves_the_bearing(method, orientation_deg, clockwise):
     aerials = {"orientation_deg": orientation_deg, "clockwise": clockwise}
     assert_found(bearings(scene(emitter(), aerials=aerials, duration_s=0.1), method=method), 100, count=1)
 
 
-@given(st.sampled_from(METHODS), st.permutations(range(1, 9)), st.floats(0, 360))
+@given(st.sampled_from(MAIN_METHODS), st.permutations(range(1, 9)), st.floats(0, 360))
 def test_any_switching_order(method, order, true_deg):
     made = scene(emitter(true_deg), plan={"sequence": order}, aerials={"diameter_m": 1.5}, duration_s=0.1)
     assert_found(bearings(made, method=method), true_deg, count=1)

@@ -5,15 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cdf.settings import METHODS
 from cdf.sim.source import SceneSource
 from cdf.stream import Block, End
-from support import BLANK, CHANNEL_HZ, bearings, emitter, errors_deg, reports, scene, trusted, worst_deg
+from support import BLANK, CHANNEL_HZ, MAIN_METHODS, bearings, emitter, errors_deg, reports, scene, trusted, worst_deg
 
 FREE = {"sync": "free"}
 REFERENCE = {"sync": "reference"}
 free_running = st.fixed_dictionaries({"clock_error_ppm": st.floats(-200, 200), "start_slot": st.floats(0, 9)})
-methods = st.sampled_from(METHODS)
+methods = st.sampled_from(MAIN_METHODS)
 
 
 @given(methods, free_running, st.floats(0, 360), st.sampled_from(["am", "fm"]))

@@ -35,12 +35,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from cdf.array.calibration import FORMAT
-    from cdf.array.model import load_array
     from cdf.files.survey import Leg, load_survey
     from cdf.sources import open_source
 
-    source = open_source(options.source, options.audio_input)
-    array = load_array(options.array) if options.array else source.info.array if source.info else None
+    tuning = shared.source_options(options)
+    source = open_source(options.source, tuning)
+    array = tuning.array or (source.info.array if source.info else None)
     if array is None:
         raise InputError("give --array the file or preset of the array to calibrate")
     frequencies_hz = tuple(options.frequency) or (source.info.frequencies_hz if source.info else ())

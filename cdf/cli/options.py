@@ -7,11 +7,12 @@ import math
 import sys
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdf.errors import InputError
-from cdf.settings import DEFAULT_WINDOW_S, METHODS, Settings
+from cdf.settings import DEFAULT_WINDOW_S, METHODS, Settings, SourceOptions
 from cdf.units import parse_frequency_hz
 
 if TYPE_CHECKING:
@@ -30,6 +31,17 @@ def squelch(text: str) -> float | None:
     return None if text == "auto" else float(text)
 
 
+def gain(text: str) -> float | str:
+    return text if text == "auto" else float(text)
+
+
+def _time(text: str) -> datetime:
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time; write it like 2026-03-01T12:00:00Z") from error
+
+
 def between(least: float, most: float) -> Callable[[str], float]:
     def number(text: str) -> float:
         if not least <= float(text) <= most:
@@ -42,13 +54,41 @@ def between(least: float, most: float) -> Callable[[str], float]:
 def add_source_options(parser: argparse.ArgumentParser, default: str | None = None) -> None:
     add = parser.add_argument
     add("source", metavar="SOURCE", nargs="?" if default else None, default=default,
-        help="a recording, a scene file, demo, or a ZeroMQ address such as tcp://127.0.0.1:19470")  # fmt: skip
+        help="a recording, a receiver (rtlsdr, hackrf, ...), a scene file, demo, a ZeroMQ address or -")  # fmt: skip
     add("--array", metavar="A", help="an array file, or a preset such as earp-vhf (default: the source's own)")
     add("--frequency", metavar="HZ", type=frequency, action="append", default=[],
         help="the channel, like 121.5M; repeat for more (default: the source's own, or its centre)")  # fmt: skip
     add("--audio-input", action="store_true",
         help="the file is an FM receiver's audio (left) with the reference (right), not IQ")  # fmt: skip
     add("--speed", metavar="X", type=between(0.01, math.inf), help="play a recording at X times real time")
+    add = parser.add_argument_group("to set a receiver, or to override what a file says").add_argument
+    add("--sample-rate", "--rate", metavar="HZ", type=frequency, help="like 2.4M")
+    add("--centre", "--center", metavar="HZ", type=frequency,
+        help="what the receiver is tuned to (default: the file's own, or a little off the channel)")  # fmt: skip
+    add("--datatype", metavar="T", help="of raw samples: cu8, cs8, cs16, cf32 or any SigMF datatype")
+    add("--start-time", metavar="TIME", type=_time, help="of the first sample, like 2026-03-01T12:00:00Z")
+    add("--swap-iq", action="store_true", help="exchange I and Q")
+    add("--gain", metavar="DB", type=gain, help="the receiver's gain, or auto")
+    add("--ppm", type=float, help="the error of the receiver's crystal")
+    add("--bias-tee", action="store_true", help="put power on the aerial socket")
+
+
+def source_options(options: argparse.Namespace) -> SourceOptions:
+    from cdf.array.model import load_array
+
+    return SourceOptions(
+        audio=options.audio_input,
+        sample_rate_hz=options.sample_rate,
+        centre_hz=options.centre,
+        datatype=options.datatype,
+        start_time=options.start_time,
+        swap_iq=options.swap_iq,
+        gain_db=options.gain,
+        ppm=options.ppm,
+        bias_tee=options.bias_tee,
+        array=None if options.array is None else load_array(options.array),
+        frequencies_hz=tuple(options.frequency),
+    )
 
 
 def add_channel_options(parser: argparse.ArgumentParser) -> None:
@@ -72,13 +112,12 @@ def add_signal_options(parser: argparse.ArgumentParser) -> None:
         help="the transmitter at --known-bearing stays on this channel; use it whenever needed")  # fmt: skip
 
 
-def _settings(options: argparse.Namespace) -> Settings:
+def settings(options: argparse.Namespace, tuning: SourceOptions) -> Settings:
     from cdf.array.calibration import load_calibration
-    from cdf.array.model import load_array
 
     return Settings(
-        array=None if options.array is None else load_array(options.array),
-        frequencies_hz=tuple(options.frequency),
+        array=tuning.array,
+        frequencies_hz=tuning.frequencies_hz,
         bandwidth_hz=options.bandwidth,
         window_s=options.window,
         method=options.method,
@@ -94,14 +133,15 @@ def open_pipeline(options: argparse.Namespace, stack: ExitStack) -> tuple[Source
     """Files are checked before the signal chain is loaded, so that a slip is reported at once."""
     from cdf.sources import open_source
 
-    settings = _settings(options)
-    source = open_source(options.source, options.audio_input)
+    tuning = source_options(options)
+    wanted = settings(options, tuning)
+    source = open_source(options.source, tuning)
     if options.listen and options.audio_input:
         raise InputError("--listen needs IQ, and this source is audio already; play it as it is")
     from cdf.outputs.sound import SoundFile
     from cdf.pipeline import Pipeline
 
-    pipeline = Pipeline(settings, source.info)
+    pipeline = Pipeline(wanted, source.info)
     if options.listen:
         pipeline.tap = stack.enter_context(closing(SoundFile(options.listen, options.demodulation))).write
     return source, pipeline

@@ -5,7 +5,6 @@ from contextlib import closing, suppress
 
 from cdf.cli import options as shared
 from cdf.errors import InputError
-from cdf.settings import Settings
 
 _DEFAULT_ADDRESS = "tcp://127.0.0.1:19470"
 
@@ -23,14 +22,13 @@ def run(options: argparse.Namespace) -> None:
 
     from msgspec.structs import replace
 
-    from cdf.array.model import load_array
     from cdf.net.sockets import Publisher, finish_sending, full_address
     from cdf.sources import open_source
     from cdf.stream import Block, End, Idle
 
-    array = None if options.array is None else load_array(options.array)
-    frequencies_hz = Settings(frequencies_hz=tuple(options.frequency)).frequencies_hz
-    source = open_source(options.source, options.audio_input)
+    tuning = shared.source_options(options)
+    array, frequencies_hz = tuning.array, tuning.frequencies_hz
+    source = open_source(options.source, tuning)
     if source.name == full_address(options.publish):
         raise InputError(f"{source.name} is both the source and where to publish; give --publish another address")
     publisher = Publisher(options.publish, lossless=not source.live)
@@ -55,7 +53,7 @@ def run(options: argparse.Namespace) -> None:
                     array=array or event.info.array,
                     frequencies_hz=frequencies_hz or event.info.frequencies_hz,
                 )
-                publisher.send(Block(info, event.index, event.data))
+                publisher.send(Block(info, event.index, event.data, uncounted=event.uncounted))
             elif not isinstance(event, Idle):
                 publisher.send(event)
             if isinstance(event, End):

@@ -63,7 +63,7 @@ class IqFinder(Finder):
         if array.switch.sync == "reference":
             self._clock = ReferenceClock(array, info, self._notes)
         else:
-            self._clock = SignalClock(array, info.sample_rate_hz, self._notes)
+            self._clock = SignalClock(array, info, self._notes)
         self._known: KnownTransmitter | None = None
         self._known_channel = frequencies_hz.index(known_hz or wanted_hz[0])
         if settings.known_bearing_deg is not None:

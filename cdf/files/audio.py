@@ -7,7 +7,8 @@ from pathlib import Path
 import soundfile
 
 from cdf.errors import InputError, file_errors
-from cdf.stream import MAX_RATE_HZ, MIN_RATE_HZ, Block, End, Event, Source, StreamInfo
+from cdf.settings import MAX_RATE_HZ, MIN_RATE_HZ
+from cdf.stream import Block, End, Event, Source, StreamInfo
 
 _SIZE_UNKNOWN = 0x7FFF0000  # and above: what a program writing to a pipe puts in the header
 

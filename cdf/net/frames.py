@@ -26,6 +26,7 @@ class _Versioned(msgspec.Struct):
 
 class _Place(msgspec.Struct):
     index: Annotated[int, Meta(ge=0, le=1 << 53)]
+    uncounted: bool = False
 
 
 def encode(event: Block | Report | End) -> list[bytes]:
@@ -34,7 +35,12 @@ def encode(event: Block | Report | End) -> list[bytes]:
 
     if isinstance(event, Block):
         time = event.info.time_text(event.index / event.info.sample_rate_hz)
-        fields = {"index": event.index, "time": time, **msgspec.structs.asdict(event.info)}
+        fields = {
+            "index": event.index,
+            "time": time,
+            "uncounted": event.uncounted,
+            **msgspec.structs.asdict(event.info),
+        }
         return [_IQ, header(fields), event.data.tobytes()]
     if isinstance(event, Report):
         return [_BEARINGS, header(msgspec.structs.asdict(event))]
@@ -56,6 +62,7 @@ def decode(parts: Sequence[bytes]) -> Block | Report | End:
         info = msgspec.json.decode(header, type=StreamInfo)
         if len(parts[2]) % info.sample_bytes:
             raise ValueError(f"{len(parts[2])} bytes is not a whole number of {info.datatype} samples")
-        return Block(info, msgspec.json.decode(header, type=_Place).index, info.unpack(parts[2]))
+        place = msgspec.json.decode(header, type=_Place)
+        return Block(info, place.index, info.unpack(parts[2]), uncounted=place.uncounted)
     except (ValueError, msgspec.MsgspecError, RecursionError) as error:
         raise FrameError(str(error)[:200]) from error

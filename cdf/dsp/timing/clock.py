@@ -20,6 +20,7 @@ from cdf.dsp.timing.track import Track
 from cdf.dsp.windows import Window
 from cdf.errors import InputError
 from cdf.records import RELATIVE, RESYNC
+from cdf.stream import StreamInfo
 from cdf.units import wrap
 
 _MOST_CLOCK_ERROR = 300e-6  # the 200 ppm that a free switch is allowed, and the receiver's own error
@@ -43,7 +44,8 @@ class _Heard:
 
 
 class SignalClock:
-    def __init__(self, array: Array, sample_rate_hz: float, notes: list[str]) -> None:
+    def __init__(self, array: Array, info: StreamInfo, notes: list[str]) -> None:
+        sample_rate_hz = info.sample_rate_hz
         self._sync = array.switch.sync
         self._live = array.live
         self._has_marker = array.has_marker

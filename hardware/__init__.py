@@ -1,0 +1,1 @@
+"""Receivers, and the firmware of the aerial switch. `cdf` finds them through entry points."""
