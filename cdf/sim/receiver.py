@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,11 @@ from cdf.stream import SampleFormat, sample_format
 _MARGIN = 128  # samples at each end of a stretch that the filter spoils
 
 
-def render(scene: Scene) -> Iterator[NDArray[Any]]:
-    """The scene for ever, as stored samples [sample, channel, part]. The noise density is 1 until the gain."""
+def render(scene: Scene, latest: Callable[[], Scene] | None = None) -> Iterator[NDArray[Any]]:
+    """The scene for ever, as stored samples [sample, channel, part]. The noise density is 1 until the gain.
+
+    `latest` is asked before each stretch for the scene whose emitters are on the air; the gain stays as it was.
+    """
     receiver = scene.receiver
     rate_hz = receiver.sample_rate_hz
     size = 1 << int(np.clip(math.ceil(math.log2(rate_hz * 0.03)), 10, 16))
@@ -45,7 +48,7 @@ def render(scene: Scene) -> Iterator[NDArray[Any]]:
     for first in itertools.count(-_MARGIN, kept):
         time_s = (first * oversample + np.arange(size * oversample, dtype=np.float64)) * step_s
         switch = SwitchRun(scene, time_s, step_s)
-        spectrum = narrowed(_aerial_port(scene, switch, time_s)) + scipy.fft.fft(noise)
+        spectrum = narrowed(_aerial_port(latest() if latest else scene, switch, time_s)) + scipy.fft.fft(noise)
         channels: list[NDArray[Any]] = [scipy.fft.ifft(spectrum * response) * gain + dc]
         if scene.array.switch.sync == "reference":
             channels.append(scipy.fft.ifft(narrowed(switch.reference()) * response) / 2)
