@@ -25,9 +25,12 @@ class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text: UTF-8, or UTF-16 if a byte-order mark says so."""
     with file_errors("read", path), path.open("rb") as file:
-        raw = file.read(max_bytes + 1)
+        return decode_text(file.read(max_bytes + 1), max_bytes, path)
+
+
+def decode_text(raw: bytes, max_bytes: int, path: Path) -> str:
+    """UTF-8, or UTF-16 if a byte-order mark says so."""
     if len(raw) > max_bytes:
         raise InputError(f"{path} is larger than the {max_bytes >> 20} MiB allowed; is it the right file?")
     try:
@@ -46,7 +49,10 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def read_json(path: Path, max_bytes: int) -> Any:
-    text = read_text(path, max_bytes)
+    return parse_json(read_text(path, max_bytes), path)
+
+
+def parse_json(text: str, path: Path) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from cdf.errors import InputError, file_errors
 from cdf.files import sigmf
+from cdf.files.recorder import DATA, META, pair
 from cdf.settings import SourceOptions
 from cdf.stream import Source
 
@@ -33,13 +34,13 @@ def open_source(name: str, options: SourceOptions | None = None) -> Source:
             raise InputError(f"{name} is a scene, which gives IQ; leave out --audio-input")
         return SceneSource(load_scene(DEMO if name == "demo" else path), path.name)
     with file_errors("read", path):
-        if path.suffix in (sigmf.META, sigmf.DATA) or any(part.exists() for part in sigmf.pair(path)):
-            return sigmf.SigmfSource(path, audio)
+        if path.suffix in (META, DATA) or any(part.exists() for part in pair(path)):
+            return sigmf.open_sigmf(path, options)
         if not path.is_file():
             cause = "is not a file" if path.exists() else "does not exist"
             raise InputError(f"{name} {cause}; give a recording, a scene file, demo or a ZeroMQ address")
     if path.suffix.lower() == ".sigmf":
-        raise InputError(f"{name} is a SigMF archive; unpack it with `tar xf` and give its .sigmf-meta")
+        return sigmf.open_archive(path, options)
     if audio:
         from cdf.files.audio import AudioSource
 

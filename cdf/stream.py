@@ -3,7 +3,8 @@
 import re
 import time
 from collections.abc import Generator, Iterable
-from dataclasses import dataclass, field
+from contextlib import closing
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import Annotated, Any
@@ -23,6 +24,9 @@ _PACED_S = 0.02  # short ones arrive sooner
 SampleRate = Annotated[float, Meta(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)]
 Frequency = Annotated[float, Meta(ge=0, le=MAX_FREQUENCY_HZ)]
 Frequencies = Annotated[tuple[Frequency, ...], Meta(max_length=MAX_CHANNELS)]
+Bandwidth = Annotated[float, Meta(ge=100, le=20e6)]
+WindowLength = Annotated[float, Meta(ge=0.002, le=10)]
+RunName = Annotated[str, Meta(max_length=64)]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -64,10 +68,12 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
     datatype: str
     channels: Annotated[int, Meta(ge=1, le=2)] = 1  # the second is the switching reference, or a second aerial
     start_time_ns: int | None = None  # Unix time of sample 0
-    run: Annotated[str, Meta(max_length=64)] = ""  # changes when the sample count starts afresh
+    run: RunName = ""  # changes when the sample count starts afresh
     array: Array | None = None  # with frequencies_hz, what the source knows of its own set-up
     frequencies_hz: Frequencies = ()
     loose_start: bool = False  # a clocked switch started with the stream, but the receiver's delay is not known
+    bandwidth_hz: Bandwidth | None = None  # with window_s, what a recording was made with
+    window_s: WindowLength | None = None
 
     def __post_init__(self) -> None:
         sample_format(self.datatype)
@@ -122,6 +128,21 @@ class Block:
         return self.index + len(self.data)
 
 
+class Count:
+    """Whether a stream has lost the switch's count. Whoever joins it part-way must be told, as `uncounted`."""
+
+    def __init__(self) -> None:
+        self.lost = False
+        self._info: StreamInfo | None = None
+        self._stop = 0
+
+    def follow(self, info: StreamInfo, index: int, stop: int, uncounted: bool) -> None:
+        if self._info is not None and (info != self._info or index < self._stop):
+            self.lost = info.run == self._info.run and index > 0  # retuned or resumed, not begun afresh
+        self.lost |= uncounted
+        self._info, self._stop = info, stop
+
+
 class End:
     """The stream has finished. On a network address, another may follow."""
 
@@ -146,9 +167,17 @@ class Source:
 
     def events_from(self, start_s: float) -> Generator[Event, None, None]:
         """A recording's events from about this far in. A source that can seek does better than this."""
-        for event in self.events():
-            if not isinstance(event, Block) or event.stop > start_s * event.info.sample_rate_hz:
-                yield event
+        count = Count()
+        with closing(self.events()) as events:
+            for event in events:
+                if not isinstance(event, Block):
+                    yield event
+                    continue
+                count.follow(event.info, event.index, event.stop, event.uncounted)
+                if event.stop > start_s * event.info.sample_rate_hz:
+                    yield replace(event, uncounted=count.lost)
+                    break
+            yield from events
 
 
 def paced(events: Iterable[Event], speed: float = 1.0) -> Generator[Event, None, None]:

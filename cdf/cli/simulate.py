@@ -28,7 +28,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from msgspec.structs import replace
 
-    from cdf.files.sigmf import pair, write_sigmf
+    from cdf.files.recorder import check_output, pair
+    from cdf.files.sigmf import write_sigmf
     from cdf.sim.scene import DEMO, load_scene
     from cdf.sim.source import SceneSource
     from cdf.stream import Block
@@ -46,10 +47,8 @@ def run(options: argparse.Namespace) -> None:
     output = options.output or Path(path.stem)
     meta_path, data_path = pair(output)
     size = duration_s * info.sample_rate_hz * info.sample_bytes
+    check_output(output, options.overwrite)
     with file_errors("write", data_path):
-        for existing in (meta_path, data_path):
-            if existing.exists() and not options.overwrite:
-                raise InputError(f"{existing} exists; give --output another name, or add --overwrite")
         if size > shutil.disk_usage(data_path.parent).free:
             raise InputError(f"{data_path} would take {size / 1e9:.1f} GB, more than is free; shorten --duration")
 

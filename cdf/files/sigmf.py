@@ -1,9 +1,10 @@
-"""SigMF recordings, read and written a block at a time."""
+"""SigMF recordings: a pair of files, or an archive of one."""
 
-import json
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 import msgspec
@@ -12,11 +13,12 @@ from msgspec import Meta, field
 from cdf.array.model import Array
 from cdf.documents import convert, read_json
 from cdf.errors import InputError, file_errors
-from cdf.stream import Block, End, Event, Frequencies, Frequency, SampleRate, Source, StreamInfo, unix_time_ns
+from cdf.files.facts import Facts, describe
+from cdf.files.recorder import DATA, MAX_META_BYTES, META, Recorder, pair
+from cdf.files.recording import Data, Part, Recording, data_file
+from cdf.settings import MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
+from cdf.stream import Bandwidth, Block, Frequencies, Frequency, RunName, StreamInfo, WindowLength, unix_time_ns
 
-META, DATA = ".sigmf-meta", ".sigmf-data"
-EXTENSION_VERSION = "1.0.0"
-MAX_META_BYTES = 64 << 20
 _SAME_CLOCK_NS = 2_000_000  # a capture's time this near to the sample count's is only rounding
 
 _Count = Annotated[int, Meta(ge=0, le=1 << 62)]
@@ -24,13 +26,17 @@ _Count = Annotated[int, Meta(ge=0, le=1 << 62)]
 
 class _Global(msgspec.Struct, kw_only=True):
     datatype: str = field(name="core:datatype")
-    sample_rate_hz: SampleRate = field(name="core:sample_rate")
+    sample_rate_hz: float | None = field(name="core:sample_rate", default=None)
     channels: int = field(name="core:num_channels", default=1)
     first_sample: _Count = field(name="core:offset", default=0)
     trailing_bytes: _Count = field(name="core:trailing_bytes", default=0)
+    dataset: str | None = field(name="core:dataset", default=None)
     array: Array | None = field(name="cdf:array", default=None)
     frequencies_hz: Frequencies = field(name="cdf:frequencies_hz", default=())
+    bandwidth_hz: Bandwidth | None = field(name="cdf:bandwidth_hz", default=None)
+    window_s: WindowLength | None = field(name="cdf:window_s", default=None)
     sample_count: _Count = field(name="cdf:sample_count", default=0)
+    unfinished: bool = field(name="cdf:unfinished", default=False)
 
 
 class _Capture(msgspec.Struct, kw_only=True):
@@ -39,6 +45,17 @@ class _Capture(msgspec.Struct, kw_only=True):
     header_bytes: _Count = field(name="core:header_bytes", default=0)
     centre_hz: Frequency | None = field(name="core:frequency", default=None)
     time: str | None = field(name="core:datetime", default=None)
+    uncounted: bool = field(name="cdf:uncounted", default=False)
+    run: RunName | None = field(name="cdf:run", default=None)  # if given, nothing carries over from the last capture
+    loose_start: bool = field(name="cdf:loose_start", default=False)
+    setup: dict[str, Any] = field(name="cdf:setup", default={})
+
+
+class _Setup(msgspec.Struct, kw_only=True):
+    array: Array | None = None
+    frequencies_hz: Frequencies = ()
+    bandwidth_hz: Bandwidth | None = None
+    window_s: WindowLength | None = None
 
 
 class _Annotation(msgspec.Struct, kw_only=True):
@@ -52,110 +69,142 @@ class _Metadata(msgspec.Struct, kw_only=True):
     annotations: list[_Annotation] = []
 
 
-def pair(path: Path) -> tuple[Path, Path]:
-    """The metadata and data files of a recording named by either, or by their common stem."""
-    stem = str(path.with_suffix("") if path.suffix in (META, DATA) else path)
-    return Path(stem + META), Path(stem + DATA)
+def existing_pair(path: Path) -> tuple[Path, Path]:
+    """As `pair`, but finding the files if their endings are in capitals."""
+
+    def spelt(usual: Path, ending: str) -> Path:
+        capitals = usual.with_name(usual.name.removesuffix(ending) + ending.upper())
+        given = [path] if path.suffix.lower() == ending else []
+        return next((name for name in (*given, usual, capitals) if name.exists()), usual)
+
+    meta_path, data_path = pair(path)
+    return spelt(meta_path, META), spelt(data_path, DATA)
 
 
-class SigmfSource(Source):
-    def __init__(self, path: Path, audio: bool = False) -> None:
-        self.name = path.name
-        self._meta_path, self._data_path = pair(path)
-        meta = convert(read_json(self._meta_path, MAX_META_BYTES), _Metadata, self._meta_path)
-        header, captures = meta.header, meta.captures or [_Capture()]
-        info = self._describe(header, audio)
-        total = self._count_samples(meta, info)
-        # Some writers count sample_start from core:offset, and others from the top of the file.
-        base = header.first_sample if captures[0].start >= header.first_sample else 0
-        starts = [capture.start - base for capture in captures]
-        if starts != sorted(starts):
-            raise self._fault("its captures are not in order of core:sample_start")
-        promised = max(header.sample_count, starts[-1], *(a.start + a.count - base for a in meta.annotations))
-        if promised > total:
-            raise InputError(
-                f"{self._data_path} is truncated: it holds {total} samples and the metadata "
-                f"describes {promised}; copy it again"
-            )
-        self._parts: list[tuple[StreamInfo, int, int, int]] = []  # info, index, byte position, samples
-        index, skipped = starts[0], 0
-        for capture, start, stop in zip(captures, starts, [*starts[1:], total], strict=True):
-            if capture.global_index is not None:
-                if self._parts and capture.global_index < index:
-                    raise self._fault("core:global_index runs backwards")
-                index = capture.global_index
-            skipped += capture.header_bytes
-            info = self._retuned(info, capture, index)
-            self._parts.append((info, index, skipped + start * info.sample_bytes, stop - start))
-            index += stop - start
-        self.info = self._parts[0][0]
-        self.duration_s = index / info.sample_rate_hz
+def open_sigmf(path: Path, options: SourceOptions) -> Recording:
+    meta_path, data_path = existing_pair(path)
+    meta = convert(read_json(meta_path, MAX_META_BYTES), _Metadata, meta_path)
+    if dataset := meta.header.dataset:
+        if Path(dataset).name != dataset or not dataset.isprintable():
+            raise InputError(f"{meta_path}: core:dataset is {dataset!r}; it must name a file in the same folder")
+        # A renamed recording often still names its old data file.
+        if meta_path.with_name(dataset).exists() or not data_path.exists():
+            data_path = meta_path.with_name(dataset)
+    return _recording(path, str(meta_path), meta, data_file(data_path), options)
 
-    def events(self) -> Generator[Event, None, None]:
-        with file_errors("read", self._data_path), self._data_path.open("rb") as file:
-            for info, index, position, count in self._parts:
-                file.seek(position)
-                for done in range(0, count, info.block_samples):
-                    size = min(info.block_samples, count - done) * info.sample_bytes
-                    raw = file.read(size)
-                    if len(raw) < size:
-                        raise InputError(f"{self._data_path} was truncated while it was being read")
-                    yield Block(info, index + done, info.unpack(raw))
-        yield End()
 
-    def _fault(self, cause: str) -> InputError:
-        return InputError(f"{self._meta_path}: {cause}")
+def open_archive(path: Path, options: SourceOptions) -> Recording:
+    from cdf.files.archive import read_archive
 
-    def _describe(self, header: _Global, audio: bool) -> StreamInfo:
-        if header.channels not in (1, 2):
-            raise self._fault(f"it has {header.channels} channels; cdf reads one, or two with a reference")
-        try:
-            info = StreamInfo(
-                sample_rate_hz=header.sample_rate_hz,
-                centre_hz=None,
-                datatype=header.datatype,
-                channels=header.channels,
-                array=header.array,
-                frequencies_hz=header.frequencies_hz,
-            )
-        except ValueError as error:
-            raise self._fault(str(error)) from error
-        if info.is_audio and not audio:
-            raise self._fault(
-                f"its samples are real-valued ({header.datatype}), not IQ; "
-                "if they are an FM receiver's audio and a reference, add --audio-input"
-            )
-        if audio and not info.is_audio:
-            raise self._fault("its samples are IQ, not audio; leave out --audio-input")
+    document, data = read_archive(path)
+    return _recording(path, str(path), convert(document, _Metadata, path), data, options)
+
+
+def _recording(path: Path, origin: str, meta: _Metadata, data: Data, options: SourceOptions) -> Recording:
+    header, captures = meta.header, meta.captures or [_Capture()]
+    info = _describe(origin, header, options)
+    size = data.size - header.trailing_bytes - sum(capture.header_bytes for capture in captures)
+    if size <= 0:
+        raise InputError(f"{data.name} is empty: it holds no samples")
+    total, spare = divmod(size, info.sample_bytes)
+    # Some writers count sample_start from core:offset, and others from the top of the file.
+    base = header.first_sample if captures[0].start >= header.first_sample else 0
+    starts = [capture.start - base for capture in captures]
+    if starts != sorted(starts):
+        raise InputError(f"{origin}: its captures are not in order of core:sample_start")
+    promised = max(header.sample_count, starts[-1], *(note.start + note.count - base for note in meta.annotations))
+    notes = []
+    if header.unfinished:
+        notes.append(f"{path.name} was cut off or is still being recorded; reading what is there")
+    elif spare:
+        raise InputError(
+            f"{data.name} is truncated: {size} bytes is not a whole number of "
+            f"{info.datatype} samples; copy it again or correct core:datatype"
+        )
+    elif promised > total:
+        raise InputError(
+            f"{data.name} is truncated: it holds {total} samples and the metadata describes {promised}; copy it again"
+        )
+    # The captures' times agree with the writer's own idea of the rate, whatever --sample-rate says.
+    stated_hz = header.sample_rate_hz or 0
+    clock_hz = stated_hz if MIN_RATE_HZ <= stated_hz <= MAX_RATE_HZ else info.sample_rate_hz
+    parts: list[Part] = []
+    index, skipped, plain = starts[0], 0, info
+    for capture, start, stop in zip(captures, starts, [*starts[1:], total], strict=True):
+        if capture.run is not None:
+            changed = convert(capture.setup, _Setup, origin)
+            setup = {key: getattr(changed, key) for key in changed.__struct_fields__ if key in capture.setup}
+            info = msgspec.structs.replace(plain, run=capture.run, loose_start=capture.loose_start, **setup)
+        if capture.global_index is not None:
+            if parts and capture.global_index < index and capture.run is None:
+                raise InputError(f"{origin}: core:global_index runs backwards")
+            index = capture.global_index
+        skipped += capture.header_bytes
+        info = _retuned(origin, info, capture, index / clock_hz)
+        count = min(stop, total) - start
+        parts.append(Part(info, index, skipped + start * info.sample_bytes, count, capture.uncounted))
+        index += stop - start
+    return Recording(path, data, _overridden(parts, options, clock_hz), notes=notes)
+
+
+def _describe(origin: str, header: _Global, options: SourceOptions) -> StreamInfo:
+    """The stream before any capture has tuned or timed it."""
+    if header.channels not in (1, 2):
+        raise InputError(f"{origin}: it has {header.channels} channels; cdf reads one, or two with a reference")
+    if not (options.sample_rate_hz or MIN_RATE_HZ <= (header.sample_rate_hz or 0) <= MAX_RATE_HZ):
+        stated = "missing" if header.sample_rate_hz is None else f"{header.sample_rate_hz:g}"
+        raise InputError(
+            f"{origin}: core:sample_rate is {stated}; give --sample-rate, from {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g}"
+        )
+    facts = Facts(sample_rate_hz=header.sample_rate_hz, datatype=header.datatype, channels=header.channels)
+    info = describe(origin, facts, replace(options, centre_hz=None, start_time=None), needs_centre=False)
+    return msgspec.structs.replace(info, **{key: getattr(header, key) for key in _Setup.__struct_fields__})
+
+
+def _retuned(origin: str, info: StreamInfo, capture: _Capture, offset_s: float) -> StreamInfo:
+    """The stream as a capture leaves it; what the capture does not say carries over."""
+    if capture.centre_hz not in (None, info.centre_hz):
+        info = msgspec.structs.replace(info, centre_hz=capture.centre_hz)
+    if capture.time is None:
         return info
+    try:
+        start_ns = unix_time_ns(datetime.fromisoformat(capture.time.upper()))
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{origin}: core:datetime {capture.time!r} is not an ISO 8601 time") from error
+    start_ns -= _whole_us_ns(offset_s)
+    if info.start_time_ns is not None and abs(start_ns - info.start_time_ns) < _SAME_CLOCK_NS:
+        return info
+    return msgspec.structs.replace(info, start_time_ns=start_ns)
 
-    def _count_samples(self, meta: _Metadata, info: StreamInfo) -> int:
-        with file_errors("read", self._data_path), self._data_path.open("rb") as file:
-            size = file.seek(0, 2)
-        size -= meta.header.trailing_bytes + sum(capture.header_bytes for capture in meta.captures)
-        if size <= 0:
-            raise InputError(f"{self._data_path} is empty: it holds no samples")
-        if size % info.sample_bytes:
-            raise InputError(
-                f"{self._data_path} is truncated: {size} bytes is not a whole number of "
-                f"{info.datatype} samples; copy it again or correct core:datatype"
-            )
-        return size // info.sample_bytes
 
-    def _retuned(self, info: StreamInfo, capture: _Capture, index: int) -> StreamInfo:
-        """The stream as a capture leaves it; what the capture does not say carries over."""
-        if capture.centre_hz is not None:
-            info = msgspec.structs.replace(info, centre_hz=capture.centre_hz)
-        if capture.time is None:
-            return info
-        try:
-            start_ns = unix_time_ns(datetime.fromisoformat(capture.time))
-        except (ValueError, OverflowError) as error:
-            raise self._fault(f"core:datetime {capture.time!r} is not an ISO 8601 time") from error
-        start_ns -= round(index / info.sample_rate_hz * 1e9)
-        if info.start_time_ns is not None and abs(start_ns - info.start_time_ns) < _SAME_CLOCK_NS:
-            return info
-        return msgspec.structs.replace(info, start_time_ns=start_ns)
+def _whole_us_ns(offset_s: float) -> int:
+    """Rounded as `StreamInfo.time_text` rounds, so that a time read back is the time written."""
+    return round(offset_s * 1e6) * 1000
+
+
+def _overridden(parts: list[Part], options: SourceOptions, clock_hz: float) -> list[Part]:
+    """--centre and --start-time set the first capture, and later ones keep their distance from it."""
+    first = parts[0].info
+    lead_ns = _whole_us_ns(parts[0].index / first.sample_rate_hz)
+    start_ns = None
+    if options.start_time is not None:
+        start_ns = unix_time_ns(options.start_time) - lead_ns
+    elif first.start_time_ns is not None:
+        start_ns = first.start_time_ns + _whole_us_ns(parts[0].index / clock_hz) - lead_ns
+
+    def moved(own: Any, firsts: Any, wanted: Any) -> Any:
+        if wanted is None or wanted == firsts:
+            return own
+        return wanted if own is None or firsts is None else wanted + (own - firsts)
+
+    def corrected(info: StreamInfo) -> StreamInfo:
+        return msgspec.structs.replace(
+            info,
+            centre_hz=moved(info.centre_hz, first.centre_hz, options.centre_hz),
+            start_time_ns=moved(info.start_time_ns, first.start_time_ns, start_ns),
+        )
+
+    return [replace(part, info=corrected(part.info)) for part in parts]
 
 
 def write_sigmf(
@@ -167,44 +216,16 @@ def write_sigmf(
 ) -> None:
     """Write a whole recording. Files already at `path` are replaced only once the new ones are complete."""
     meta_path, data_path = pair(path)
-    drafts = [name.with_name(name.name + ".part") for name in (meta_path, data_path)]
-    captures: list[dict[str, Any]] = []
-    written, expected = 0, None
-    try:
-        with file_errors("write", data_path):
-            with drafts[1].open("wb") as file:
-                for block in blocks:
-                    if block.index != expected:
-                        captures.append(_capture(block, written))
-                    file.write(block.data.tobytes())
-                    written, expected = written + len(block.data), block.stop
-            header = {
-                "core:version": "1.2.0",
-                "core:datatype": info.datatype,
-                "core:sample_rate": info.sample_rate_hz,
-                "core:num_channels": info.channels,
-                "core:description": description,
-                "core:recorder": "cdf",
-                "core:extensions": [{"name": "cdf", "version": EXTENSION_VERSION, "optional": True}],
-                "cdf:array": msgspec.to_builtins(info.array),
-                "cdf:frequencies_hz": info.frequencies_hz,
-                "cdf:sample_count": written,
-            }
-            meta = {"global": header, "captures": captures, "annotations": annotations}
-            drafts[0].write_text(json.dumps(meta, indent=2) + "\n", encoding="utf-8")
-            drafts[1].replace(data_path)
-            drafts[0].replace(meta_path)
-    finally:
-        for draft in drafts:
-            if draft.is_file():
-                draft.unlink()
-
-
-def _capture(block: Block, position: int) -> dict[str, Any]:
-    capture = {
-        "core:sample_start": position,
-        "core:global_index": block.index,
-        "core:frequency": block.info.centre_hz,
-        "core:datetime": block.info.time_text(block.index / block.info.sample_rate_hz),
-    }
-    return {key: value for key, value in capture.items() if value is not None}
+    with file_errors("write", data_path), TemporaryDirectory(".part", "cdf-", data_path.parent) as folder:
+        draft = Path(folder, data_path.name)
+        with Recorder(
+            draft,
+            array=info.array,
+            frequencies_hz=info.frequencies_hz,
+            description=description,
+            annotations=annotations,
+        ) as recorder:
+            for block in blocks:
+                recorder.write(block)
+        draft.replace(data_path)
+        pair(draft)[0].replace(meta_path)

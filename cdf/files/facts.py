@@ -1,0 +1,83 @@
+"""What a file says of its samples, and the flags that override it."""
+
+from dataclasses import dataclass, field
+
+from cdf.errors import InputError
+from cdf.settings import MAX_FREQUENCY_HZ, MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
+from cdf.stream import StreamInfo, sample_format, unix_time_ns
+
+# Other programs' names for SigMF's datatypes. With no byte order, they mean a PC's.
+COMMON_DATATYPES = {
+    "cu8": "cu8",
+    "cu16": "cu16_le",
+    **dict.fromkeys(["cs8", "sc8", "ci8"], "ci8"),
+    **dict.fromkeys(["cs16", "sc16", "ci16"], "ci16_le"),
+    **dict.fromkeys(["cs32", "ci32"], "ci32_le"),
+    **dict.fromkeys(["cf32", "fc32", "cfile"], "cf32_le"),
+    **dict.fromkeys(["cf64", "fc64"], "cf64_le"),
+}
+
+
+@dataclass(kw_only=True)
+class Facts:
+    """None is whatever the file does not say."""
+
+    sample_rate_hz: float | None = None
+    centre_hz: float | None = None
+    datatype: str | None = None
+    start_time_ns: int | None = None
+    channels: int = 1
+    notes: list[str] = field(default_factory=list)  # for the operator
+
+
+def sigmf_datatype(name: str, origin: str) -> str:
+    datatype = COMMON_DATATYPES.get(name.lower(), name.lower())
+    try:
+        sample_format(datatype)
+    except ValueError as error:
+        raise InputError(
+            f"{origin}: {name!r} is not a datatype; use cu8, cs8, cs16, cf32 or a SigMF name such as ci16_be"
+        ) from error
+    return datatype
+
+
+def describe(name: str, facts: Facts, options: SourceOptions, needs_centre: bool = True) -> StreamInfo:
+    """The stream that the facts and the flags describe between them. What neither gives is asked for, not guessed."""
+    rate_hz = options.sample_rate_hz or facts.sample_rate_hz
+    centre_hz = options.centre_hz or facts.centre_hz
+    datatype = options.datatype or facts.datatype
+    wanted = [
+        ("sample rate", "--sample-rate", rate_hz is None),
+        ("centre frequency", "--centre", centre_hz is None and needs_centre and not options.audio),
+        ("datatype", f"--datatype ({'such as ri16_le' if options.audio else 'cu8, cs8, cs16 or cf32'})", not datatype),
+    ]
+    if missing := [(fact, flag) for fact, flag, is_missing in wanted if is_missing]:
+        lacks, flags = zip(*missing, strict=True)
+        raise InputError(f"{name} does not give its {_listed(lacks, 'or')}; add {_listed(flags, 'and')}")
+    assert rate_hz is not None and datatype
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise InputError(
+            f"{name} claims a sample rate of {rate_hz:g} S/s, outside {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g}; "
+            "give the true one with --sample-rate"
+        )
+    if not 0 <= (centre_hz or 0) <= MAX_FREQUENCY_HZ:
+        raise InputError(f"{name} claims a centre frequency of {centre_hz:g} Hz; give the true one with --centre")
+    info = StreamInfo(
+        sample_rate_hz=float(rate_hz),
+        centre_hz=centre_hz,
+        datatype=sigmf_datatype(datatype, "--datatype" if options.datatype else name),
+        channels=facts.channels,
+        start_time_ns=facts.start_time_ns if options.start_time is None else unix_time_ns(options.start_time),
+    )
+    if info.is_audio and not options.audio:
+        raise InputError(
+            f"{name}: its samples are real-valued ({info.datatype}), not IQ; "
+            "if they are an FM receiver's audio and a reference, add --audio-input"
+        )
+    if options.audio and not info.is_audio:
+        raise InputError(f"{name}: its samples are IQ, not audio; leave out --audio-input")
+    return info
+
+
+def _listed(items: tuple[str, ...], last_joint: str) -> str:
+    return f" {last_joint} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
