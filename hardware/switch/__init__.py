@@ -1,0 +1,1 @@
+"""Firmware for the aerial switch."""

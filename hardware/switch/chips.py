@@ -1,0 +1,60 @@
+"""The SP8T switch chips, and the levels on their control lines that choose each port."""
+
+from dataclasses import dataclass
+
+from cdf.array.model import ALL_OFF, Array
+from cdf.errors import InputError
+
+PORTS = 8
+
+
+@dataclass(frozen=True)
+class Chip:
+    name: str
+    address: dict[str, int]  # the control lines in the order of wiring, and what each adds to the port's number
+    off_line: str | None  # raised alone, it turns every port off
+    settle_s: float
+    caution: str
+
+    @property
+    def lines(self) -> list[str]:
+        return [*self.address, *filter(None, [self.off_line])]
+
+    def levels(self, aerial: int) -> int:
+        """One bit for each line, the first lowest. Where a chip cannot turn off, its last port holds a load."""
+        if aerial == ALL_OFF and self.off_line:
+            return 1 << len(self.address)
+        port = PORTS if aerial == ALL_OFF else aerial
+        return sum(1 << bit for bit, weight in enumerate(self.address.values()) if (port - 1) & weight)
+
+    def needs_load(self, array: Array) -> bool:
+        return ALL_OFF in array.sequence and not self.off_line
+
+    def check(self, array: Array) -> None:
+        highest = max(array.sequence)
+        if highest > PORTS:
+            raise InputError(f"the sequence uses aerial {highest} but the {self.name} has {PORTS} ports; use fewer")
+        if highest == PORTS and self.needs_load(array):
+            raise InputError(
+                f"the {self.name} cannot turn all its ports off; use 7 aerials and a 50 ohm load on port 8 "
+                "(count = 7, sequence = [1, 2, 3, 4, 5, 6, 7, 0]), or a PE42482"
+            )
+
+
+_V1_HIGHEST = {"V1": 4, "V2": 2, "V3": 1}
+_GROUND_LS = "ground LS, or the ports come in another order"
+CHIPS = {
+    chip.name.lower(): chip
+    for chip in (
+        Chip("PE42482", _V1_HIGHEST, "V4", 1.4e-6, _GROUND_LS),
+        Chip("PE42582", _V1_HIGHEST, "V4", 1.4e-6, _GROUND_LS),
+        Chip("SKY13418", _V1_HIGHEST, None, 2.2e-6, "its inputs take 3.0 V at most, so divide the Pico's 3.3 V down"),
+        Chip("HMC253", {"A": 1, "B": 2, "C": 4}, None, 0.1e-6, "check in its datasheet that A is the lowest bit"),
+    )
+}
+
+
+def find_chip(name: str) -> Chip:
+    if name.lower() not in CHIPS:
+        raise InputError(f"there is no firmware for a chip called {name}; give --chip one of {', '.join(CHIPS)}")
+    return CHIPS[name.lower()]
