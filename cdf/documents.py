@@ -6,7 +6,9 @@ import json
 import math
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +21,17 @@ T = TypeVar("T")
 
 MAX_TOML_BYTES = 1 << 20
 
+_TYPOGRAPHY = str.maketrans("“”„‘’−–", '"""\'\'--', "\u200b\ufeff")
+_BOOLEAN = re.compile(r"= *(true|false)\b", re.IGNORECASE)
+_TOML_SLIPS = (
+    (r"= *[-+]?\d+,\d", "write decimals with a point, not a comma, and a list in [brackets]"),
+    (r";", "part a list with commas, write decimals with a point, and begin a comment with #"),
+    (r"= *[-+]?[\d.]+(e[-+]?\d+)? *[^\d\s.e]", "leave out the unit, which the key's name gives"),
+    (r"= *[-+]?\.\d", "put a 0 before the point"),
+    (r"= *[A-Za-z]", 'put a word in "quotes"'),
+    (r"^[^=\[]+$", "write each line as key = value, and begin a title or comment with #"),
+)
+
 
 class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
     """A table in a file that people write, where an unknown key is a slip and not an extension."""
@@ -30,22 +43,63 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def decode_text(raw: bytes, max_bytes: int, path: Path) -> str:
-    """UTF-8, or UTF-16 if a byte-order mark says so."""
+    """UTF-8 or UTF-16, with any line ends, and less a Markdown fence that was pasted with it.
+
+    Every key, word and number that cdf reads is ASCII, so a Windows code page need not be guessed: its letters
+    turn to U+FFFD, harmless in a comment and refused anywhere else.
+    """
     if len(raw) > max_bytes:
         raise InputError(f"{path} is larger than the {max_bytes >> 20} MiB allowed; is it the right file?")
-    try:
-        return raw.decode("utf-16" if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from error
+    if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"{\\rtf")):
+        raise InputError(f"{path} is a spreadsheet's or word processor's own file; save it as CSV or plain text")
+    if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        encoding = "utf-16"
+    else:
+        encoding = "utf-16-le" if raw[1:2] == b"\0" else "utf-16-be" if raw[:1] == b"\0" else "utf-8-sig"
+    text = raw.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
+    return re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE)
+
+
+def plain_text(text: str) -> str:
+    """Undo what word processors and web pages do: curly quotes, true minus signs, odd spaces, wide letters."""
+    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Keys come back in lower case."""
     text = read_text(path, MAX_TOML_BYTES)
     try:
-        return tomllib.loads(text)
+        try:
+            document = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:  # only now, since tidying would also change a file's name in a string
+            text = _BOOLEAN.sub(lambda match: match[0].lower(), plain_text(text))
+            document = tomllib.loads(text)
+        lowered: dict[str, Any] = _lower_keys(document, path)
+    except InputError:
+        raise
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from error
+        raise InputError(f"{path} is not valid TOML: {error}{_toml_cure(text, str(error))}") from error
+    return lowered
+
+
+def _lower_keys(node: Any, path: Path) -> Any:
+    if isinstance(node, list):
+        return [_lower_keys(child, path) for child in node]
+    if not isinstance(node, dict):
+        return node
+    lowered = {}
+    for key, child in node.items():
+        if key.lower() in lowered:
+            raise InputError(f"{path}: {key.lower()!r} is given twice, in different letter case; remove one")
+        lowered[key.lower()] = _lower_keys(child, path)
+    return lowered
+
+
+def _toml_cure(text: str, message: str) -> str:
+    place = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
+    line = line.partition("#")[0].strip()[:200]
+    return next((f"; {cure}" for pattern, cure in _TOML_SLIPS if re.search(pattern, line)), "")
 
 
 def read_json(path: Path, max_bytes: int) -> Any:
@@ -65,9 +119,26 @@ def convert(document: Any, kind: type[T], origin: Path | str) -> T:
         if not math.isfinite(value):
             raise InputError(f"{origin}: {key} is {value}; it must be a finite number")
     try:
-        return msgspec.convert(document, kind)
+        with suppress(msgspec.ValidationError):
+            return msgspec.convert(document, kind)
+        return msgspec.convert(_lower_words(document, msgspec.inspect.type_info(kind)), kind)
     except msgspec.ValidationError as error:
         raise InputError(f"{origin}: {_explain(str(error), kind)}") from error
+
+
+def _lower_words(node: Any, kind: msgspec.inspect.Type | None) -> Any:
+    """The document with each word that is one of a fixed few, such as "Blank", spelt as the type has it."""
+    if isinstance(node, dict):
+        fields = _table(kind)
+        return {key: _lower_words(child, fields[key]) if key in fields else child for key, child in node.items()}
+    if isinstance(node, list):
+        return [_lower_words(child, kind) for child in node]
+    if isinstance(node, str):
+        word = plain_text(node).strip().lower()
+        choices = kind.types if isinstance(kind, msgspec.inspect.UnionType) else [kind]
+        if any(isinstance(choice, msgspec.inspect.LiteralType) and word in choice.values for choice in choices):
+            return word
+    return node
 
 
 def _numbers(node: Any, key: str) -> Iterator[tuple[str, float]]:
@@ -99,22 +170,24 @@ def _explain(message: str, kind: type) -> str:
         if isinstance(field, msgspec.inspect.LiteralType):
             return f"{place} cannot be {cause[19:]}; use one of {', '.join(map(str, field.values))}"
     cause = cause.replace(" | null", "").replace("Expected", "expected").replace("`", "")
+    if re.fullmatch(r"expected (int|float|bool), got str", cause):
+        cause += "; write it with no quotes and no unit"
     return f"{place}: {cause}" if place else cause
 
 
 def _fields(kind: type, place: str) -> dict[str, msgspec.inspect.Type]:
     """The keys, with their types, of the table that a path such as `emitter[0].reflection[1]` names."""
-
-    def table(node: msgspec.inspect.Type | None) -> dict[str, msgspec.inspect.Type]:
-        if isinstance(node, msgspec.inspect.CollectionType):
-            return table(node.item_type)
-        if isinstance(node, msgspec.inspect.UnionType):
-            return {name: field for member in node.types for name, field in table(member).items()}
-        if isinstance(node, msgspec.inspect.StructType):
-            return {field.encode_name: field.type for field in node.fields}
-        return {}
-
-    fields = table(msgspec.inspect.type_info(kind))
+    fields = _table(msgspec.inspect.type_info(kind))
     for name in re.findall(r"[A-Za-z_][\w:]*", place):
-        fields = table(fields.get(name))
+        fields = _table(fields.get(name))
     return fields
+
+
+def _table(node: msgspec.inspect.Type | None) -> dict[str, msgspec.inspect.Type]:
+    if isinstance(node, msgspec.inspect.CollectionType):
+        return _table(node.item_type)
+    if isinstance(node, msgspec.inspect.UnionType):
+        return {name: field for member in node.types for name, field in _table(member).items()}
+    if isinstance(node, msgspec.inspect.StructType):
+        return {field.encode_name: field.type for field in node.fields}
+    return {}
