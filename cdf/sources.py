@@ -1,12 +1,15 @@
 """Turning what the user typed as SOURCE into a source."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from cdf.errors import InputError, file_errors
-from cdf.files import sigmf
-from cdf.files.recorder import DATA, META, pair
+from cdf.errors import InputError
+from cdf.files.containers import open_file, recording_files
+from cdf.files.pipe import PipeSource
+from cdf.files.recording import Recording
 from cdf.settings import SourceOptions
 from cdf.stream import Source
+from cdf.swap import Swapped
 
 RECEIVERS = ("rtl_tcp", "rtlsdr", "hackrf", "soapy", "gnuradio", "soundcard")
 
@@ -14,9 +17,16 @@ RECEIVERS = ("rtl_tcp", "rtlsdr", "hackrf", "soapy", "gnuradio", "soundcard")
 def open_source(name: str, options: SourceOptions | None = None) -> Source:
     """Check the source as far as can be done without reading its samples."""
     options = options or SourceOptions()
-    audio = options.audio
-    scheme = name.partition(":")[0].lower()
-    if scheme in RECEIVERS:
+    if not options.swap_iq:
+        return _open(name, options)
+    if options.audio:
+        raise InputError("audio has no I and Q; leave out --swap-iq or --audio-input")
+    return Swapped(_open(name, replace(options, swap_iq=False)), options.array)
+
+
+def _open(name: str, options: SourceOptions) -> Source:
+    path, scheme = Path(name), name.partition(":")[0].lower()
+    if scheme in RECEIVERS and not recording_files(path):
         from importlib.metadata import entry_points
 
         receiver: Source = entry_points(group="cdf.receivers")[scheme].load()(name, options)
@@ -24,27 +34,55 @@ def open_source(name: str, options: SourceOptions | None = None) -> Source:
     if "://" in name:
         from cdf.net.sockets import NetworkSource
 
+        _refuse(_receiver_flags(options) + _describing_flags(options), f"{name} is a stream that describes itself")
         return NetworkSource(name)
-    path = Path(name)
     if name == "demo" or path.suffix.lower() == ".toml":
         from cdf.sim.scene import DEMO, load_scene
         from cdf.sim.source import SceneSource
 
-        if audio:
-            raise InputError(f"{name} is a scene, which gives IQ; leave out --audio-input")
+        _refuse(["--audio-input"] * options.audio, f"{name} is a scene, which gives IQ")
+        _refuse(_receiver_flags(options) + _describing_flags(options), f"{name} is a scene, which has its own receiver")
         return SceneSource(load_scene(DEMO if name == "demo" else path), path.name)
-    with file_errors("read", path):
-        if path.suffix in (META, DATA) or any(part.exists() for part in pair(path)):
-            return sigmf.open_sigmf(path, options)
-        if not path.is_file():
-            cause = "is not a file" if path.exists() else "does not exist"
-            raise InputError(f"{name} {cause}; give a recording, a scene file, demo or a ZeroMQ address")
-    if path.suffix.lower() == ".sigmf":
-        return sigmf.open_archive(path, options)
-    if audio:
-        from cdf.files.audio import AudioSource
+    if name == "-":
+        _refuse(_receiver_flags(options), "cdf cannot set the receiver behind a pipe")
+        return PipeSource(None, options)
+    if scheme in RECEIVERS:
+        return _open_namesake(path, options, f"for the receiver, write `{scheme}:`")
+    return _open_recording(path, options)
 
-        return AudioSource(path)
-    raise InputError(
-        f"{name} is not a SigMF recording; if it is an FM receiver's audio with a reference, add --audio-input"
-    )
+
+def _open_recording(path: Path, options: SourceOptions) -> Source:
+    source = open_file(path, options)
+    _refuse(_receiver_flags(options), f"{path} is a recording, not a receiver")
+    return source
+
+
+def _open_namesake(path: Path, options: SourceOptions, cure: str) -> Source:
+    """A recording with a receiver's name, whose old bearings must not pass for live ones."""
+    try:
+        source = _open_recording(path, options)
+    except InputError as error:
+        raise InputError(f"{error}; or {cure}") from error
+    if isinstance(source, Recording):
+        source.notes.append(f"playing the recording {path}; {cure}")
+    return source
+
+
+def _receiver_flags(options: SourceOptions) -> list[str]:
+    given = {"--gain": options.gain_db, "--ppm": options.ppm, "--bias-tee": options.bias_tee or None}
+    return [flag for flag, value in given.items() if value is not None]
+
+
+def _describing_flags(options: SourceOptions) -> list[str]:
+    given = {
+        "--sample-rate": options.sample_rate_hz,
+        "--centre": options.centre_hz,
+        "--datatype": options.datatype,
+        "--start-time": options.start_time,
+    }
+    return [flag for flag, value in given.items() if value is not None]
+
+
+def _refuse(flags: list[str], cause: str) -> None:
+    if flags:
+        raise InputError(f"{cause}; leave out {' and '.join(flags)}")

@@ -2,29 +2,29 @@
 
 import json
 import tracemalloc
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pytest
+from containers import assert_refused, written
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import cdf
 from cdf.array.model import load_array
-from cdf.cli import main
+from cdf.files.survey import Leg, load_survey
 from cdf.units import compass_deg, parse_frequency_hz
 from support import run_cdf, worst_deg
 
 ARRAY = '[aerials]\ncount = 8\ndiameter_m = 3.0\n\n[switch]\ndwell_s = 30e-6\nsync = "clocked"\n'
+SURVEY = "start_s,stop_s,bearing_deg\n0,1.125,10.5\n1.125,3,90\n"
+LEGS = [Leg(0, 1.125, 10.5), Leg(1.125, 3, 90)]
 
 
 @pytest.fixture
 def refused(capsys):
-    def check(cause, *words):
-        assert main([str(word) for word in words]) == 2
-        printed = capsys.readouterr()
-        assert printed.out == ""
-        assert len(printed.err.splitlines()) == 1
-        assert cause in printed.err
-
-    return check
+    return partial(assert_refused, capsys)
 
 
 def edit(meta_path, change):
@@ -42,6 +42,14 @@ def edit(meta_path, change):
         ("3.0", "nan", "diameter_m is nan"),
         ("3.0", '"3 m"', "diameter_m"),
         ("3.0", "3,0", "line 3"),
+        ("3.0", "3,0", "with a point, not a comma"),
+        ("3.0", "3 m", "leave out the unit"),
+        ("3.0", ".5", "a 0 before the point"),
+        ("count = 8", "count = 8\nCount = 4", "given twice"),
+        ("dwell_s", "sequence = [1; 2; 3]\ndwell_s", "with commas"),
+        ("[aerials]", "My roof array\n[aerials]", "title or comment with #"),
+        ('"clocked"', "clocked", "quotes"),
+        (ARRAY, "PK\3\4", "plain text"),
         ("3.0", "9000", "too large"),
         ("count = 8", "count = 1000000000", "3 to 64"),
         ("count = 8", "count = 2", "3 to 64"),
@@ -70,10 +78,67 @@ def test_bad_array_files(refused, recording, old, new, cause):
     refused(cause, "log", recording, "--array", path)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_an_array_file_saved_on_windows(tmp_path, encoding):
-    (tmp_path / "a.toml").write_text(ARRAY, encoding, newline="\r\n")
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_files_saved_on_other_systems(tmp_path, encoding, newline):
+    (tmp_path / "a.toml").write_text("# 30 µs\n" + ARRAY, encoding, newline=newline)
     assert load_array(tmp_path / "a.toml") == load_array("earp-vhf")
+    (tmp_path / "s.csv").write_text("Café\n" + SURVEY.replace("90", "90°"), encoding, newline=newline)
+    assert load_survey(tmp_path / "s.csv") == LEGS
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ARRAY.upper(),
+        ARRAY.title(),
+        ARRAY.replace("count", "clockwise = TRUE\ncount"),
+        ARRAY.replace('"clocked"', "“clocked”").replace(" = ", "\xa0=\xa0").replace("-", "−"),
+        f"```toml\n{ARRAY}```\n",
+    ],
+)
+def test_an_array_file_as_typed_or_pasted(tmp_path, text):
+    assert load_array(written(tmp_path / "a.toml", text.encode())) == load_array("earp-vhf")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SURVEY.upper(),
+        "sep=;\nWalk round the mast;;\n\n" + SURVEY.replace(",", ";").replace(".", ",") + ";;\n",
+        SURVEY.replace(",", "\t"),
+        'Bearing (°),Start (s),Stop [s],Note\n"10,5",0,"1,125",gate\n90,"1,125",3,"barn, north"\n',
+        "start_s,stop_s,bearing_deg\ns,s,-\n0 s,1.125 s,10.5 deg\n1.125s,3s,９０\n",
+    ],
+)
+def test_a_survey_as_spreadsheets_save_it(tmp_path, text):
+    assert load_survey(written(tmp_path / "s.csv", text.encode())) == LEGS
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ('start_s,stop_s,bearing_deg\n0,"1,200",10', "decimals or thousands"),
+        ("start_s;stop_s;bearing_deg\n0,5;1.200;10", "decimals or thousands"),
+        ("start_s,stop_s,bearing_deg\n0,5,1,5,10", "use a point"),
+        ("start_s,stop_s,bearing_deg\nms,ms,deg\n0,500,10", "line 2: start_s is 'm"),
+        ("start_s,stop_s,bearing_deg\n0,2 ms,10", "line 2: stop_s"),
+        ("start_s,stop_s,bearing_deg,Bearing deg\n0,1,10,20", "two columns"),
+        ("start_s,end_s,bearing_deg\n0,1,10", "add stop_s"),
+    ],
+)
+def test_a_survey_that_could_be_misread_is_refused(tmp_path, rows, cause):
+    with pytest.raises(cdf.InputError, match=cause):
+        load_survey(written(tmp_path / "s.csv", rows.encode()))
+
+
+@settings(max_examples=200)
+@given(st.booleans(), st.integers(0, 70), st.binary(max_size=4) | st.text('",;.=[\n\r°s1', max_size=6).map(str.encode))
+def test_a_damaged_array_file_or_survey_is_read_or_refused(tmp_path_factory, is_array, place, damage):
+    whole = (ARRAY if is_array else SURVEY).encode()
+    path = written(tmp_path_factory.getbasetemp() / "damaged.txt", whole[:place] + damage + whole[place:])
+    with suppress(cdf.InputError):
+        assert load_array(path).used_aerials if is_array else load_survey(path)[0].stop_s > 0
 
 
 def test_presets_are_the_papers_sets():

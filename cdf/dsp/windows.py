@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from cdf.stream import Block, StreamInfo
 
 _CLIPPED_SHARE = 1e-3
+_NARROW_PEAKS = (2**11 - 1, 2**13 - 1)  # of 12-bit and 14-bit converters
 _LARGEST_FLOAT = 1e12  # beyond any converter; its square would not survive single precision for long
 
 
@@ -46,11 +47,24 @@ class Window(Block):
             peak = np.abs(some).max()
             at_limit = (np.abs(some) == peak) & (0.99 < peak <= 1.01)
         else:
-            limits = np.iinfo(some.dtype)
-            if limits.min + 1 < some.min() and some.max() < limits.max:
+            low, high = _limits(some)
+            if low < some.min() and some.max() < high:
                 return False
-            at_limit = (some <= limits.min + (limits.min < 0)) | (some == limits.max)
+            at_limit = (some <= low) | (some >= high)
         return bool(np.count_nonzero(at_limit) > max(2, _CLIPPED_SHARE * some.size))
+
+
+def _limits(values: NDArray[Any]) -> tuple[int, int]:
+    """The integers at and beyond which the converter has clipped. It may have fewer bits than the file."""
+    stored, least, most = np.iinfo(values.dtype), int(values.min()), int(values.max())
+    if most in _NARROW_PEAKS and least >= -most - 1:  # kept in the low bits
+        return -most, most
+    # Kept in the high bits, its limit falls short of the file's by up to one step of an 8-bit converter.
+    step = 1 << (stored.bits - 8)
+    floor = stored.min + (stored.min < 0)  # some converters clip evenly, one short of the most negative number
+    low = max(least, floor) if least < floor + step - 1 else floor
+    high = most if most > stored.max - step else stored.max
+    return low, high
 
 
 class Windower:
@@ -64,6 +78,9 @@ class Windower:
         self._lost_samples = 0
 
     def push(self, block: Block) -> Iterator[Window]:
+        if block.uncounted:  # a gap, even if its length was put at nothing
+            yield from self.flush()
+            self._gap = True
         for index, data in _finite_runs(block):
             missing = 0 if self._expected is None else index - self._expected
             if index >= self._window_stop:

@@ -26,6 +26,7 @@ class Facts:
     centre_hz: float | None = None
     datatype: str | None = None
     start_time_ns: int | None = None
+    time_is_local: bool = False  # the file gave a wall-clock time, which was read in this computer's zone
     channels: int = 1
     notes: list[str] = field(default_factory=list)  # for the operator
 
@@ -76,6 +77,11 @@ def describe(name: str, facts: Facts, options: SourceOptions, needs_centre: bool
         )
     if options.audio and not info.is_audio:
         raise InputError(f"{name}: its samples are IQ, not audio; leave out --audio-input")
+    if facts.time_is_local and options.start_time is None:
+        facts.notes.append(
+            f"{name} is named in local time, which is read in this computer's zone as {info.time_text(0)}; "
+            "if it was recorded in another, give --start-time"
+        )
     return info
 
 

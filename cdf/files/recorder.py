@@ -18,13 +18,14 @@ import msgspec
 
 from cdf.array.model import Array
 from cdf.errors import InputError, file_errors
+from cdf.files.sigmf_meta import Setup
 from cdf.stream import Block, StreamInfo
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 EXTENSION_VERSION = "1.1.0"
 MAX_META_BYTES = 64 << 20
 
-_SETUP = ("array", "frequencies_hz", "bandwidth_hz", "window_s")
+_SETUP = Setup.__struct_fields__
 _STATE_WIDTH = 40  # room for a sample count of 20 digits
 _TAIL = b"\n  ]\n}\n"
 _log = logging.getLogger("cdf")
@@ -47,6 +48,8 @@ def check_output(path: Path, overwrite: bool) -> None:
         for existing in filter(os.path.lexists, (meta_path, data_path)):
             if not overwrite:
                 raise InputError(f"{existing} exists; give --output another name, or add --overwrite")
+            if existing.is_dir():
+                raise InputError(f"{existing} is a folder; give --output another name")
 
 
 class Recorder:
@@ -71,9 +74,10 @@ class Recorder:
         check_output(path, overwrite)
         self.paths: list[Path] = []  # the metadata of each recording begun; usually one
         self.duration_s = 0.0  # of the samples written
+        self.has_array = False
         self._path, self._overwrite = path, overwrite
-        given = zip(_SETUP, (array, tuple(frequencies_hz), bandwidth_hz, window_s), strict=True)
-        self._setup = {key: value for key, value in given if value}
+        given = Setup(array=array, frequencies_hz=tuple(frequencies_hz), bandwidth_hz=bandwidth_hz, window_s=window_s)
+        self._setup = {key: value for key, value in msgspec.structs.asdict(given).items() if value}
         self._description, self._annotations = description, annotations
         self._files: _Files | None = None
         self._uncounted = self._closed = False
@@ -95,7 +99,7 @@ class Recorder:
             with suppress(InputError):
                 self.close()
             raise InputError(f"{error}; the recording stops after {self.duration_s:.1f} s") from error
-        self._uncounted = False
+        self._uncounted, self.has_array = False, info.array is not None
         self.duration_s += len(block.data) / info.sample_rate_hz
 
     def close(self) -> None:
@@ -112,7 +116,9 @@ class Recorder:
         files, self._files = self._files, None
         if files is not None:
             with file_errors("finish", self.paths[-1]):
-                files.finish()
+                if files.finish() == 0:  # not worth keeping, and it would stand in the way of another try
+                    for name in pair(self.paths.pop()):
+                        name.unlink()
 
     def _begin(self, info: StreamInfo) -> "_Files":
         self._finish()
@@ -182,13 +188,15 @@ class _Files:
         _write(self._data, self._count * block.info.sample_bytes, samples.tobytes())
         self._last, self._count = block, self._count + len(samples)
 
-    def finish(self) -> None:
+    def finish(self) -> int:
+        """Gives the number of samples held."""
         with self._meta, self._data:
             count = self._data.seek(0, os.SEEK_END) // self._first.sample_bytes  # a failed write may be part done
             self._data.truncate(count * self._first.sample_bytes)
             os.fsync(self._data)
             _write(self._meta, self._state_at, f'"cdf:sample_count": {count}'.ljust(_STATE_WIDTH).encode())
             os.fsync(self._meta)
+        return count
 
     def _capture(self, block: Block, afresh: bool) -> dict[str, Any]:
         info = block.info

@@ -1,72 +1,25 @@
 """SigMF recordings: a pair of files, or an archive of one."""
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated, Any
+from typing import Any
 
 import msgspec
-from msgspec import Meta, field
 
-from cdf.array.model import Array
 from cdf.documents import convert, read_json
 from cdf.errors import InputError, file_errors
 from cdf.files.facts import Facts, describe
 from cdf.files.recorder import DATA, MAX_META_BYTES, META, Recorder, pair
 from cdf.files.recording import Data, Part, Recording, data_file
+from cdf.files.sigmf_meta import Capture, Global, Metadata, Setup
 from cdf.settings import MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
-from cdf.stream import Bandwidth, Block, Frequencies, Frequency, RunName, StreamInfo, WindowLength, unix_time_ns
+from cdf.stream import Block, StreamInfo, unix_time_ns
 
 _SAME_CLOCK_NS = 2_000_000  # a capture's time this near to the sample count's is only rounding
-
-_Count = Annotated[int, Meta(ge=0, le=1 << 62)]
-
-
-class _Global(msgspec.Struct, kw_only=True):
-    datatype: str = field(name="core:datatype")
-    sample_rate_hz: float | None = field(name="core:sample_rate", default=None)
-    channels: int = field(name="core:num_channels", default=1)
-    first_sample: _Count = field(name="core:offset", default=0)
-    trailing_bytes: _Count = field(name="core:trailing_bytes", default=0)
-    dataset: str | None = field(name="core:dataset", default=None)
-    array: Array | None = field(name="cdf:array", default=None)
-    frequencies_hz: Frequencies = field(name="cdf:frequencies_hz", default=())
-    bandwidth_hz: Bandwidth | None = field(name="cdf:bandwidth_hz", default=None)
-    window_s: WindowLength | None = field(name="cdf:window_s", default=None)
-    sample_count: _Count = field(name="cdf:sample_count", default=0)
-    unfinished: bool = field(name="cdf:unfinished", default=False)
-
-
-class _Capture(msgspec.Struct, kw_only=True):
-    start: _Count = field(name="core:sample_start", default=0)
-    global_index: _Count | None = field(name="core:global_index", default=None)
-    header_bytes: _Count = field(name="core:header_bytes", default=0)
-    centre_hz: Frequency | None = field(name="core:frequency", default=None)
-    time: str | None = field(name="core:datetime", default=None)
-    uncounted: bool = field(name="cdf:uncounted", default=False)
-    run: RunName | None = field(name="cdf:run", default=None)  # if given, nothing carries over from the last capture
-    loose_start: bool = field(name="cdf:loose_start", default=False)
-    setup: dict[str, Any] = field(name="cdf:setup", default={})
-
-
-class _Setup(msgspec.Struct, kw_only=True):
-    array: Array | None = None
-    frequencies_hz: Frequencies = ()
-    bandwidth_hz: Bandwidth | None = None
-    window_s: WindowLength | None = None
-
-
-class _Annotation(msgspec.Struct, kw_only=True):
-    start: _Count = field(name="core:sample_start", default=0)
-    count: _Count = field(name="core:sample_count", default=0)
-
-
-class _Metadata(msgspec.Struct, kw_only=True):
-    header: _Global = field(name="global")
-    captures: list[_Capture] = []
-    annotations: list[_Annotation] = []
 
 
 def existing_pair(path: Path) -> tuple[Path, Path]:
@@ -75,7 +28,7 @@ def existing_pair(path: Path) -> tuple[Path, Path]:
     def spelt(usual: Path, ending: str) -> Path:
         capitals = usual.with_name(usual.name.removesuffix(ending) + ending.upper())
         given = [path] if path.suffix.lower() == ending else []
-        return next((name for name in (*given, usual, capitals) if name.exists()), usual)
+        return next(filter(os.path.exists, (*given, usual, capitals)), usual)
 
     meta_path, data_path = pair(path)
     return spelt(meta_path, META), spelt(data_path, DATA)
@@ -83,7 +36,7 @@ def existing_pair(path: Path) -> tuple[Path, Path]:
 
 def open_sigmf(path: Path, options: SourceOptions) -> Recording:
     meta_path, data_path = existing_pair(path)
-    meta = convert(read_json(meta_path, MAX_META_BYTES), _Metadata, meta_path)
+    meta = convert(read_json(meta_path, MAX_META_BYTES), Metadata, meta_path)
     if dataset := meta.header.dataset:
         if Path(dataset).name != dataset or not dataset.isprintable():
             raise InputError(f"{meta_path}: core:dataset is {dataset!r}; it must name a file in the same folder")
@@ -97,11 +50,11 @@ def open_archive(path: Path, options: SourceOptions) -> Recording:
     from cdf.files.archive import read_archive
 
     document, data = read_archive(path)
-    return _recording(path, str(path), convert(document, _Metadata, path), data, options)
+    return _recording(path, str(path), convert(document, Metadata, path), data, options)
 
 
-def _recording(path: Path, origin: str, meta: _Metadata, data: Data, options: SourceOptions) -> Recording:
-    header, captures = meta.header, meta.captures or [_Capture()]
+def _recording(path: Path, origin: str, meta: Metadata, data: Data, options: SourceOptions) -> Recording:
+    header, captures = meta.header, meta.captures or [Capture()]
     info = _describe(origin, header, options)
     size = data.size - header.trailing_bytes - sum(capture.header_bytes for capture in captures)
     if size <= 0:
@@ -132,7 +85,7 @@ def _recording(path: Path, origin: str, meta: _Metadata, data: Data, options: So
     index, skipped, plain = starts[0], 0, info
     for capture, start, stop in zip(captures, starts, [*starts[1:], total], strict=True):
         if capture.run is not None:
-            changed = convert(capture.setup, _Setup, origin)
+            changed = convert(capture.setup, Setup, origin)
             setup = {key: getattr(changed, key) for key in changed.__struct_fields__ if key in capture.setup}
             info = msgspec.structs.replace(plain, run=capture.run, loose_start=capture.loose_start, **setup)
         if capture.global_index is not None:
@@ -147,7 +100,7 @@ def _recording(path: Path, origin: str, meta: _Metadata, data: Data, options: So
     return Recording(path, data, _overridden(parts, options, clock_hz), notes=notes)
 
 
-def _describe(origin: str, header: _Global, options: SourceOptions) -> StreamInfo:
+def _describe(origin: str, header: Global, options: SourceOptions) -> StreamInfo:
     """The stream before any capture has tuned or timed it."""
     if header.channels not in (1, 2):
         raise InputError(f"{origin}: it has {header.channels} channels; cdf reads one, or two with a reference")
@@ -156,12 +109,14 @@ def _describe(origin: str, header: _Global, options: SourceOptions) -> StreamInf
         raise InputError(
             f"{origin}: core:sample_rate is {stated}; give --sample-rate, from {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g}"
         )
+    # A recording that holds its own array and is real-valued can only be cdf's, of audio, and needs no flag.
+    audio = options.audio or (header.array is not None and (options.datatype or header.datatype).startswith("r"))
     facts = Facts(sample_rate_hz=header.sample_rate_hz, datatype=header.datatype, channels=header.channels)
-    info = describe(origin, facts, replace(options, centre_hz=None, start_time=None), needs_centre=False)
-    return msgspec.structs.replace(info, **{key: getattr(header, key) for key in _Setup.__struct_fields__})
+    info = describe(origin, facts, replace(options, audio=audio, centre_hz=None, start_time=None), needs_centre=False)
+    return msgspec.structs.replace(info, **{key: getattr(header, key) for key in Setup.__struct_fields__})
 
 
-def _retuned(origin: str, info: StreamInfo, capture: _Capture, offset_s: float) -> StreamInfo:
+def _retuned(origin: str, info: StreamInfo, capture: Capture, offset_s: float) -> StreamInfo:
     """The stream as a capture leaves it; what the capture does not say carries over."""
     if capture.centre_hz not in (None, info.centre_hz):
         info = msgspec.structs.replace(info, centre_hz=capture.centre_hz)
