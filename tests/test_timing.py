@@ -1,9 +1,12 @@
 """Finding, keeping and regaining the switch's timing in each sync mode."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from cdf.sim.source import SceneSource
 from cdf.stream import Block, End
@@ -113,6 +116,92 @@ def test_edges_away_from_the_stated_offset_are_flagged_and_measured(method):
     heard = reports(scene(emitter(), faults={"start_slot": -2 / 7.68}), method=method)
     assert all(bearing.flags for report in heard for bearing in report.bearings)
     assert "+2.0 samples" in heard[0].notes[0]
+
+
+def loose_start(*delays_samples, plan=None, gap_cycles=500, **signal):
+    """A receiver that is started once for each delay, and whose switch starts with it. A dwell is 8 samples."""
+    plan = {"dwell_samples": 8} | (plan or {})
+    blocks, first = [], 0
+    for delay in delays_samples:
+        faults = {"start_slot": (plan.get("offset_samples", 0) - delay) / 8}
+        source = SceneSource(scene(emitter(**{"modulation": "fm"} | signal), plan=plan, faults=faults))
+        info = replace(source.info, loose_start=True)
+        blocks += [Block(info, first + block.index, block.data) for block in source.blocks(info)]
+        cycle = 8 * len(info.array.sequence)
+        first = (blocks[-1].stop // cycle + gap_cycles) * cycle
+    return [*blocks, End()]
+
+
+def notes(heard):
+    return " ".join(note for report in heard for note in report.notes)
+
+
+@pytest.mark.parametrize("delay", [-1.7, 0, 1.8])
+def test_a_loose_start_measures_a_short_delay(method, delay):
+    heard = reports(loose_start(delay), method=method)
+    found = trusted([bearing for report in heard for bearing in report.bearings])
+    assert len(found) == 3
+    assert worst_deg(found, 100) < 1
+    assert float(re.search(r"(\S+) samples from", notes(heard))[1]) == pytest.approx(delay, abs=0.15)
+    assert "check it once with --known-bearing" in notes(heard)
+
+
+@pytest.mark.parametrize("delay", [2.5, 4, 13])
+def test_a_loose_start_with_a_long_delay_is_not_trusted(method, delay):
+    heard = reports(loose_start(delay), method=method)
+    assert all(bearing.flags for report in heard for bearing in report.bearings)
+    assert heard[-1].lock == "relative"
+    assert "--known-bearing" in notes(heard)
+
+
+@pytest.mark.parametrize("delay", [17, 27])  # the first looks like a delay of one sample
+def test_a_known_transmitter_gives_the_whole_delay_to_keep(method, delay):
+    heard = reports(loose_start(delay, delay + 1), method=method, known_bearing_deg=103)
+    found = trusted([bearing for report in heard for bearing in report.bearings])
+    assert len(found) >= 5
+    assert worst_deg(found, 100) < 1
+    offset_samples = float(re.search(r"offset_samples = (\S+)", notes(heard))[1])
+    assert offset_samples == pytest.approx(delay, abs=0.15)
+
+    again = reports(loose_start(delay, plan={"offset_samples": offset_samples}), method=method)
+    assert [report.lock for report in again] == ["locked"] * 3
+    assert worst_deg(again[0].bearings, 100) < 1
+    assert notes(again) == ""
+
+
+def test_a_known_transmitter_that_fits_no_count_ends_the_presumption(method):
+    assert {report.lock for report in reports(loose_start(1), method=method, known_bearing_deg=122)} == {"relative"}
+
+
+def test_a_restart_is_measured_afresh_and_keeps_the_count(method):
+    found = bearings(loose_start(1.5, -1.5), method=method)
+    assert {flag for bearing in found for flag in bearing.flags} == {"gap"}
+    assert len(found) >= 5
+    assert worst_deg(found, 100) < 1
+
+
+def test_a_delay_once_seen_to_be_long_is_never_trusted_again(method):
+    found = bearings(loose_start(1, 11, 9), method=method)
+    assert [bearing.offset_s for bearing in trusted(found)] == pytest.approx([0, 0.1, 0.2], abs=0.01)
+
+
+def test_a_loose_start_is_flagged_until_the_edges_are_seen():
+    found = bearings(loose_start(1.8, modulation="cw", cn0_dbhz=41), method="ml")
+    assert found
+    assert all("resync" in bearing.flags for bearing in found)
+
+
+def test_an_all_off_slot_counts_a_loose_start_with_any_delay(method):
+    heard = reports(loose_start(27, 41, plan={"sequence": BLANK["sequence"]}), method=method)
+    found = trusted([bearing for report in heard for bearing in report.bearings])
+    assert len(found) >= 4
+    assert worst_deg(found, 100) < 1
+    assert notes(heard) == ""
+
+
+def test_a_source_that_knows_its_switch_runs_free_overrules_clocked(method):
+    made = scene(emitter(), plan=FREE, faults={"start_slot": 3})
+    assert {report.lock for report in reports(made, method=method, array=scene().array)} == {"relative"}
 
 
 def test_a_free_running_switch_declared_clocked_is_flagged(method):

@@ -16,6 +16,7 @@ from cdf.dsp.timing.continuity import same_carrier, same_signal_shift
 from cdf.dsp.timing.edges import LEAST_SAMPLES_PER_DWELL, sight_edges
 from cdf.dsp.timing.fold import Sighting
 from cdf.dsp.timing.marker import read_marker, sight_dip
+from cdf.dsp.timing.start import LooseStart
 from cdf.dsp.timing.track import Track
 from cdf.dsp.windows import Window
 from cdf.errors import InputError
@@ -30,6 +31,7 @@ _SLIP_SLOTS = 0.03
 _FIRST_SIGHT_SLOTS = 0.08  # a receiver's own delay, which a clocked switch is forgiven once
 _FAINT_SLIP_SLOTS = 0.012
 _AS_STATED_SLOTS = 0.004
+_STATED_SIGMA_SLOTS = 0.02
 _MEMORY_WINDOWS = 4
 
 
@@ -47,6 +49,8 @@ class SignalClock:
     def __init__(self, array: Array, info: StreamInfo, notes: list[str]) -> None:
         sample_rate_hz = info.sample_rate_hz
         self._sync = array.switch.sync
+        if self._sync == "clocked" and info.array and info.array.switch.sync in ("blank", "free"):
+            self._sync = "blank" if array.has_marker else "free"  # the source knows that sample 0 means nothing
         self._live = array.live
         self._has_marker = array.has_marker
         self._dwell_s = array.dwell_s(sample_rate_hz)
@@ -57,7 +61,7 @@ class SignalClock:
         self.sees_edges = False  # in the latest window
         if self._sync == "clocked":
             self._most_drift = 0.0
-            self._track = Track(self._stated_lag, 0.02, 0.0, 0.0)
+            self._track = Track(self._stated_lag, _STATED_SIGMA_SLOTS, 0.0, 0.0)
         else:
             self._most_drift = _MOST_CLOCK_ERROR / self._dwell_s
             self._track = Track(0.0, 1.0, self._most_drift, _CLOCK_WANDER / self._dwell_s)
@@ -66,11 +70,21 @@ class SignalClock:
             if self._sync != "clocked":
                 raise InputError(f"{cause}; slow the switch or raise the sample rate")
             self.notes.append(f"{cause}, so silently lost samples will not be noticed")
+        self._start: LooseStart | None = None
+        if info.loose_start and self._sync == "clocked":
+            # An all-off slot gives the count, so nothing is presumed and there is nothing to tell.
+            told = [] if self._has_marker else notes
+            self._start = LooseStart(self._stated_lag, self._per_dwell, len(self._live), told)
         self._ever_seen = False
         self._doubts = 0  # sightings at odds with the track since one last agreed with it
         self._in_doubt = False
         self._number = 0
         self._history: deque[_Heard] = deque(maxlen=3)
+
+    @property
+    def wants_count(self) -> bool:
+        """Whether the first slot is unknown, or only presumed."""
+        return not self.counted or bool(self._start and self._start.presumed and not self._has_marker)
 
     def update(self, window: Window, basebands: Sequence[Baseband]) -> Timing | None:
         """The timing of this window; None if a free-running switch has not been found."""
@@ -78,6 +92,9 @@ class SignalClock:
         self._track.advance(window.middle_s)
         while self._history and self._number - self._history[0].number > _MEMORY_WINDOWS:
             self._history.popleft()
+        if self._start:
+            self._start.follow(window)
+            self._in_doubt |= self._start.pending
         adrift = self._track.lag_sigma > _COASTING_SLOTS
         if adrift:
             self.counted = False
@@ -87,13 +104,16 @@ class SignalClock:
             return None if adrift else self._unseen(window, basebands)
         seen, baseband = best
         tolerance = _SLIP_SLOTS if self._ever_seen else _FIRST_SIGHT_SLOTS + 0.5 / self._per_dwell
-        if seen.broken:
+        starting = bool(self._start and self._start.pending)
+        if seen.broken or (starting and not self._take_start(window, seen)):
             self._in_doubt = True
             return self._flagged(self._timing(self._track, window), RESYNC)
-        slipped = not adrift and not self._track.expects(seen, tolerance)
+        slipped = not adrift and not starting and not self._track.expects(seen, tolerance)
         if slipped and not self._follow_slip(window, baseband, seen):
             return self._flagged(self._timing(self._restarted(seen), window), RESYNC)
-        if adrift or not self._ever_seen:
+        if slipped and self._start:
+            self._start.slipped = True
+        if adrift or starting or not self._ever_seen:
             self._track.restart(seen)
         elif not slipped:
             self._track.update(seen)
@@ -133,6 +153,8 @@ class SignalClock:
         self._track.shift(slots)
         self._history.clear()
         self.counted = True
+        if self._start:
+            self._start.confirm(self._track.lag)
 
     def lose_count(self) -> None:
         """The stream has broken by an unknown number of samples."""
@@ -153,6 +175,17 @@ class SignalClock:
             read_marker(baseband, timing, self._live).shifts == {0} for baseband in basebands
         )
         return self._flagged(timing, RESYNC) if self._in_doubt or unconfirmed else self._flagged(timing)
+
+    def _take_start(self, window: Window, seen: Sighting) -> bool:
+        """Go back to the slot that the switch starts in, for the edges to be measured from there."""
+        assert self._start
+        if not self._start.accepts(seen):
+            return False
+        self.counted = self.counted and self._start.keeps_count(seen)
+        self._track = Track(self._start.lag, _STATED_SIGMA_SLOTS, 0.0, 0.0)
+        self._track.advance(window.middle_s)
+        self._history.clear()
+        return True
 
     def _follow_slip(self, window: Window, baseband: Baseband, seen: Sighting) -> bool:
         """Move to edges that are not where they should be, or decide to wait for more evidence."""

@@ -4,7 +4,7 @@ from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import Estimator
 from cdf.dsp.timing.clock import SignalClock
-from cdf.records import AMBIGUOUS, RESYNC
+from cdf.records import AMBIGUOUS, RELATIVE, RESYNC
 from cdf.units import wrap
 
 _MOST_MISS_DEG = 15.0
@@ -21,12 +21,12 @@ class KnownTransmitter:
         self._gone = False
 
     def fix(self, clock: SignalClock, estimator: Estimator, baseband: Baseband, timing: Timing) -> Timing:
-        """The timing, recounted if the count is unknown and the transmitter is there to give it."""
+        """The timing, recounted if the count is wanted and the transmitter is there to give it."""
         if not self._is_beacon and (
-            clock.counted or self._tries >= _MOST_TRIES or (self._tries and not clock.sees_edges)
+            not clock.wants_count or self._tries >= _MOST_TRIES or (self._tries and not clock.sees_edges)
         ):
             self._gone = True
-        if self._gone or clock.counted or not clock.sees_edges or RESYNC in timing.flags:
+        if self._gone or not clock.wants_count or not clock.sees_edges or RESYNC in timing.flags:
             return timing
         misses = sorted(
             (abs(wrap(estimate.bearing_deg - self._bearing_deg, 360)), shift, estimate.sigma_deg)
@@ -43,6 +43,8 @@ class KnownTransmitter:
                 f"no count of the slots puts the known transmitter clearly at {self._bearing_deg:g}°; "
                 "check --known-bearing and orientation_deg"
             )
-            return timing
+            if clock.counted:  # but only presumed
+                clock.lose_count()
+            return timing.flagged(RELATIVE)
         clock.recount(shift)
         return Timing(timing.shifted(shift).origin_s, timing.dwell_s, timing.slots)
