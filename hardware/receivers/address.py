@@ -1,0 +1,56 @@
+"""Reading a receiver's address, and refusing the options that it cannot honour."""
+
+import re
+from collections.abc import Collection
+
+from cdf.errors import InputError
+from cdf.settings import SourceOptions
+
+_FLAGS = {
+    "audio": "--audio-input",
+    "sample_rate_hz": "--sample-rate",
+    "centre_hz": "--centre",
+    "datatype": "--datatype",
+    "start_time": "--start-time",
+    "gain_db": "--gain",
+    "ppm": "--ppm",
+    "bias_tee": "--bias-tee",
+}
+TUNER = ("sample_rate_hz", "centre_hz", "gain_db", "ppm", "bias_tee")
+
+
+def allow_only(name: str, options: SourceOptions, honoured: Collection[str], hint: str = "") -> None:
+    for option, flag in _FLAGS.items():
+        value = getattr(options, option)
+        if option not in honoured and value is not None and value is not False:
+            raise InputError(f"{flag} does not apply to {name}; leave it out{hint}")
+
+
+def detail(name: str) -> str:
+    """What follows the colon."""
+    if not name.isprintable():
+        raise InputError(f"{name} holds a control character; type it again")
+    return name.partition(":")[2].strip()
+
+
+def host_and_port(name: str, default_port: int | None = None) -> tuple[str, int]:
+    """Of `kind://host:port`. An IPv6 host is in square brackets, and is returned without them."""
+    match = re.fullmatch(r"//(?:([\w.-]{1,253})|\[([0-9a-fA-F:.]+)\])(?::([0-9]{1,5}))?/?", detail(name), re.ASCII)
+    port = int(match[3] or default_port or 0) if match else 0
+    if not match or not 0 < port < 65536:
+        kind = name.partition(":")[0].lower()
+        raise InputError(f"{name} is not a host and port; write it like {kind}://127.0.0.1:{default_port or 5555}")
+    return match[1] or match[2], port
+
+
+def keys(name: str, known: Collection[str] | None = None) -> dict[str, str]:
+    """Of `kind:key=value,key=value`."""
+    found: dict[str, str] = {}
+    for item in filter(str.strip, detail(name).split(",")):
+        key, _, value = map(str.strip, item.partition("="))
+        if not key or not value or key in found:
+            raise InputError(f"cannot read {item.strip()} in {name}; write key=value, each key once, between commas")
+        if known is not None and key not in known:
+            raise InputError(f"{name} has no key {key}; the keys are {', '.join(known)}")
+        found[key] = value
+    return found

@@ -1,0 +1,51 @@
+"""The queue between the thread that reads a receiver and the consumer."""
+
+import threading
+from collections import deque
+from dataclasses import replace
+
+from cdf.stream import Block
+
+_MOST_S = 3.0  # a consumer may pause this long and lose nothing
+_MOST_BYTES = 1 << 27
+
+
+class Backlog:
+    """When it is full the oldest blocks go, so that bearings stay recent. The jump in index counts them."""
+
+    def __init__(self) -> None:
+        self.dropped = 0  # samples
+        self._blocks: deque[Block] = deque()
+        self._bytes = 0
+        self._changed = threading.Condition()
+
+    def put(self, block: Block) -> None:
+        with self._changed:
+            self._blocks.append(block)
+            self._bytes += block.data.nbytes
+            while self._bytes > _room_bytes(block):
+                oldest = self._take()
+                self.dropped += len(oldest.data)
+                if oldest.uncounted:
+                    self._blocks[0] = replace(self._blocks[0], uncounted=True)
+            self._changed.notify_all()
+
+    def has_room(self, block: Block, timeout_s: float) -> bool:
+        with self._changed:
+            return self._changed.wait_for(lambda: self._bytes + block.data.nbytes <= _room_bytes(block), timeout_s)
+
+    def get(self, timeout_s: float) -> Block | None:
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._blocks, timeout_s):
+                return None
+            self._changed.notify_all()
+            return self._take()
+
+    def _take(self) -> Block:
+        block = self._blocks.popleft()
+        self._bytes -= block.data.nbytes
+        return block
+
+
+def _room_bytes(block: Block) -> float:
+    return min(_MOST_BYTES, _MOST_S * block.info.sample_rate_hz * block.info.sample_bytes)

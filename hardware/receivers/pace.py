@@ -1,0 +1,33 @@
+"""Samples against the clock. Losses that a receiver does not report show only as lateness."""
+
+import math
+
+from .link import now_s
+
+_SLACK_S = 1.0
+_CATCHING_UP_S = 2.0  # a backlog on its way is late too, but not for this long
+_MOST_CLOCK_ERROR = 1e-3
+
+
+class Pace:
+    def __init__(self) -> None:
+        self._first_s = math.inf
+        self._signal_s = 0.0
+        self._least_lag_s = math.inf
+        self._late_since_s = math.inf
+        self._heard_s = 0.0
+
+    def add(self, signal_s: float, heard_s: float) -> None:
+        """So many more seconds of signal had come by this time."""
+        self._first_s, self._heard_s = min(self._first_s, heard_s), heard_s
+        self._signal_s += signal_s
+        lag_s = heard_s - self._signal_s
+        self._least_lag_s = min(lag_s, self._least_lag_s + _MOST_CLOCK_ERROR * signal_s)
+        self._late_since_s = min(self._late_since_s, heard_s) if lag_s > self._least_lag_s + _SLACK_S else math.inf
+
+    def is_late(self) -> bool:
+        return self._heard_s - self._late_since_s > _CATCHING_UP_S
+
+    def is_early(self) -> bool:
+        """Ahead of real time, as a file can be and a radio cannot."""
+        return self._signal_s > (now_s() - self._first_s) * (1 + _MOST_CLOCK_ERROR) + _SLACK_S

@@ -1,0 +1,45 @@
+"""What a local RTL-SDR and one behind rtl_tcp have in common."""
+
+from dataclasses import dataclass
+
+from cdf.errors import InputError
+from cdf.settings import SourceOptions
+from cdf.stream import StreamInfo
+from cdf.units import format_frequency
+
+from . import address, tuning
+
+_RATES_HZ = (1.024e6, 2.048e6, 2.4e6)  # the chip makes these exactly, and loses samples above the last
+_LEAST_HZ, _MOST_HZ = 100e3, 2.2e9  # of any tuner
+_DEFAULT_GAIN_DB = 30.0  # fixed, since an automatic gain may follow the switching
+
+
+@dataclass(frozen=True)
+class RtlSettings:
+    info: StreamInfo
+    tuned_hz: int  # what to ask for
+    ppm: int | None
+    gain_db: float | None  # None is automatic
+    bias_tee: bool
+
+
+def rtl_settings(name: str, options: SourceOptions) -> RtlSettings:
+    """Checked here, because a dongle that refuses a setting just keeps the old one."""
+    address.allow_only(name, options, address.TUNER)
+    rate_hz = options.sample_rate_hz
+    if rate_hz and (rate_hz % 1 or not (225e3 < rate_hz <= 300e3 or 900e3 < rate_hz <= 3.2e6)):
+        raise InputError(
+            f"an RTL-SDR cannot sample at {rate_hz:.9g} S/s; use a whole number from 225001 to 300000 "
+            "or from 900001 to 3200000, such as 1.024M"
+        )
+    gain_db = _DEFAULT_GAIN_DB if options.gain_db is None else None if options.gain_db == "auto" else options.gain_db
+    if gain_db is not None and not -10 <= gain_db <= 50:
+        raise InputError(f"an RTL-SDR has no gain of {gain_db:g} dB; give --gain 0 to 50, or auto")
+    info = tuning.plan(name, options, _RATES_HZ, "cu8")
+    centre_hz = info.centre_hz or 0
+    if not _LEAST_HZ <= centre_hz <= _MOST_HZ:
+        raise InputError(f"no RTL-SDR tunes to {format_frequency(centre_hz)}; most cover 24 MHz to 1766 MHz")
+    # The dongle takes whole ppm. The rest goes into the frequency.
+    ppm = None if options.ppm is None else round(options.ppm)
+    tuned_hz = tuning.corrected_hz(centre_hz, (options.ppm or 0) - (ppm or 0))
+    return RtlSettings(tuning.unclocked(name, info), tuned_hz, ppm, gain_db, options.bias_tee)

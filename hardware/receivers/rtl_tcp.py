@@ -1,0 +1,146 @@
+"""An RTL-SDR behind an rtl_tcp server: `rtl_tcp://host:port`."""
+
+import errno
+import logging
+import os
+import select
+import socket
+import struct
+from collections.abc import Generator
+from contextlib import ExitStack, suppress
+
+from cdf.settings import SourceOptions
+from cdf.stream import Source
+from cdf.units import format_frequency
+
+from . import address
+from .link import POLL_S, Fault, Link, Piece, now_s
+from .live import Receiver
+from .rtl import RtlSettings, rtl_settings
+
+_PORT = 1234
+_GREETING = struct.Struct(">4sII")  # RTL0, the tuner, and how many gains it has
+_FREQUENCY, _RATE, _MANUAL_GAIN, _GAIN, _PPM, _DIGITAL_AGC, _BIAS_TEE = 1, 2, 3, 4, 5, 8, 14
+_CONNECTING_S, _GREETING_S = 3.0, 4.0
+_SETTLING_S = 0.5
+_FASTEST_HZ = 3.2e6
+_READ_BYTES = 1 << 20
+_TUNERS = {1: ("E4000", 52e6, 2200e6), 2: ("FC0012", 22e6, 949e6), 3: ("FC0013", 22e6, 1100e6),
+           4: ("FC2580", 146e6, 924e6), 5: ("R820T", 24e6, 1766e6), 6: ("R828D", 0.5e6, 1766e6)}  # fmt: skip
+# In tenths of a dB. These two tuners take no other values; the rest find their own nearest.
+_GAINS = {1: (-10, 15, 40, 65, 90, 115, 140, 165, 190, 215, 240, 290, 340, 420), 2: (-99, -40, 71, 179, 192)}
+_log = logging.getLogger("cdf")
+
+
+def open_receiver(name: str, options: SourceOptions) -> Source:
+    host, port = address.host_and_port(name, _PORT)
+    settings = rtl_settings(name, options)
+    return Receiver(name, settings.info, lambda: _link(host, port, settings))
+
+
+def _link(host: str, port: int, settings: RtlSettings) -> Link:
+    try:
+        with ExitStack() as stack:
+            server = yield from _connect(host, port, stack)
+            tuner = yield from _greeting(server)
+            _check_range(tuner, settings.tuned_hz)
+            server.sendall(_commands(settings, tuner))
+            if settings.bias_tee:
+                stack.callback(_power_off, server)
+            yield from _samples(server, settings.info.sample_rate_hz)
+    except (OSError, UnicodeError) as error:
+        cause = (getattr(error, "strerror", None) or str(error)).lower()
+        raise Fault(f"{cause}; check the address, and that `rtl_tcp -a ADDRESS` is running there") from error
+
+
+def _connect(host: str, port: int, stack: ExitStack) -> Generator[None, None, socket.socket]:
+    code = errno.EHOSTUNREACH
+    for family, kind, _, _, place in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM):
+        server = stack.enter_context(socket.socket(family, kind))
+        server.setblocking(False)
+        deadline_s = now_s() + _CONNECTING_S
+        code = server.connect_ex(place)
+        while code in (errno.EINPROGRESS, errno.EWOULDBLOCK):
+            if any(select.select([], [server], [server], POLL_S)):
+                code = server.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
+            elif now_s() > deadline_s:
+                code = errno.ETIMEDOUT
+            yield None
+        if not code:
+            server.settimeout(POLL_S)
+            return server
+    raise OSError(code, os.strerror(code))
+
+
+def _receive(server: socket.socket, most: int) -> bytes:
+    """What has come, or nothing after a short wait."""
+    try:
+        if raw := server.recv(most):
+            return raw
+    except TimeoutError:
+        return b""
+    raise Fault("the server closed the connection; check that rtl_tcp and its dongle are still working")
+
+
+def _greeting(server: socket.socket) -> Generator[None, None, int]:
+    raw, deadline_s = b"", now_s() + _GREETING_S
+    while len(raw) < _GREETING.size:
+        if now_s() > deadline_s:
+            raise Fault("the server does not answer; rtl_tcp serves one client at a time, so close any other")
+        raw += _receive(server, _GREETING.size - len(raw))
+        yield None
+    magic, tuner, _ = _GREETING.unpack(raw)
+    if magic != b"RTL0":
+        raise Fault("that is not an rtl_tcp server; check the port")
+    return int(tuner)
+
+
+def _check_range(tuner: int, tuned_hz: float) -> None:
+    """Only a warning: some dongles reach further, and servers for other radios pose as an R820T."""
+    name, least_hz, most_hz = _TUNERS.get(tuner, ("", 0, tuned_hz))
+    if not least_hz <= tuned_hz <= most_hz:
+        _log.warning(
+            "the server's %s tuner covers %s to %s, and rtl_tcp does not say when tuning fails; "
+            "check that it really hears this channel",
+            *(name, format_frequency(least_hz), format_frequency(most_hz)),
+        )
+
+
+def _command(code: int, value: int) -> bytes:
+    return struct.pack(">BI", code, value & 0xFFFF_FFFF)
+
+
+def _commands(settings: RtlSettings, tuner: int) -> bytes:
+    """The correction and the bias tee stay as the server has them, unless they were asked for."""
+    wanted = {_RATE: round(settings.info.sample_rate_hz), _FREQUENCY: settings.tuned_hz, _DIGITAL_AGC: 0}
+    if settings.ppm is not None:
+        wanted[_PPM] = settings.ppm
+    wanted[_MANUAL_GAIN] = settings.gain_db is not None
+    if settings.gain_db is not None:
+        tenths = round(10 * settings.gain_db)
+        wanted[_GAIN] = min(_GAINS.get(tuner, [tenths]), key=lambda step: abs(step - tenths))
+    if settings.bias_tee:
+        wanted[_BIAS_TEE] = 1
+    return b"".join(_command(code, value) for code, value in wanted.items())
+
+
+def _samples(server: socket.socket, rate_hz: float) -> Link:
+    """Commands are never acknowledged, and the first samples are of the old channel at the old rate.
+
+    So wait both by the clock and by the count, unless more has come than any rate could make in that time.
+    """
+    settled_s, received = now_s() + _SETTLING_S, 0
+    while True:
+        raw = _receive(server, _READ_BYTES)
+        stale = received < 2 * _SETTLING_S * (rate_hz if now_s() > settled_s else _FASTEST_HZ)
+        received += len(raw)
+        yield Piece(raw, stale=stale) if raw else None
+
+
+def _power_off(server: socket.socket) -> None:
+    """Closing with samples unread resets the connection, so read on until the command has had time to act."""
+    with suppress(OSError, Fault):
+        server.sendall(_command(_BIAS_TEE, 0))
+        deadline_s = now_s() + 0.2
+        while now_s() < deadline_s:
+            _receive(server, _READ_BYTES)

@@ -1,0 +1,98 @@
+"""Any receiver that has a SoapySDR module: `soapy:driver=...`."""
+
+import logging
+from contextlib import closing
+from typing import Any
+
+from msgspec.structs import replace
+
+from cdf.errors import InputError
+from cdf.settings import MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
+from cdf.stream import Source, StreamInfo
+from cdf.units import format_frequency
+
+from . import address, helper, tuning
+from .link import Fault, Link, Piece
+from .live import Receiver
+
+_RATES_HZ = (1.024e6, 2.048e6, 2.4e6, 4e6, 8e6, 10e6, 20e6)
+_SETTLING_S = 0.1
+_log = logging.getLogger("cdf")
+
+_Ranges = list[tuple[float, float]]
+
+
+def open_receiver(name: str, options: SourceOptions) -> Source:
+    keys = address.keys(name)
+    address.allow_only(name, options, address.TUNER)
+    antenna = keys.pop("antenna", None)
+    if not keys:
+        raise InputError(f"{name} names no device; write it like soapy:driver=airspy (`SoapySDRUtil --find`)")
+    job: dict[str, Any] = {"device": ",".join(f"{key}={value}" for key, value in keys.items())}
+    can = helper.ask(name, "soapy_helper", job)
+    if not can["channels"]:
+        raise InputError(f"{name} has no receiver; check driver= against `SoapySDRUtil --find`")
+    if antenna and antenna not in can["antennas"]:
+        raise InputError(f"{name} has no antenna {antenna}; it has {', '.join(can['antennas']) or 'no choice'}")
+    if options.bias_tee and not can["bias_key"]:
+        raise InputError(f"{name} has no bias tee; leave out --bias-tee")
+    if options.sample_rate_hz:
+        _require_within(name, "sample at", options.sample_rate_hz, can["rates_hz"])
+    info = tuning.unclocked(name, tuning.plan(name, options, _usual_rates_hz(can["rates_hz"]), "cf32_le"))
+    _require_within(name, "tune to", info.centre_hz or 0, can["frequencies_hz"])
+    job |= {
+        "rate_hz": info.sample_rate_hz,
+        "tuned_hz": tuning.corrected_hz(info.centre_hz or 0, options.ppm),  # few drivers have a correction
+        "gain_db": _gain_db(name, options, can),
+        "antenna": antenna,
+        "bias_key": can["bias_key"] if options.bias_tee else None,
+    }
+    return Receiver(name, info, lambda: _link(job, info), opening_s=helper.OPENING_S)
+
+
+def _require_within(name: str, verb: str, wanted_hz: float, ranges_hz: _Ranges) -> None:
+    if ranges_hz and not any(least - 0.5 <= wanted_hz <= most + 0.5 for least, most in ranges_hz):
+        offered = ", ".join(" to ".join(map(format_frequency, sorted({*span}))) for span in ranges_hz[:20])
+        raise InputError(f"{name} cannot {verb} {format_frequency(wanted_hz)}; it takes {offered}")
+
+
+def _usual_rates_hz(ranges_hz: _Ranges) -> list[float]:
+    """The device's nearest to each of the usual rates."""
+    return sorted(
+        min((min(max(usual, least), most) for least, most in ranges_hz), key=lambda hz: abs(hz - usual), default=usual)
+        for usual in _RATES_HZ
+    )
+
+
+def _gain_db(name: str, options: SourceOptions, can: dict[str, Any]) -> float | str | None:
+    least_db, most_db = can["gains_db"]
+    if options.gain_db is None:  # many drivers start with no gain at all
+        return (least_db + most_db) / 2 if most_db > least_db else None
+    if not (can["automatic_gain"] if options.gain_db == "auto" else least_db <= options.gain_db <= most_db):
+        raise InputError(f"{name} has no --gain {options.gain_db}; give {least_db:g} to {most_db:g} dB")
+    return options.gain_db
+
+
+def _link(job: dict[str, Any], info: StreamInfo) -> Link:
+    received = 0
+    with closing(helper.listen("soapy_helper", job)) as items:
+        for item in items:
+            if isinstance(item, dict):
+                info = _as_set(info, item["rate_hz"], item["tuned_hz"] - job["tuned_hz"])
+                yield info
+            elif isinstance(item, Piece):
+                yield Piece(item.raw, stale=received < _SETTLING_S * info.sample_rate_hz * info.sample_bytes)
+                received += len(item.raw)
+            else:
+                yield item
+
+
+def _as_set(info: StreamInfo, rate_hz: float, off_hz: float) -> StreamInfo:
+    """Drivers take the nearest rate and frequency that they can, and say so only when asked."""
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ or not abs(off_hz) < rate_hz / 10:
+        raise Fault("it did not take the sample rate and frequency; `SoapySDRUtil --probe` lists what it can do")
+    if abs(rate_hz / info.sample_rate_hz - 1) > 1e-4:
+        if info.array and info.array.switch.dwell_samples:
+            raise Fault(f"it samples at {rate_hz:.9g} S/s instead, which changes dwell_samples; use dwell_s")
+        _log.warning("the receiver samples at %.9g S/s, its nearest to %.9g", rate_hz, info.sample_rate_hz)
+    return replace(info, sample_rate_hz=rate_hz, centre_hz=(info.centre_hz or 0) + off_hz)

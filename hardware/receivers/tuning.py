@@ -1,0 +1,90 @@
+"""Choosing a sample rate and a centre that suit the switch and every channel."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from cdf.array.model import Array
+from cdf.errors import InputError
+from cdf.settings import DEFAULT_BANDWIDTH_HZ, SourceOptions
+from cdf.stream import StreamInfo
+from cdf.units import format_frequency
+
+_FLAT_SHARE = 0.375  # of the rate, on each side of the centre: the HackRF's filter, which is the narrowest
+_log = logging.getLogger("cdf")
+
+
+def plan(name: str, options: SourceOptions, rates_hz: Sequence[float], datatype: str) -> StreamInfo:
+    """What to ask of an IQ receiver: the first of its rates that holds every channel, unless told otherwise."""
+    channels_hz, array = options.frequencies_hz, options.array
+    if not channels_hz and options.centre_hz is None:
+        raise InputError(f"{name} must be told where to tune; give --frequency")
+    if array and array.switch.sync == "reference":
+        raise InputError(f'{name} has no second channel for a reference; use an all-off slot and sync = "blank"')
+    if array and array.switch.dwell_samples and array.switch.sync != "clocked" and options.sample_rate_hz is None:
+        raise InputError("the array file gives dwell_samples, but not at what rate; give --sample-rate, or use dwell_s")
+    for rate_hz in [options.sample_rate_hz] if options.sample_rate_hz else rates_hz:
+        centre_hz = options.centre_hz or _best_centre_hz(channels_hz, rate_hz)
+        offsets_hz = np.abs(np.subtract(channels_hz, centre_hz))
+        reach_hz = _reach_hz(array, rate_hz)
+        if offsets_hz.max(initial=0) + reach_hz <= _FLAT_SHARE * rate_hz and (
+            options.centre_hz or offsets_hz.min() >= reach_hz
+        ):
+            break
+    if offsets_hz.max(initial=0) + DEFAULT_BANDWIDTH_HZ / 2 > rate_hz / 2:
+        cure = "move --centre" if options.centre_hz else "choose channels that are closer together"
+        raise InputError(
+            f"{name} hears {format_frequency(rate_hz)} at once, which does not hold every channel; "
+            f"{cure}, or raise --sample-rate if it can go faster"
+        )
+    if channels_hz and offsets_hz.min() < reach_hz / 2 and options.centre_hz is None:
+        _log.warning("a channel lies close to the DC spike of %s; raise --sample-rate or use fewer channels", name)
+    return StreamInfo(
+        sample_rate_hz=rate_hz, centre_hz=centre_hz, datatype=datatype, array=array, frequencies_hz=channels_hz
+    )
+
+
+def unclocked(name: str, info: StreamInfo, why: str = "cannot start the switch with its first sample") -> StreamInfo:
+    """The stream of a receiver whose sample 0 falls anywhere in the cycle. Recordings and subscribers are told too."""
+    array = info.array
+    if array is None or array.switch.sync != "clocked":
+        return info
+    sync = "blank" if array.has_marker else "free"
+    if not array.has_marker:
+        _log.warning(
+            '%s %s, so sync = "clocked" is taken as "free": bearings are relative until --known-bearing fixes them',
+            name,
+            why,
+        )
+    return replace(info, array=replace(array, switch=replace(array.switch, sync=sync, offset_samples=0.0)))
+
+
+def corrected_hz(frequency_hz: float, ppm: float | None) -> int:
+    """What to ask of a receiver whose crystal is this much fast, so that it lands on the frequency."""
+    return round(frequency_hz / (1 + (ppm or 0) * 1e-6))
+
+
+def _reach_hz(array: Array | None, rate_hz: float) -> float:
+    """How far from its channel the channel filter still hears: 0.65 × (4/dwell + bandwidth)."""
+    switching_hz = 4 / array.dwell_s(rate_hz) if array else 0.0
+    return 0.65 * max(switching_hz + DEFAULT_BANDWIDTH_HZ, 3 * DEFAULT_BANDWIDTH_HZ)
+
+
+def _best_centre_hz(channels_hz: Sequence[float], rate_hz: float) -> float:
+    """The centre that keeps the channels furthest from the DC spike, the filter's skirts and each other's images."""
+    middle_hz = (min(channels_hz) + max(channels_hz)) / 2
+    centres_hz = np.round(middle_hz + np.linspace(-1, 1, 401) * _FLAT_SHARE * rate_hz, -3)
+    centres_hz = centres_hz[centres_hz > 0]
+    offsets_hz = np.unique(channels_hz) - centres_hz[:, None]
+    # A channel's image lies at minus its offset. With itself, this is its distance from the spike.
+    from_images_hz = np.abs(offsets_hz[:, :, None] + offsets_hz[:, None, :]).min(axis=(1, 2)) / 2
+    from_skirts_hz = _FLAT_SHARE * rate_hz - np.abs(offsets_hz).max(axis=1)
+    # Channels in the skirts, where no centre keeps them out, still must not lie on the spike.
+    from_spike_hz = np.abs(offsets_hz).min(axis=1)
+    from_ends_hz = from_skirts_hz + (0.5 - _FLAT_SHARE) * rate_hz
+    room_hz = np.minimum(from_images_hz, from_skirts_hz)
+    if room_hz.max() < DEFAULT_BANDWIDTH_HZ * 4:
+        room_hz = np.minimum(from_spike_hz, from_ends_hz)
+    return float(centres_hz[room_hz.argmax()])
