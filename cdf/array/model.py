@@ -15,6 +15,7 @@ MIN_AERIALS, MAX_AERIALS = 3, 64
 MAX_SLOTS = 256
 MAX_SIZE_M = 10_000
 ALL_OFF = 0
+MOVING_POINTS = 64  # a moving aerial is read at this many places, which stand in for fixed ones
 
 _PRESETS = Path(__file__).with_name("presets")
 _Coordinate = Annotated[float, Meta(ge=-MAX_SIZE_M, le=MAX_SIZE_M)]
@@ -26,8 +27,13 @@ class Aerials(Table, frozen=True, kw_only=True):
     positions_m: tuple[tuple[_Coordinate, _Coordinate], ...] | None = None
     orientation_deg: Annotated[float, Meta(ge=-360, le=360)] = 0.0
     clockwise: bool = True
+    moving: bool = False  # one aerial that travels round the ring (§2.1)
 
     def __post_init__(self) -> None:
+        if self.moving:
+            if self.diameter_m is None or self.positions_m is not None or self.count not in (None, 1):
+                raise ValueError("moving = true means one aerial; give the diameter_m of its circle, and no others")
+            return
         if (self.diameter_m is None) == (self.positions_m is None):
             raise ValueError("give either diameter_m with count, or positions_m")
         if self.positions_m is None:
@@ -44,11 +50,13 @@ class Aerials(Table, frozen=True, kw_only=True):
 
     @property
     def total(self) -> int:
+        if self.moving:
+            return MOVING_POINTS
         return (self.count or 0) if self.positions_m is None else len(self.positions_m)
 
 
 class Switch(Table, frozen=True, kw_only=True):
-    sync: Literal["clocked", "blank", "reference", "free"]
+    sync: Literal["clocked", "blank", "reference", "free", "beacon"]
     sequence: Annotated[tuple[int, ...], Meta(min_length=MIN_AERIALS, max_length=MAX_SLOTS)] | None = None
     dwell_s: Annotated[float, Meta(gt=0, le=1)] | None = None
     dwell_samples: Annotated[float, Meta(gt=0, le=1e8)] | None = None
@@ -62,25 +70,67 @@ class Switch(Table, frozen=True, kw_only=True):
             raise ValueError(f'offset_samples means nothing with sync = "{self.sync}"; remove it')
 
 
+class Second(Table, frozen=True, kw_only=True):
+    """A second aerial, heard at the same time as the first (§2.3, §2.4)."""
+
+    sequence: Literal["centre"] | Annotated[tuple[int, ...], Meta(min_length=1, max_length=MAX_SLOTS)]
+    shift_hz: Annotated[float, Meta(ge=-1e8, le=1e8)] = 0.0  # added to the first; with none it has a channel of its own
+
+
 class Array(Table, frozen=True, kw_only=True):
     aerials: Aerials
     switch: Switch
+    second: Second | None = None
 
     def __post_init__(self) -> None:
+        switch = self.switch
+        if self.aerials.moving:
+            if switch.sequence or self.second or switch.rotation_hz is None:
+                raise ValueError("a moving aerial takes rotation_hz, and no sequence or [second]")
+            if switch.sync not in ("clocked", "reference"):
+                raise ValueError('a moving aerial makes no edges to be timed by; use sync = "reference" or "clocked"')
+        if self.second:
+            self._check_second(self.second)
         count = self.aerials.total
-        for aerial in self.sequence:
+        for aerial in self.sequence + self.second_sequence:
             if not ALL_OFF <= aerial <= count:
                 raise ValueError(f"sequence names aerial {aerial} of {count}; use 1 to {count}, or 0 for all off")
-        used_m = self.slot_positions_m[self.live]
+        used_m = self.pair_baselines_m[self.pair_live]
         if len(used_m) < MIN_AERIALS or not spans_plane(used_m - used_m[0]):
             raise ValueError("sequence must use at least 3 aerials that do not stand in one line")
-        if self.switch.sync == "blank" and not self.has_marker:
+        if switch.sync == "blank" and not self.has_marker:
             raise ValueError('sync = "blank" needs a 0 (all off) in sequence that marks one place in the cycle')
+
+    def _check_second(self, second: Second) -> None:
+        if len(self.sequence) > MAX_SLOTS:
+            raise ValueError(f"the two sequences repeat together after {len(self.sequence)} slots; {MAX_SLOTS} at most")
+        if self.switch.sync == "beacon":
+            raise ValueError("a beacon is heard on one aerial; remove [second]")
+        if self.switch.sync == "reference" and not second.shift_hz:
+            raise ValueError("the reference and [second] both need the second channel; give shift_hz or change sync")
+        if any(one == other != ALL_OFF for one, other in zip(self.sequence, self.second_sequence, strict=False)):
+            raise ValueError("both sequences name the same aerial in one slot; start the second at another aerial")
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is one receiver switched among fixed aerials, and none of the paper's other systems."""
+        return not (self.second or self.aerials.moving or self.switch.sync == "beacon")
 
     @property
     def sequence(self) -> tuple[int, ...]:
-        """The aerial that is live in each slot of the cycle."""
-        return self.switch.sequence or tuple(range(1, self.aerials.total + 1))
+        """The aerial that is live in each slot of the cycle. With two sequences, the cycle is until both repeat."""
+        own = self.switch.sequence or tuple(range(1, self.aerials.total + 1))
+        return own * (math.lcm(len(own), len(self._second_round) or 1) // len(own))
+
+    @property
+    def second_sequence(self) -> tuple[int, ...]:
+        """The same for the second switch; empty if there is none."""
+        own = self._second_round
+        return own and own * (len(self.sequence) // len(own))
+
+    @property
+    def _second_round(self) -> tuple[int, ...]:
+        return () if self.second is None or self.second.sequence == "centre" else self.second.sequence
 
     @property
     def used_aerials(self) -> list[int]:
@@ -90,6 +140,11 @@ class Array(Table, frozen=True, kw_only=True):
     def live(self) -> NDArray[np.bool_]:
         """Whether each slot has an aerial connected."""
         return np.not_equal(self.sequence, ALL_OFF)
+
+    @property
+    def pair_live(self) -> NDArray[np.bool_]:
+        """Whether neither switch is all off in each slot."""
+        return self.live & np.not_equal(self.second_sequence or 1, ALL_OFF)
 
     @property
     def slots_to_aerials(self) -> NDArray[np.float64]:
@@ -110,7 +165,8 @@ class Array(Table, frozen=True, kw_only=True):
         if aerials.positions_m is not None:
             compass = np.array([complex(north, east) for east, north in aerials.positions_m])
         else:
-            turns = np.arange(aerials.total) / aerials.total * (1 if aerials.clockwise else -1)
+            steps = np.arange(aerials.total) + 0.5 * aerials.moving  # where it is in the middle of each slot
+            turns = steps / aerials.total * (1 if aerials.clockwise else -1)
             compass = (aerials.diameter_m or 0) / 2 * np.exp(2j * np.pi * turns)
         compass = compass * np.exp(1j * math.radians(aerials.orientation_deg))  # north + j·east
         return np.column_stack([compass.imag, compass.real])
@@ -123,7 +179,20 @@ class Array(Table, frozen=True, kw_only=True):
     @property
     def slot_positions_m(self) -> NDArray[np.float64]:
         """[slot, (east, north)] of the live aerial; zero in an all-off slot."""
-        return np.vstack([np.zeros(2), self.positions_m])[list(self.sequence)]
+        return self._places_m(self.sequence)
+
+    @property
+    def second_positions_m(self) -> NDArray[np.float64]:
+        """The same for the second aerial; zero if it is at the centre."""
+        return self._places_m(self.second_sequence or (ALL_OFF,) * len(self.sequence))
+
+    @property
+    def pair_baselines_m(self) -> NDArray[np.float64]:
+        """[slot, (east, north)] from the second aerial to the first."""
+        return self.slot_positions_m - self.second_positions_m
+
+    def _places_m(self, sequence: tuple[int, ...]) -> NDArray[np.float64]:
+        return np.vstack([np.zeros(2), self.positions_m])[list(sequence)]
 
     def dwell_s(self, sample_rate_hz: float) -> float:
         """The nominal length of a slot, which must be at least one sample."""

@@ -1,12 +1,15 @@
 """The voltage that a transmitter induces in each aerial, worked from path lengths."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.model import Aerials
-from cdf.sim.scene import Emitter, Reflection
+from cdf.sim.scene import Emitter, Reflection, Scene
 
 _LIGHT_M_PER_S = 299_792_458.0
+_NEAREST_TO_MAST = 0.1  # of the array's radius: an aerial on the mast does not hear it without limit
 
 
 def aerial_sites(aerials: Aerials) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -26,14 +29,47 @@ def paths(emitter: Emitter) -> list[tuple[Reflection, float]]:
 
 
 def voltages(
-    aerials: Aerials, carrier_hz: float, path: Reflection, turn_deg_per_s: float, time_s: NDArray[np.float64]
+    scene: Scene,
+    carrier_hz: float,
+    path: Reflection,
+    turn_deg_per_s: float,
+    time_s: NDArray[np.float64],
+    cycles: NDArray[np.float64] | None = None,
 ) -> NDArray[np.complex128]:
-    """[time, aerial], against the direct wave at the centre.
+    """[time, aerial], against the direct wave at the centre. The last is an aerial at the centre itself.
 
-    An aerial nearer the transmitter by d hears the wave d/c sooner, and e^{jω(t + d/c)} leads in phase.
+    An aerial nearer the transmitter by d hears the wave d/c sooner, and e^{jω(t + d/c)} leads in phase. A
+    moving aerial has made `cycles` turns. A beacon's aerials send instead, towards the opposite bearing.
     """
+    aerials, site = scene.array.aerials, scene.site
     radius_m, site_deg = aerial_sites(aerials)
-    bearing_deg = path.bearing_deg + turn_deg_per_s * time_s[:, None]
+    if cycles is not None:
+        radius_m, site_deg = radius_m[:1], site_deg[0] + (360 if aerials.clockwise else -360) * cycles[:, None]
+    bearing_deg = path.bearing_deg + turn_deg_per_s * time_s[:, None] + 180 * (scene.array.switch.sync == "beacon")
     nearer_m = radius_m * np.cos(np.radians(bearing_deg - site_deg)) * np.cos(np.radians(path.elevation_deg))
-    turns = carrier_hz * nearer_m / _LIGHT_M_PER_S + path.phase_deg / 360 + path.doppler_hz * time_s[:, None]
-    return np.asarray(10 ** (path.level_db / 20) * np.exp(2j * np.pi * turns))
+    wavelength_m = _LIGHT_M_PER_S / carrier_hz
+    volts = np.exp(2j * np.pi * nearer_m / wavelength_m)
+    if site.coupling_db is not None:
+        places_m = radius_m * np.exp(1j * np.radians(site_deg))
+        apart_m = np.abs(places_m - places_m[:, None])
+        others = apart_m > 0
+        coupling = np.zeros(apart_m.shape, np.complex128)
+        coupling[others] = _echo(site.coupling_db, site.coupling_phase_deg, apart_m[others], np.min, wavelength_m)
+        volts = volts + volts @ coupling
+    if site.mast_db is not None:
+        from_mast_m = np.maximum(radius_m, _NEAREST_TO_MAST * radius_m.max())
+        volts = volts + _echo(site.mast_db, site.mast_phase_deg, from_mast_m, np.max, wavelength_m)
+    at_centre = 10 ** (path.level_db / 20) * np.exp(2j * np.pi * (path.phase_deg / 360 + path.doppler_hz * time_s))
+    return np.column_stack([volts * at_centre[:, None], at_centre])
+
+
+def _echo(
+    level_db: float,
+    phase_deg: float,
+    distance_m: NDArray[np.float64],
+    stated_at: Callable[[NDArray[np.float64]], float],
+    wavelength_m: float,
+) -> NDArray[np.complex128]:
+    """What a conductor re-radiates to these distances, one of which has the stated level."""
+    level = 10 ** (level_db / 20) * stated_at(distance_m) / distance_m
+    return np.asarray(level * np.exp(2j * np.pi * (phase_deg / 360 - distance_m / wavelength_m)))

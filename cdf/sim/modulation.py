@@ -9,6 +9,7 @@ from cdf.sim.scene import Emitter
 
 _VOICE_RATE_HZ = 48_000
 _VOICE_S = 4.0
+_NOISE_POINTS, _NOISE_OVERSAMPLING = 1 << 19, 8
 
 
 def phasor(turns: NDArray[np.float64]) -> NDArray[np.complex64]:
@@ -46,10 +47,22 @@ def _voice(seed: int) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
     return analytic, np.cumsum(analytic.real) / _VOICE_RATE_HZ
 
 
+@lru_cache(maxsize=4)
+def _noise(seed: int) -> NDArray[np.complex64]:
+    """A loop of Gaussian noise with a flat spectrum, finely sampled."""
+    lines = np.random.default_rng(seed).standard_normal(2 * _NOISE_POINTS).view(np.complex128)
+    noise = np.fft.ifft(lines * (np.abs(np.fft.fftfreq(_NOISE_POINTS)) < 0.5 / _NOISE_OVERSAMPLING))
+    return np.asarray(noise / noise.std(), np.complex64)
+
+
 def envelope(emitter: Emitter, seed: int, time_s: NDArray[np.float64]) -> NDArray[np.complex64]:
     """The complex envelope. For AM, the carrier alone has a power of one."""
     if emitter.modulation == "cw":
         return np.ones(len(time_s), np.complex64)
+    if emitter.modulation == "noise":
+        whole, part = np.divmod(time_s * emitter.width_hz * _NOISE_OVERSAMPLING, 1)
+        before, after = (_noise(seed).take((whole.astype(np.int64) + n) % _NOISE_POINTS) for n in (0, 1))
+        return np.asarray(before + (after - before) * part.astype(np.float32))
     if emitter.tone_hz is not None:
         audio = phasor(emitter.tone_hz * time_s)
         if emitter.modulation == "fm":

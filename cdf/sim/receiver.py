@@ -16,6 +16,7 @@ from cdf.sim.switch import SwitchRun
 from cdf.stream import SampleFormat, sample_format
 
 _MARGIN = 128  # samples at each end of a stretch that the filter spoils
+_BEACON_DEPTH = 0.3
 
 
 def render(scene: Scene, latest: Callable[[], Scene] | None = None) -> Iterator[NDArray[Any]]:
@@ -44,19 +45,40 @@ def render(scene: Scene, latest: Callable[[], Scene] | None = None) -> Iterator[
         spectrum = scipy.fft.fft(fine)
         return np.concatenate([spectrum[: size // 2], spectrum[-size // 2 :]]) / np.float32(oversample)
 
-    noise = hiss(size)
+    noises = [hiss(size) for _ in range(1 + scene.has_twin_channel)]
     for first in itertools.count(-_MARGIN, kept):
         time_s = (first * oversample + np.arange(size * oversample, dtype=np.float64)) * step_s
         switch = SwitchRun(scene, time_s, step_s)
-        spectrum = narrowed(_aerial_port(latest() if latest else scene, switch, time_s)) + scipy.fft.fft(noise)
-        channels: list[NDArray[Any]] = [scipy.fft.ifft(spectrum * response) * gain + dc]
+        channels: list[NDArray[Any]] = [
+            scipy.fft.ifft((narrowed(port) + scipy.fft.fft(noise)) * response) * gain + dc
+            for port, noise in zip(_inputs(latest() if latest else scene, switch, time_s), noises, strict=True)
+        ]
         if scene.array.switch.sync == "reference":
             channels.append(scipy.fft.ifft(narrowed(switch.reference()) * response) / 2)
-        noise = np.concatenate([noise[kept:], hiss(kept)])
+        noises = [np.concatenate([noise[kept:], hiss(kept)]) for noise in noises]
         yield _quantised(np.column_stack(channels)[_MARGIN:-_MARGIN], sample_format(receiver.datatype))
 
 
-def _aerial_port(scene: Scene, switch: SwitchRun, time_s: NDArray[np.float64]) -> NDArray[np.complex64]:
+def _inputs(scene: Scene, switch: SwitchRun, time_s: NDArray[np.float64]) -> list[NDArray[np.complex64]]:
+    """What reaches each of the receiver's aerial sockets."""
+    array, faults = scene.array, scene.switch
+    first = _aerial_port(scene, switch, time_s, array.sequence)
+    if array.switch.sync == "beacon":
+        first *= 1 + _BEACON_DEPTH * phasor(switch.cycles).imag
+    if faults.transient_dbhz is not None:
+        first += switch.clicks() * np.float32(10 ** (faults.transient_dbhz / 20))
+    if array.second is None:
+        return [first]
+    turns = (array.second.shift_hz + faults.second_error_hz) * time_s + faults.second_phase_deg / 360
+    second = _aerial_port(scene, switch, time_s, array.second_sequence) * phasor(turns)
+    return [first, second] if scene.has_twin_channel else [first + second]
+
+
+def _aerial_port(
+    scene: Scene, switch: SwitchRun, time_s: NDArray[np.float64], sequence: tuple[int, ...]
+) -> NDArray[np.complex64]:
+    moving = scene.array.aerials.moving
+    instants = (time_s, switch.cycles) if moving else (switch.slot_time_s, None)
     total = np.zeros(len(time_s), np.complex64)
     for number, emitter in enumerate(scene.emitters):
         keyed = np.zeros(len(time_s), np.float32)
@@ -69,12 +91,11 @@ def _aerial_port(scene: Scene, switch: SwitchRun, time_s: NDArray[np.float64]) -
         carrier = keyed * phasor((carrier_hz - scene.receiver.centre_hz) * time_s + seed * 0.618 % 1)
         by_delay: dict[float, NDArray[np.complex128]] = {}
         for path, turn_deg_per_s in field.paths(emitter):
-            volts = field.voltages(scene.array.aerials, carrier_hz, path, turn_deg_per_s, switch.slot_time_s)
+            volts = field.voltages(scene, carrier_hz, path, turn_deg_per_s, *instants)
             by_delay[path.delay_s] = by_delay.get(path.delay_s, 0) + volts
         for delay_s, volts in by_delay.items():
-            total += carrier * envelope(emitter, seed, time_s - delay_s) * switch.output(volts)
-    if scene.switch.transient_dbhz is not None:
-        total += switch.clicks() * np.float32(10 ** (scene.switch.transient_dbhz / 20))
+            heard = volts[:, 0].astype(np.complex64) if moving else switch.output(volts, sequence)
+            total += carrier * envelope(emitter, seed, time_s - delay_s) * heard
     return total
 
 
@@ -88,7 +109,8 @@ def _busiest_power(scene: Scene) -> float:
 
     starts_s = {emitter.start_s for emitter in scene.emitters}
     signals = max((sum(power(emitter, at_s) for emitter in scene.emitters) for at_s in starts_s), default=0)
-    return signals + scene.receiver.sample_rate_hz * scene.receiver.passband
+    aerials = 2 if scene.array.second and not scene.has_twin_channel else 1
+    return aerials * signals + scene.receiver.sample_rate_hz * scene.receiver.passband
 
 
 def _quantised(samples: NDArray[Any], form: SampleFormat) -> NDArray[Any]:

@@ -38,12 +38,13 @@ class Emitter(Table, frozen=True, kw_only=True):
     frequency_hz: Frequency
     bearing_deg: _Angle
     cn0_dbhz: Annotated[float, Meta(ge=0, le=160)] = 70.0
-    modulation: Literal["cw", "am", "fm", "usb", "lsb", "ssb"] = "cw"
+    modulation: Literal["cw", "am", "fm", "usb", "lsb", "ssb", "noise"] = "cw"
     carrier_offset_hz: Annotated[float, Meta(ge=-1e6, le=1e6)] = 0.0
     elevation_deg: _Elevation = 0.0
     turn_deg_per_s: _Angle = 0.0
     deviation_hz: Annotated[float, Meta(ge=0, le=1e5)] = 3000.0
     depth: Annotated[float, Meta(ge=0, le=1)] = 0.8
+    width_hz: Annotated[float, Meta(ge=100, le=1e8)] = 50e3  # of noise
     tone_hz: Annotated[float, Meta(ge=1, le=1e5)] | None = None  # a steady tone in place of the voice
     start_s: _Instant = 0.0
     stop_s: _Instant | None = None
@@ -78,6 +79,17 @@ class SwitchFaults(Table, frozen=True, kw_only=True):
     cable_gains_db: tuple[_Level, ...] = ()  # one for each aerial
     cable_phases_deg: tuple[_Angle, ...] = ()
     reference: Literal["tick", "square", "sine"] = "tick"
+    second_phase_deg: _Angle = 0.0  # of the second aerial's path against the first's
+    second_error_hz: Annotated[float, Meta(ge=-1e5, le=1e5)] = 0.0  # of its oscillator
+
+
+class Site(Table, frozen=True, kw_only=True):
+    """Re-radiation within the array (§5.1, §5.2). It falls as 1/distance, and lags by the path besides."""
+
+    mast_db: Annotated[float, Meta(ge=-200, le=0)] | None = None  # from the centre, at the farthest aerial
+    mast_phase_deg: _Angle = 0.0
+    coupling_db: Annotated[float, Meta(ge=-200, le=0)] | None = None  # between the two nearest aerials
+    coupling_phase_deg: _Angle = 0.0
 
 
 class Receiver(Table, frozen=True, kw_only=True):
@@ -106,6 +118,7 @@ class Scene(Table, frozen=True, kw_only=True):
     seed: Annotated[int, Meta(ge=0, lt=1 << 32)] = 0
     start_time: datetime | None = None
     switch: SwitchFaults = SwitchFaults()
+    site: Site = Site()
     emitters: Annotated[tuple[Emitter, ...], Meta(max_length=1000)] = field(name="emitter", default=())
     losses: Annotated[tuple[Loss, ...], Meta(max_length=1000)] = field(name="loss", default=())
 
@@ -115,13 +128,22 @@ class Scene(Table, frozen=True, kw_only=True):
             raise ValueError("settle_s must be shorter than the dwell")
         if not {len(self.switch.cable_gains_db), len(self.switch.cable_phases_deg)} <= {0, self.array.aerials.total}:
             raise ValueError("cable_gains_db and cable_phases_deg need one entry for each aerial")
+        if self.array.aerials.moving and (self.site.coupling_db is not None or self.switch.cable_gains_db):
+            raise ValueError("a moving aerial is alone, so it has no coupling and no unequal cables")
+        shift_hz = self.array.second.shift_hz if self.array.second else 0.0
         for emitter in self.emitters:
+            if emitter.modulation == "noise" and emitter.width_hz > 2 * receiver.sample_rate_hz:
+                raise ValueError("width_hz can be twice the sample rate at most, which already fills the capture")
             off_hz = emitter.frequency_hz + emitter.carrier_offset_hz - receiver.centre_hz
-            if abs(off_hz) > receiver.sample_rate_hz / 2:
+            if max(abs(off_hz), abs(off_hz + shift_hz)) > receiver.sample_rate_hz / 2:
                 raise ValueError(
                     f"the emitter on {emitter.frequency_hz:.0f} Hz is outside the capture; "
                     "move centre_hz or raise sample_rate_hz"
                 )
+
+    @property
+    def has_twin_channel(self) -> bool:
+        return self.array.second is not None and not self.array.second.shift_hz
 
     @property
     def frequencies_hz(self) -> tuple[float, ...]:

@@ -27,7 +27,7 @@ class SceneSource(Source):
             sample_rate_hz=rate_hz,
             centre_hz=scene.receiver.centre_hz,
             datatype=scene.receiver.datatype,
-            channels=2 if scene.array.switch.sync == "reference" else 1,
+            channels=2 if scene.array.switch.sync == "reference" or scene.has_twin_channel else 1,
             start_time_ns=None if scene.start_time is None else unix_time_ns(scene.start_time),
             array=scene.array,
             frequencies_hz=scene.frequencies_hz,

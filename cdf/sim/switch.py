@@ -25,12 +25,23 @@ class SwitchRun:
         self._edges = np.arange(math.floor(self._slots[0]), math.floor(self._slots[-1]) + 2)
         self.slot_time_s = np.interp(self._edges[:-1] + 0.5, self._slots, self._bounds_s)
 
-    def output(self, voltages: NDArray[np.complex128]) -> NDArray[np.complex64]:
-        """The common port at each instant, given the aerials' voltages as [slot of this stretch, aerial]."""
+    @property
+    def cycles(self) -> NDArray[np.float64]:
+        """How many turns the switch has made at each instant."""
+        return (self._slots[1:] + self._slots[:-1]) / (2 * len(self._scene.array.sequence))
+
+    def output(self, voltages: NDArray[np.complex128], sequence: tuple[int, ...]) -> NDArray[np.complex64]:
+        """The common port at each instant, given the aerials' voltages as [slot of this stretch, aerial].
+
+        With no sequence it is the last aerial, the one at the centre, which is not switched.
+        """
+        if not sequence:
+            area = np.concatenate([[0], np.cumsum(voltages[:, -1])])
+            return self._rate_of_change(np.interp(self._slots, self._edges, area))
         faults = self._scene.switch
         gains_db, phases_deg = np.array(faults.cable_gains_db or 0), np.array(faults.cable_phases_deg or 0)
-        voltages = voltages * 10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg))
-        aerial = np.take(self._scene.array.sequence, self._edges[:-1] % len(self._scene.array.sequence))
+        voltages = voltages[:, :-1] * 10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg))
+        aerial = np.take(sequence, self._edges[:-1] % len(sequence))
         value = np.where(aerial > 0, voltages[np.arange(len(aerial)), aerial - 1], 0)
         if faults.leakage_db is not None:
             value = value + 10 ** (faults.leakage_db / 20) * (voltages.sum(axis=1) - value)
