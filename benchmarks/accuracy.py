@@ -18,11 +18,12 @@ import numpy as np
 from cdf.array.model import load_array
 from cdf.pipeline import Pipeline
 from cdf.records import Report
-from cdf.settings import METHODS, Settings
+from cdf.settings import Settings
 from cdf.sim.scene import Emitter, Receiver, Scene
 from cdf.sim.source import SceneSource
 from cdf.theory.bounds import cramer_rao_deg
 
+METHODS = ("ml", "double-delay")
 CHANNEL_HZ = 121.5e6
 LEVELS_DBHZ = range(25, 85, 5)
 SCENES, WINDOWS = 40, 5

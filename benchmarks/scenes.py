@@ -11,22 +11,20 @@ import sys
 from pathlib import Path
 
 import cdf
-from cdf.settings import METHODS
+from cdf.array.model import load_array
+from cdf.dsp.methods import serving
 
 
 def rms(values):
     return math.sqrt(sum(value**2 for value in values) / len(values))
 
 
-def judge(stem, method):
-    with stem.with_suffix(".truth.csv").open() as file:
-        rows = [{k: float(v) for k, v in row.items() if k != "modulation"} for row in csv.DictReader(file)]
-    channels_hz = {row["frequency_hz"] for row in rows}
+def judge(stem, rows, channels_hz, method):
     at_once = max((sum(row["start_s"] == other["start_s"] for row in rows) for other in rows), default=0)
     found = cdf.find_bearings(
         stem,
         array=stem.with_suffix(".toml"),
-        frequencies_hz=sorted(channels_hz) or [100e6],
+        frequencies_hz=channels_hz,
         method=method,
         emitters=at_once // len(channels_hz) if rows and method == "ml" else 1,
     )
@@ -50,5 +48,9 @@ def judge(stem, method):
 
 
 for meta in sorted(Path(sys.argv[1]).glob("*.sigmf-meta")):
-    for name in METHODS:
-        print(f"{meta.stem:20} {name:13} {judge(meta.with_suffix(''), name)}")
+    stem = meta.with_suffix("")
+    with stem.with_suffix(".truth.csv").open() as file:
+        rows = [{k: float(v) for k, v in row.items() if k != "modulation"} for row in csv.DictReader(file)]
+    channels_hz = sorted({row["frequency_hz"] for row in rows}) or [100e6]
+    for name in serving(load_array(stem.with_suffix(".toml")), channels_hz[-1]):
+        print(f"{stem.name:20} {name:13} {judge(stem, rows, channels_hz, name)}")

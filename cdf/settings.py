@@ -11,7 +11,11 @@ if TYPE_CHECKING:
     from cdf.array.calibration import Calibration
     from cdf.array.model import Array
 
-METHODS = ("ml", "double-delay")
+_BY_HARMONICS = ("double-delay", "single-delay", "multi-delay", "complex", "centre", "pairs", "beacon")
+METHODS = ("ml", *_BY_HARMONICS, "crossed-lines", "rotating", "adcock")
+LAWS = ("sine", "linear")
+DEFAULT_DIFFERENCES, MAX_DIFFERENCES = 3, 16
+MAX_HARMONIC = 15
 DEFAULT_BANDWIDTH_HZ = 12_500.0
 DEFAULT_WINDOW_S = 0.1
 MAX_CHANNELS = 64
@@ -58,22 +62,51 @@ class Settings:
     calibration: "Calibration | None" = None
     known_bearing_deg: float | None = None
     known_frequency_hz: float | None = None
+    differences: int | None = None
+    law: str | None = None
+    harmonic: int = 1
 
     def __post_init__(self) -> None:
         if self.method not in (None, *METHODS):
-            raise InputError(f"there is no method {self.method!r}; use {' or '.join(METHODS)}")
+            raise InputError(f"there is no method {self.method!r}; use one of {', '.join(METHODS)}")
         _require_channels(self.frequencies_hz)
         _require("--known-frequency", self.known_frequency_hz, 1e3, MAX_FREQUENCY_HZ, "Hz")
         _require("--bandwidth", self.bandwidth_hz, 100, 20e6, "Hz")
         _require("--window", self.window_s, 0.002, 10, "s")
         _require("--squelch", self.squelch_db, -40, 100, "dB")
-        if isinstance(self.emitters, float) or self.emitters not in range(1, MAX_EMITTERS + 1):
-            raise InputError(f"--emitters is {self.emitters}; it must be a whole number from 1 to {MAX_EMITTERS}")
-        if self.emitters > 1 and self.method not in (None, "ml"):
-            raise InputError(f"{self.method} gives one bearing a channel; --emitters needs --method ml")
+        _require_whole("--emitters", self.emitters, MAX_EMITTERS)
+        _require_whole("--differences", self.differences, MAX_DIFFERENCES)
+        _require_whole("--harmonic", self.harmonic, MAX_HARMONIC)
+        if self.law not in (None, *LAWS):
+            raise InputError(f"there is no law {self.law!r}; use {' or '.join(LAWS)}")
+        if self.harmonic % 2 == 0 or (self.harmonic > 1 and self.law == "linear"):
+            raise InputError("only the sine law gives harmonics, and only odd ones; change --harmonic or --law")
+        if self.method and (objection := self._objection(self.method)):
+            raise InputError(objection)
+        if not any(map(self.suits, METHODS)):
+            raise InputError("--emitters needs --method ml, which takes no --differences, --law or --harmonic")
         _require("--known-bearing", self.known_bearing_deg, 0, 360, "degrees")
         if self.known_frequency_hz is not None and self.known_bearing_deg is None:
             raise InputError("--known-frequency needs --known-bearing, the bearing of that transmitter")
+
+    def suits(self, method: str) -> bool:
+        """Whether this method takes the other options that are given."""
+        return not self._objection(method)
+
+    def _objection(self, method: str) -> str | None:
+        if self.emitters > 1 and method != "ml":
+            return f"{method} gives one bearing a channel; --emitters needs --method ml"
+        if self.differences is not None and method != "multi-delay":
+            return f"{method} takes no --differences; use --method multi-delay"
+        lawful = method in _BY_HARMONICS or (self.law == "linear" and method in ("crossed-lines", "rotating"))
+        if (self.law or self.harmonic > 1) and not lawful:
+            return f"{method} has no choice of --law or --harmonic; these have: {', '.join(_BY_HARMONICS)}"
+        return None
+
+
+def _require_whole(option: str, value: int | None, most: int) -> None:
+    if value is not None and (isinstance(value, float) or value not in range(1, most + 1)):
+        raise InputError(f"{option} is {value}; it must be a whole number from 1 to {most}")
 
 
 def _require_channels(frequencies_hz: tuple[float, ...]) -> None:

@@ -26,6 +26,10 @@ def format_frequency(frequency_hz: float) -> str:
     return f"{frequency_hz:.6g} Hz"
 
 
+def rough_frequency(frequency_hz: float) -> str:
+    return format_frequency(float(f"{frequency_hz:.4g}"))
+
+
 def wrap(value: float, period: float) -> float:
     """The value less whole periods, in [−period/2, period/2]."""
     return math.remainder(value, period)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdf.errors import InputError
-from cdf.settings import DEFAULT_WINDOW_S, METHODS, Settings, SourceOptions
+from cdf.settings import DEFAULT_DIFFERENCES, DEFAULT_WINDOW_S, LAWS, METHODS, Settings, SourceOptions
 from cdf.units import parse_frequency_hz
 
 if TYPE_CHECKING:
@@ -100,7 +100,10 @@ def add_channel_options(parser: argparse.ArgumentParser) -> None:
 def add_signal_options(parser: argparse.ArgumentParser) -> None:
     add_channel_options(parser)
     add = parser.add_argument
-    add("--method", metavar="M", help=f"{', '.join(METHODS)} (default: {METHODS[0]})")
+    add("--method", metavar="M", help=f"{', '.join(METHODS)} (default: ml, or the array's own)")
+    add("--differences", metavar="K", type=int, help=f"for multi-delay (default: {DEFAULT_DIFFERENCES})")
+    add("--law", choices=LAWS, help="of the discriminator in the paper's circuits (default: sine)")
+    add("--harmonic", metavar="M", type=int, default=1, help="the odd harmonic that they read (default: 1)")
     add("--emitters", metavar="N", type=int, default=1, help="transmitters to look for on each channel (default: 1)")
     add("--squelch", metavar="DB", type=squelch, help="the least snr_db that gives a bearing (default: auto)")
     add("--calibration", metavar="FILE", type=Path, help="from `cdf calibrate`")
@@ -121,6 +124,9 @@ def settings(options: argparse.Namespace, tuning: SourceOptions) -> Settings:
         bandwidth_hz=options.bandwidth,
         window_s=options.window,
         method=options.method,
+        differences=options.differences,
+        law=options.law,
+        harmonic=options.harmonic,
         emitters=options.emitters,
         squelch_db=options.squelch,
         calibration=options.calibration and load_calibration(options.calibration),
@@ -167,7 +173,8 @@ def warmed(source: Source, events: Generator[Event, None, None], method: str | N
         from cdf.sim.source import SceneSource
 
         scrap = SceneSource(replace(load_scene(DEMO), duration_s=0.02))
-        list(Pipeline(Settings(window_s=0.02, method=method)).run(scrap.events()))
+        like = "ml" if method in (None, "ml") else "double-delay"  # the paper's other systems share its loops
+        list(Pipeline(Settings(window_s=0.02, method=like)).run(scrap.events()))
     yield from events
 
 

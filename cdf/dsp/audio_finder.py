@@ -17,6 +17,8 @@ class AudioFinder(Finder):
         super().__init__(info, settings)
         if self._array.switch.sync != "reference":
             raise InputError('audio is timed by the reference beside it; set sync = "reference" in the array file')
+        if self._array.second:
+            raise InputError("an FM receiver's audio cannot carry a second aerial; remove [second] or give IQ")
         frequencies_hz = settings.frequencies_hz or info.frequencies_hz
         if len(frequencies_hz) > 1:
             raise InputError("audio holds one channel; give --frequency once at most")

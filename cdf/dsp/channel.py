@@ -25,8 +25,10 @@ _CHUNK_SAMPLES = 1 << 14  # converted at a time, so that the floats stay in the 
 class Channel:
     """y[m] = e^{−jωmD} · Σₙ h[n]·e^{−jωn}·x[mD + n]: mix, filter and keep one sample in D."""
 
-    def __init__(self, info: StreamInfo, array: Array, frequency_hz: float, bandwidth_hz: float) -> None:
+    def __init__(self, info: StreamInfo, array: Array, frequency_hz: float, bandwidth_hz: float, port: int = 0) -> None:
+        """`port` is which of the stream's channels to take it from."""
         input_hz = info.sample_rate_hz
+        self._port = port
         self.frequency_hz = frequency_hz
         self.offset_hz = 0.0 if info.centre_hz is None else frequency_hz - info.centre_hz
         if abs(self.offset_hz) + bandwidth_hz / 2 > input_hz / 2:
@@ -101,7 +103,7 @@ class Channel:
     def _filtered(self, window: Window) -> NDArray[np.complex64]:
         width, phases = self._decimation, self._matrix.shape[1] // 2
         rows = len(window.data) // width
-        stored = window.data[: rows * width, 0].reshape(rows, 2 * width)
+        stored = window.data[: rows * width, self._port].reshape(rows, 2 * width)
         output = np.empty(rows - phases + 1, np.complex64)
         step = max(_CHUNK_SAMPLES // max(width, phases), 4 * phases)
         for first in range(0, len(output), step):
@@ -145,6 +147,7 @@ class Baseband:
     samples: NDArray[np.complex64]
     start_s: float  # of the first sample, counted from the source's sample 0
     scale: float = 1.0  # what the samples were divided by
+    second: "Baseband | None" = None  # the second aerial, at the same instants
 
     @property
     def stop_s(self) -> float:

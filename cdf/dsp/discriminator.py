@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.model import Array, spans_plane
-from cdf.errors import InputError
 
 
 def limit(cells: NDArray[np.complex64]) -> NDArray[np.complex64]:
@@ -31,22 +30,26 @@ class Discriminator:
     def __init__(self, array: Array, stages: int) -> None:
         self._stages = stages
         self._outputs: dict[int, NDArray[np.bool_]] = {}  # for each delay, the slots that are outputs
-        self.baselines_m = np.empty((0, 2))  # an output's phase is that of an aerial standing here
-        for dwells in range(1, len(array.sequence)):
-            baselines_m, usable = array.slot_positions_m, array.live
+        slots, size_m = len(array.sequence), np.abs(array.positions_m).max()
+        self.weights = np.empty((0, slots))  # [output, slot]: an output's phase is this sum of the slots'
+        self.baselines_m = np.empty((0, 2))  # which is that of an aerial standing here
+        # After one difference, a longer delay would turn a carrier offset into a phase of another size.
+        for dwells in range(1, slots if stages > 1 else 2):
+            weights, usable = np.eye(slots), array.live
             for _ in range(stages):
-                baselines_m = baselines_m - np.roll(baselines_m, dwells, axis=0)
+                weights = weights - np.roll(weights, dwells, axis=0)
                 usable = usable & np.roll(usable, dwells)
-            usable &= np.linalg.norm(baselines_m, axis=1) > 1e-6 * np.abs(array.positions_m).max()
+            usable &= np.linalg.norm(weights @ array.slot_positions_m, axis=1) > (1e-6 * size_m if stages > 1 else -1)
             if usable.any():
                 self._outputs[dwells] = usable
-                self.baselines_m = np.vstack([self.baselines_m, baselines_m[usable]])
-            if spans_plane(self.baselines_m):
+                self.weights = np.vstack([self.weights, weights[usable]])
+                self.baselines_m = self.weights @ array.slot_positions_m
+            if self.gives_bearing():
                 return
-        raise InputError(
-            f"this switching order gives no bearing through {stages} delays; "
-            "put three or more aerials in a row between the all-off slots"
-        )
+
+    def gives_bearing(self, spare_output: bool = False) -> bool:
+        """With `spare_output`, whether it would if the outputs shared an unknown phase."""
+        return spans_plane(self.baselines_m[1:] - self.baselines_m[:1] if spare_output else self.baselines_m)
 
     def process(self, limited: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """e^{j·difference} as [cycle, output]. The paper's sine-law output is its imaginary part."""

@@ -11,6 +11,7 @@ from cdf.dsp.channel import Baseband, Channel
 from cdf.dsp.compiled import compiled
 
 _MOST_GUARD = 0.2  # of a dwell, left out at each end
+_SPILLED_CELLS = 4  # from each end of a dwell
 _FRACTIONS = 256  # places between two samples at which a cell may be centred
 _INTERPOLATOR_REACH = 4  # samples
 
@@ -53,7 +54,7 @@ class Cutter:
         """With `mix`, each cell becomes that weighted sum of the cells around it, earliest first."""
         mix = np.ones(1, np.complex128) if mix is None else mix
         self.cells = cells
-        self._guard = guard
+        self.guard = guard
         length = (1 - 2 * guard) * channel.dwell_s * channel.rate_hz / cells
         self._taps = 4 * math.ceil((len(mix) * length + 2 * _INTERPOLATOR_REACH) / 4)
         # A cell is the integral of the interpolated samples, so its taps are a difference of two integrals.
@@ -73,8 +74,8 @@ class Cutter:
         first, stop = math.ceil(begin + margin), math.floor(timing.position(baseband.stop_s) - margin)
         skipped = first % timing.slots
         result = np.zeros((math.ceil((skipped + stop - first) / timing.slots) * timing.slots, self.cells), np.complex64)
-        cell = (1 - 2 * self._guard) * per_dwell / self.cells
-        start = (first - begin + self._guard) * per_dwell + cell / 2 - (self._taps // 2 - 1)
+        cell = (1 - 2 * self.guard) * per_dwell / self.cells
+        start = (first - begin + self.guard) * per_dwell + cell / 2 - (self._taps // 2 - 1)
         parts = baseband.samples.view(np.float32)
         _cut(parts, self._real, self._imaginary, start, per_dwell, cell, result[skipped : skipped + stop - first])
         return result.reshape(-1, timing.slots, self.cells), timing.origin_s + (first - skipped) * timing.dwell_s
@@ -116,6 +117,42 @@ def dwell_cells(baseband: Baseband, timing: Timing) -> NDArray[np.complex64]:
     A cell is as long as the signal's own bandwidth allows: one to a dwell if the switch is fast, else several.
     """
     return _guarded_cutter(baseband.channel).cut(baseband, timing)[0]
+
+
+def cell_dwells(channel: Channel) -> float:
+    """The length of one of those cells."""
+    cutter = _guarded_cutter(channel)
+    return (1 - 2 * cutter.guard) / cutter.cells
+
+
+@lru_cache(maxsize=64)
+def _spill(channel: Channel) -> NDArray[np.complex64]:
+    """[(before, after), cell]: the share of each neighbouring dwell that the filters put into a guarded cell."""
+    cutter = _guarded_cutter(channel)
+    length = cell_dwells(channel)  # in dwells, as is time below
+    middles = cutter.guard + length * (np.arange(min(cutter.cells, _SPILLED_CELLS)) + 0.5)
+    per_dwell = channel.rate_hz * channel.dwell_s
+    reach = min(1.0, 64 / per_dwell)  # the filters have rung out by then
+    turns = np.linspace(-0.5, 0.5, 513)  # a sample
+    gain = channel.gain(turns * channel.rate_hz) * channel.receiver_gain(turns * channel.rate_hz)
+    f = turns * per_dwell
+    spectrum = gain * interpolator_gain(turns) * np.sinc(f * length) * np.sinc(f * reach) * reach * (f[1] - f[0])
+    spill = np.zeros(cutter.cells, np.complex64)
+    spill[: len(middles)] = np.exp(2j * np.pi * np.outer(middles + reach / 2, f)) @ spectrum
+    return np.stack([spill, spill[::-1].conj()])
+
+
+def unblurred_cells(baseband: Baseband, timing: Timing) -> NDArray[np.complex64]:
+    """`dwell_cells`, less the 1 or 2% of each neighbour that rings past the guard, which differencing magnifies."""
+    cells = dwell_cells(baseband, timing)
+    before, after = _spill(baseband.channel)
+    flat = cells.reshape(-1, cells.shape[2])
+    heard = np.flatnonzero(flat[:, 0])
+    run = flat[heard[0] : heard[-1] + 1] if len(heard) else flat
+    steps = run[1:, :1] - run[:-1, -1:]
+    run[1:] += before * steps
+    run[:-1] -= after * steps
+    return cells
 
 
 def edge_products(cells: NDArray[np.complex64]) -> NDArray[np.complex64]:

@@ -10,6 +10,7 @@ from cdf.array.calibration import Calibration
 from cdf.array.model import Array
 from cdf.dsp.channel import Baseband, Channel
 from cdf.dsp.dwells import Timing
+from cdf.settings import DEFAULT_DIFFERENCES
 
 VAGUE_DEG = 8.0  # a larger standard deviation is flagged
 USELESS_DEG = 25.0  # and one larger than this is withheld
@@ -23,6 +24,9 @@ class Setup:
     squelch_db: float | None = None
     emitters: int = 1
     notes: list[str] = field(default_factory=list)  # a method adds what the operator should know
+    differences: int = DEFAULT_DIFFERENCES
+    law: str = "sine"
+    harmonic: int = 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,7 +29,7 @@ class Finder:
             presets = ", ".join(preset_names())
             raise InputError(f"this source does not describe its aerials; give --array a file or a preset ({presets})")
         self._array = array
-        if settings.known_bearing_deg is not None and array.switch.sync == "reference":
+        if settings.known_bearing_deg is not None and array.switch.sync in ("reference", "beacon"):
             raise InputError(
                 "--known-bearing counts the slots, which the reference already does; "
                 "to correct the bearings, use `cdf calibrate`"

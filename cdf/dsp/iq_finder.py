@@ -1,25 +1,25 @@
 """The chain for IQ: channel selection → switch timing → method."""
 
 from collections import deque
-from collections.abc import Callable
+from dataclasses import replace
 
 from cdf.dsp.channel import Channel
-from cdf.dsp.double_delay import DoubleDelay
-from cdf.dsp.estimate import Estimate, Estimator, Setup
+from cdf.dsp.estimate import Estimate, Setup
 from cdf.dsp.finder import Finder
 from cdf.dsp.heard import Heard
-from cdf.dsp.ml.estimator import MaximumLikelihood
+from cdf.dsp.methods import choose
+from cdf.dsp.systems.beacon import BeaconClock
+from cdf.dsp.systems.pairs import second_channel
 from cdf.dsp.timing.clock import SignalClock
 from cdf.dsp.timing.known import KnownTransmitter
 from cdf.dsp.timing.reference import ReferenceClock
 from cdf.dsp.windows import Window
 from cdf.errors import InputError
 from cdf.records import RELATIVE, RESYNC
-from cdf.settings import DEFAULT_BANDWIDTH_HZ, METHODS, Settings
+from cdf.settings import DEFAULT_BANDWIDTH_HZ, DEFAULT_DIFFERENCES, Settings
 from cdf.stream import StreamInfo
 from cdf.units import wrap
 
-_ESTIMATORS: dict[str, Callable[[Setup], Estimator]] = {"ml": MaximumLikelihood, "double-delay": DoubleDelay}
 _JUMP_DEG = 3.0
 _MOST_UNEXPLAINED = 10
 _LEAST_WINDOW_SAMPLES = 128  # of the channel
@@ -29,7 +29,6 @@ class IqFinder(Finder):
     def __init__(self, info: StreamInfo, settings: Settings) -> None:
         super().__init__(info, settings)
         array = self._array
-        self._method = settings.method or METHODS[0]
         wanted_hz = settings.frequencies_hz or info.frequencies_hz or ((info.centre_hz,) if info.centre_hz else ())
         if not wanted_hz:
             raise InputError("this source does not say what it is tuned to; give --frequency")
@@ -39,8 +38,11 @@ class IqFinder(Finder):
             if len(frequencies_hz) > 1:
                 raise InputError("this source does not give its centre frequency, so it has only one channel")
             self._notes.append("the source gives no centre frequency, so the channel is taken to be its centre")
+        self._method, method = choose(settings, array, max(frequencies_hz))
         bandwidth_hz = settings.bandwidth_hz or min(DEFAULT_BANDWIDTH_HZ, info.sample_rate_hz / 3)
         self._channels = [Channel(info, array, frequency_hz, bandwidth_hz) for frequency_hz in frequencies_hz]
+        second = array.second if method.hears_second else None
+        self._seconds = [second_channel(info, array, second, channel) for channel in self._channels] if second else []
         least_s = _LEAST_WINDOW_SAMPLES / self._channels[0].rate_hz
         if settings.window_s < least_s:
             raise InputError(
@@ -50,18 +52,28 @@ class IqFinder(Finder):
             self._notes += settings.calibration.check(array, False, frequencies_hz)
         self._notes += [note for channel in self._channels for note in channel.warnings()]
         self._frequencies_hz = frequencies_hz
-        self._estimators = [
-            _ESTIMATORS[self._method](
-                Setup(array, channel, settings.calibration, settings.squelch_db, settings.emitters, self._notes)
-            )
-            for channel in self._channels
-        ]
+        setup = Setup(
+            array,
+            self._channels[0],
+            settings.calibration,
+            settings.squelch_db,
+            settings.emitters,
+            self._notes,
+            settings.differences or DEFAULT_DIFFERENCES,
+            settings.law or "sine",
+            settings.harmonic,
+        )
+        self._estimators = [method.make(replace(setup, channel=channel)) for channel in self._channels]
         self._squelch_is_automatic = settings.squelch_db is None
         self._unexplained = 0  # windows in a row with switching edges and no bearing
         self._recent_deg: list[deque[float]] = [deque(maxlen=2) for _ in self._channels]
-        self._clock: SignalClock | ReferenceClock
+        self._clock: SignalClock | ReferenceClock | BeaconClock
         if array.switch.sync == "reference":
             self._clock = ReferenceClock(array, info, self._notes)
+        elif array.switch.sync == "beacon":
+            if len(frequencies_hz) > 1:
+                raise InputError("each beacon keeps its own time; give --frequency once")
+            self._clock = BeaconClock(array)
         else:
             self._clock = SignalClock(array, info, self._notes)
         self._known: KnownTransmitter | None = None
@@ -79,6 +91,8 @@ class IqFinder(Finder):
 
     def _listen(self, window: Window) -> Heard:
         basebands = [channel.select(window) for channel in self._channels]
+        for number, channel in enumerate(self._seconds):
+            basebands[number] = replace(basebands[number], second=channel.select(window))
         timing = self._clock.update(window, basebands)
         if timing is None:
             return Heard(window, None, basebands, [[] for _ in basebands])

@@ -16,6 +16,7 @@ _TABLE_ROW = "{:<12} {:>9} {:>11} {:>7} {:>6} {:>5} {:>6}  {}"
 
 
 def _table_line(bearing: Bearing) -> str:
+    radial = (f"(radial {compass_deg(bearing.bearing_deg + 180, 1):05.1f})",) if bearing.method == "beacon" else ()
     return _TABLE_ROW.format(
         bearing.time[11:23] if bearing.time else "-",
         f"{bearing.offset_s:.3f}",
@@ -24,7 +25,7 @@ def _table_line(bearing: Bearing) -> str:
         f"{bearing.sigma_deg:.2f}",
         "-" if bearing.elevation_deg is None else f"{bearing.elevation_deg:.1f}",
         f"{bearing.snr_db:.1f}",
-        " ".join(bearing.flags),
+        " ".join(bearing.flags + radial),
     ).rstrip()
 
 

@@ -1,0 +1,80 @@
+"""Work out how good an array will be, before you build it."""
+
+import argparse
+import re
+from pathlib import Path
+
+from cdf.cli import options as shared
+from cdf.errors import InputError, file_errors
+from cdf.settings import DEFAULT_BANDWIDTH_HZ, DEFAULT_WINDOW_S, Settings, SourceOptions
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--array", metavar="A", required=True, help="an array file, or a preset such as earp-vhf")
+    add("--frequency", metavar="HZ", type=shared.frequency, action="append", default=[],
+        help="like 121.5M; repeat for more")  # fmt: skip
+    add("--band", metavar="LOW-HIGH", type=_band, default=[], help="like 30M-125M")
+    add("--format", choices=["table", "json"], default="table", help="default: table")
+    add("--plot", metavar="FILE.png", type=Path,
+        help="draw the Bessel chart, error against bearing and error across the band")  # fmt: skip
+    add = parser.add_argument_group("conditions").add_argument
+    add("--cn0", metavar="DBHZ", type=shared.between(0, 160), default=50.0, help="signal strength (default: 50)")
+    add("--window", metavar="S", type=float, default=DEFAULT_WINDOW_S, help="seconds a bearing (default: 0.1)")
+    add("--bandwidth", metavar="HZ", type=shared.frequency, default=DEFAULT_BANDWIDTH_HZ,
+        help="of the signal itself (default: 12.5k)")  # fmt: skip
+    add("--sample-rate", "--rate", metavar="HZ", type=shared.frequency, help="of the receiver")
+    add("--mast", metavar="DB", type=shared.between(-100, -3), default=-20.0,
+        help="what a central mast re-radiates, against the direct wave (default: -20)")  # fmt: skip
+    add("--aerial-length", metavar="M", type=shared.between(1e-3, 1e4),
+        help="of a dipole, or twice that of a whip on a ground plane")  # fmt: skip
+
+
+def _band(text: str) -> list[float]:
+    ends = re.split(r"\s*(?:[-–:]|\.\.)\s*", text)
+    if len(ends) != 2:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a band; write it like 30M-125M")
+    unit = re.search(r"[kmg]?(hz)?\s*$", ends[1], re.IGNORECASE)
+    low_hz, high_hz = map(shared.frequency, ends)
+    if unit and low_hz < 1e4 and re.fullmatch(r"[\d.]+", ends[0]):  # as in 144-146MHz
+        low_hz = shared.frequency(ends[0] + unit[0])
+    if low_hz >= high_hz:
+        raise argparse.ArgumentTypeError(f"{text} does not rise; give the lower frequency first")
+    return [low_hz, high_hz]
+
+
+def run(options: argparse.Namespace) -> None:
+    from cdf.array.model import load_array
+
+    if not (options.frequency or options.band):
+        raise InputError("give --frequency, like 121.5M, or --band, like 30M-125M")
+    Settings(
+        frequencies_hz=(*options.frequency, *options.band), bandwidth_hz=options.bandwidth, window_s=options.window
+    )
+    SourceOptions(sample_rate_hz=options.sample_rate)
+    picture: Path | None = options.plot
+    if picture and (picture.suffix.lower() != ".png" or not picture.parent.is_dir()):
+        raise InputError(f"cannot save a plot as {picture}; give a .png name in a folder that exists")
+    array = load_array(options.array)
+
+    from cdf.design import report
+    from cdf.design.figures import Conditions
+    from cdf.design.table import as_table
+
+    conditions = Conditions(
+        cn0_dbhz=options.cn0,
+        window_s=options.window,
+        bandwidth_hz=options.bandwidth,
+        mast_db=options.mast,
+        sample_rate_hz=options.sample_rate,
+        aerial_length_m=options.aerial_length,
+    )
+    design = report.design(array, options.frequency, options.band, conditions)
+    print(report.as_json(design) if options.format == "json" else as_table(design), flush=True)
+    if picture:
+        from cdf.design.plot import png
+
+        drawn = png(design, Path(options.array).stem)
+        with file_errors("write", picture):
+            picture.write_bytes(drawn)
+        shared.say(f"wrote {picture}")

@@ -1,0 +1,64 @@
+"""The beacon (§8): the ring transmits, one aerial at a time, and any receiver with one aerial reads its radial.
+
+The phase steps are those that the ring would hear from the receiver. The reference comes with the signal, as
+amplitude modulation at the rotation rate, which rises through its mean as the first slot opens.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cdf.array.model import Array
+from cdf.dsp.channel import Baseband
+from cdf.dsp.dwells import Timing, dwell_cells
+from cdf.dsp.estimate import Estimate, Setup
+from cdf.dsp.systems.delays import Delays
+from cdf.dsp.timing.edges import sight_edges
+from cdf.dsp.windows import Window
+from cdf.records import RELATIVE, RESYNC
+from cdf.units import wrap
+
+_MOST_CLOCK_ERROR = 300e-6
+_LEAST_DEPTH = 0.12  # a reflection makes a ripple of its own, but seldom so deep
+_MOST_MISS_SLOTS = 0.3
+
+
+class BeaconClock:
+    """The edges say where the slots begin, and the modulation which is the first. Each window stands alone."""
+
+    def __init__(self, array: Array) -> None:
+        self._slots = len(array.sequence)
+
+    def update(self, window: Window, basebands: Sequence[Baseband]) -> Timing | None:
+        (baseband,) = basebands
+        nominal_s = baseband.channel.dwell_s
+        seen = sight_edges(baseband, _MOST_CLOCK_ERROR / nominal_s, nominal_s)
+        if seen is None:
+            return None
+        dwell_s = 1 / (1 / nominal_s - seen.drift)
+        timing = Timing(seen.time_s - (seen.time_s / nominal_s - seen.lag) % 1 * dwell_s, dwell_s, self._slots)
+        levels = np.abs(dwell_cells(baseband, timing)).mean(axis=2)
+        levels = levels[levels.all(axis=1)]
+        if len(levels) < 2:
+            return None
+        # 1 + m·sin(2π(k + ½ − first)/N) in slot k gives each cycle the tone m·e^{−j2π·first/N}.
+        tones = 2j * levels @ np.exp(-2j * np.pi * (np.arange(self._slots) + 0.5) / self._slots)
+        tones /= self._slots * levels.mean()
+        tone, noise = complex(tones.mean()), float(tones.std()) / math.sqrt(2 * len(tones))
+        if abs(tone) < _LEAST_DEPTH + 4 * noise:
+            return timing.flagged(RELATIVE)
+        first = -math.atan2(tone.imag, tone.real) * self._slots / math.tau
+        sigma_slots = noise / abs(tone) * self._slots / math.tau
+        doubtful = seen.broken or abs(wrap(first, 1)) > _MOST_MISS_SLOTS or 4 * sigma_slots > 1 - _MOST_MISS_SLOTS
+        return timing.shifted(round(first)).flagged(*[RESYNC] * doubtful)
+
+
+class Beacon(Delays):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup, differences=2)
+        setup.notes.append("bearings point to the beacon, from its own north; the radial is the opposite way")
+
+    def estimate(self, baseband: Baseband, timing: Timing) -> list[Estimate]:
+        return [replace(radial, bearing_deg=radial.bearing_deg + 180) for radial in super().estimate(baseband, timing)]

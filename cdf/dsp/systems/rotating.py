@@ -1,0 +1,46 @@
+"""One aerial moving smoothly round the circle, and a linear discriminator (§2.1).
+
+The phase is R·cos(bearing − ωt). A linear discriminator gives a pure tone of it, with no harmonics to fold back,
+so there is no repetitive error whatever R is.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdf.array.model import MOVING_POINTS
+from cdf.array.steering import steering
+from cdf.dsp.channel import Baseband
+from cdf.dsp.dwells import Timing
+from cdf.dsp.estimate import Setup
+from cdf.dsp.plane_wave import Wave
+from cdf.dsp.systems.delays import Delays
+from cdf.errors import InputError
+
+_FINE = 16  # places within a slot at which the squelch undoes the motion
+MOST_RADIUS_RAD = 80.0  # a greater R swings the carrier out of the channel
+
+
+class Rotating(Delays):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(replace(setup, law="linear"), differences=1)
+        self._step_waves = None  # there are no edges
+        places = self._slots_rad @ [1j, 1]  # north + j·east
+        if abs(places[0]) > MOST_RADIUS_RAD:
+            raise InputError(
+                f"the circle is {abs(places[0]) / np.pi:.0f} wavelengths across and the limit is "
+                f"{MOST_RADIUS_RAD / np.pi:.0f}; check --array and --frequency"
+            )
+        within = (np.arange(MOVING_POINTS * _FINE) + 0.5) / _FINE - 0.5
+        path = places[0] * (places[1] / places[0]) ** within
+        self._path_rad = np.column_stack([path.imag, path.real])
+        if setup.array.switch.sync == "clocked":
+            setup.notes.append(
+                "a moving aerial makes no edges, so silently lost samples would turn every bearing with no flag; "
+                'sync = "reference" is safer'
+            )
+
+    def _snr_db(self, baseband: Baseband, timing: Timing, wave: Wave, heard: NDArray[np.complex128]) -> float | None:
+        fine = replace(timing, dwell_s=timing.dwell_s / _FINE, slots=len(self._path_rad))
+        return self._squelch.snr_db(baseband, fine, steering(self._path_rad, wave.direction))
