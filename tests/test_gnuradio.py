@@ -1,5 +1,6 @@
 """Real GNU Radio flowgraphs, and a plain socket for what they cannot be made to do on cue."""
 
+import socket
 import struct
 import subprocess
 import threading
@@ -103,10 +104,10 @@ def tagged(position, data, time_at=None):
 
 @contextmanager
 def pushing(messages):
-    with zmq.Context() as context, context.socket(zmq.PUSH) as socket:
-        socket.linger, socket.sndtimeo = 0, PATIENCE_S * 1000
-        port = socket.bind_to_random_port("tcp://127.0.0.1")
-        thread = threading.Thread(target=lambda: [socket.send(message) for message in messages])
+    with zmq.Context() as context, context.socket(zmq.PUSH) as sink:
+        sink.linger, sink.sndtimeo = 0, PATIENCE_S * 1000
+        port = sink.bind_to_random_port("tcp://127.0.0.1")
+        thread = threading.Thread(target=lambda: [sink.send(message) for message in messages])
         thread.start()
         yield f"tcp://127.0.0.1:{port}"
         thread.join()
@@ -140,6 +141,28 @@ def test_a_file_pushed_faster_than_real_time_loses_nothing():
     assert np.array_equal(np.concatenate([block.data for block in got]).ravel(), ramp)
 
 
+def test_a_short_flowgraph_that_starts_after_cdf_is_heard_to_its_end(caplog):
+    array, data = simulated()
+    with socket.socket() as holder, zmq.Context() as context:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))  # kept for this test, but not yet listened on
+        address = f"tcp://127.0.0.1:{holder.getsockname()[1]}"
+
+        def play():
+            time.sleep(0.3)
+            with context.socket(zmq.PUSH) as sink:
+                sink.sndtimeo = sink.linger = PATIENCE_S * 1000
+                sink.bind(address)
+                for first in range(0, len(data), 512):
+                    sink.send(tagged(first, data[first : first + 512]))
+
+        with listening(flowgraph_source(address, array), 100) as heard:
+            (thread := threading.Thread(target=play)).start()
+            assert len(heard.trusted(6)) == 6
+            heard.until(lambda: "the flowgraph has stopped" in caplog.text)
+            thread.join()
+
+
 def test_a_vector_of_two_carries_the_reference():
     array, data = simulated(plan={"sync": "reference"}, faults={"start_slot": 2.6})
     with pushing([data.tobytes()]) as address, listening(flowgraph_source(address, array), 100) as heard:
@@ -147,15 +170,16 @@ def test_a_vector_of_two_carries_the_reference():
 
 
 def test_the_wrong_type_of_sample_is_named():
-    with pushing([bytes(4002)]) as address, pytest.raises(InputError, match="check --datatype"):  # noqa: SIM117
-        with listening(flowgraph_source(address, simulated()[0])) as heard:
+    with pushing([bytes(4002)]) as address:
+        source = flowgraph_source(address, "earp-vhf")
+        with pytest.raises(InputError, match="check --datatype"), listening(source) as heard:
             heard.trusted()
 
 
 def test_a_socket_of_another_kind_is_refused(monkeypatch):
     monkeypatch.setattr("cdf_hardware.receivers.gnuradio._CONNECTING_S", 0.3)
-    with zmq.Context() as context, context.socket(zmq.REP) as socket:
-        source = flowgraph_source(f"tcp://127.0.0.1:{socket.bind_to_random_port('tcp://127.0.0.1')}", "earp-vhf")
+    with zmq.Context() as context, context.socket(zmq.REP) as sink:
+        source = flowgraph_source(f"tcp://127.0.0.1:{sink.bind_to_random_port('tcp://127.0.0.1')}", "earp-vhf")
         with pytest.raises(InputError, match="start the flowgraph first"), listening(source) as heard:
             heard.trusted()
 

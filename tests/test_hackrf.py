@@ -61,6 +61,10 @@ def test_the_plan_is_loaded_again_after_a_power_cut(air, caplog):
     source = receiver("hackrf", array(7, sequence=(1, 3, 5, 7, 2, 4, 6, 0), dwell_samples=None, dwell_s=30e-6), **SLOW)
     with listening(source) as heard:
         heard.trusted()
+        air.start("lose", 3 * 60)
+        heard.until(lambda: "overflowed" in caplog.text)
+        heard.trusted(6)
+        assert "trying again" not in caplog.text
         air.start("unplugged")
         heard.until(lambda: "check the cable" in caplog.text)
         air.stop("time-mode")

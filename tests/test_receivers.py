@@ -29,6 +29,7 @@ INFO = StreamInfo(sample_rate_hz=RATE_HZ, centre_hz=1e6, datatype="ci16_le")
 RTL_RATES_HZ = (1.024e6, 2.048e6, 2.4e6)
 TCP = "rtl_tcp://127.0.0.1:1"  # never connected to: these tests read no samples from it
 GNURADIO = "gnuradio://127.0.0.1:1"
+TUNED = {"sample_rate_hz": 1e6, "centre_hz": 434e6}
 
 
 def ramp(first, stop):
@@ -72,10 +73,10 @@ def indices(blocks):
         (TCP, {"centre_hz": 100e6}, "move --centre"),
         (TCP, {"array": scene(plan={"sync": "reference"}).array}, "no second channel"),
         (TCP, {"array": scene(plan={"sync": "free", "dwell_samples": 30}).array}, "not at what rate"),
-        (GNURADIO, {}, "give --sample-rate"),
-        (GNURADIO, {"sample_rate_hz": 1e6, "ppm": 0}, "the flowgraph sets it"),
-        (GNURADIO, {"sample_rate_hz": 1e6, "datatype": "rf32_le"}, "IQ is complex"),
-        (GNURADIO, {"sample_rate_hz": 1e6, "datatype": "wav"}, "datatype"),
+        (GNURADIO, {}, "add --sample-rate and --centre"),
+        (GNURADIO, TUNED | {"ppm": 0}, "the flowgraph sets it"),
+        (GNURADIO, TUNED | {"datatype": "rf32_le"}, "add --audio-input"),
+        (GNURADIO, TUNED | {"datatype": "wav"}, "not a datatype"),
     ],
 )
 def test_what_a_receiver_cannot_do_is_refused_in_words(name, options, cure):
@@ -136,6 +137,11 @@ def test_the_lowest_rate_that_serves_is_taken_and_images_are_avoided():
     assert planned(145e6).sample_rate_hz == 1.024e6
     assert abs(planned(145e6, 145.8e6).centre_hz - 145.4e6) > 50e3
     assert planned(144e6, 146e6).sample_rate_hz == 2.4e6
+
+
+def test_a_channel_at_the_end_of_the_range_is_approached_from_inside():
+    assert receiver(TCP, frequencies_hz=(24.05e6,)).info.centre_hz > 24.2e6
+    assert receiver(TCP, frequencies_hz=(1765.95e6,)).info.centre_hz < 1765.8e6
 
 
 @given(st.lists(st.integers(0, 12_000), max_size=20), st.integers(0, 3))

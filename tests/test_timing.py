@@ -180,6 +180,16 @@ def test_a_restart_is_measured_afresh_and_keeps_the_count(method):
     assert worst_deg(found, 100) < 1
 
 
+@pytest.mark.parametrize("real_samples", [4, 16])
+def test_a_timer_that_counts_at_half_or_twice_the_rate_is_not_trusted(method, real_samples):
+    found = bearings(
+        loose_start(0, plan={"dwell_samples": real_samples}),
+        method=method,
+        array=scene(plan={"dwell_samples": 8}).array,
+    )
+    assert trusted(found) == []
+
+
 def test_a_delay_once_seen_to_be_long_is_never_trusted_again(method):
     found = bearings(loose_start(1, 11, 9), method=method)
     assert [bearing.offset_s for bearing in trusted(found)] == pytest.approx([0, 0.1, 0.2], abs=0.01)

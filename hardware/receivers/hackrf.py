@@ -19,6 +19,7 @@ from .live import Receiver
 from .program import Program, require, run, tidy_up
 
 _RATES_HZ = (8e6, 10e6, 12e6, 16e6, 20e6)  # below the first, its filter lets aliases in
+_RANGE_HZ = 1e6, 6e9
 _NUMBERS = {"board": range(8), "amp": range(2), "lna": range(0, 41, 8), "vga": range(0, 63, 2)}
 _DEFAULT_LNA_DB, _DEFAULT_VGA_DB = 16, 20
 _SETTLING_S = 0.1  # hackrf_transfer may start the stream before it tunes
@@ -57,9 +58,11 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
     cake = options.array if options.array and options.array.switch.sync == "clocked" else None
     if "board" in numbers and not cake:
         raise InputError('board= chooses an Opera Cake, which needs an --array with sync = "clocked"')
-    info = tuning.plan(name, options, operacake.usable_rates_hz(cake, rates_hz) if cake else rates_hz, "ci8")
+    if cake:
+        rates_hz = operacake.usable_rates_hz(cake, rates_hz)
+    info = tuning.plan(name, options, rates_hz, "ci8", _RANGE_HZ)
     tuned_hz = tuning.corrected_hz(info.centre_hz or 0, options.ppm)
-    if not 1e6 <= tuned_hz <= 6e9:
+    if not _RANGE_HZ[0] <= tuned_hz <= _RANGE_HZ[1]:
         raise InputError(f"a HackRF does not tune to {format_frequency(tuned_hz)}; it covers 1 MHz to 6000 MHz")
     rate_hz = round(info.sample_rate_hz)
     settings = {"-f": tuned_hz, "-s": rate_hz, "-l": lna_db, "-g": vga_db}
@@ -134,7 +137,7 @@ def _samples(program: Program, job: _Job) -> Link:
             if not (report := re.search(r"in buffer, (\d{1,10}) overruns", line)):
                 continue
             if int(report[1]) > overruns:
-                if job.time_mode:  # a new stream starts the switch again, which regains the count
+                if job.hold:  # a new stream starts the switch again, which regains the count
                     raise Fault("the HackRF overran; give it a USB port of its own, or lower --sample-rate")
                 overruns = int(report[1])
                 yield Loss()

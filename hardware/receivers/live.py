@@ -113,7 +113,9 @@ class _Reader(threading.Thread):
             if isinstance(item, Loss):
                 self._lose()
                 pace = Pace()
-            elif not isinstance(item, Alive):
+            elif isinstance(item, Alive):
+                self._worked = True
+            else:
                 self._take(item, pace)
             patience_s, heard_s = _STALL_S, now_s()
         raise Fault("the stream ended")

@@ -11,6 +11,7 @@ from . import address, tuning
 
 _RATES_HZ = (1.024e6, 2.048e6, 2.4e6)  # the chip makes these exactly, and loses samples above the last
 _LEAST_HZ, _MOST_HZ = 100e3, 2.2e9  # of any tuner
+_USUAL_RANGE_HZ = 24e6, 1766e6
 _DEFAULT_GAIN_DB = 30.0  # fixed, since an automatic gain may follow the switching
 
 
@@ -35,7 +36,7 @@ def rtl_settings(name: str, options: SourceOptions) -> RtlSettings:
     gain_db = _DEFAULT_GAIN_DB if options.gain_db is None else None if options.gain_db == "auto" else options.gain_db
     if gain_db is not None and not -10 <= gain_db <= 50:
         raise InputError(f"an RTL-SDR has no gain of {gain_db:g} dB; give --gain 0 to 50, or auto")
-    info = tuning.plan(name, options, _RATES_HZ, "cu8")
+    info = tuning.plan(name, options, _RATES_HZ, "cu8", _USUAL_RANGE_HZ)
     centre_hz = info.centre_hz or 0
     if not _LEAST_HZ <= centre_hz <= _MOST_HZ:
         raise InputError(f"no RTL-SDR tunes to {format_frequency(centre_hz)}; most cover 24 MHz to 1766 MHz")

@@ -38,7 +38,8 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
         raise InputError(f"{name} has no bias tee; leave out --bias-tee")
     if options.sample_rate_hz:
         _require_within(name, "sample at", options.sample_rate_hz, can["rates_hz"])
-    info = tuning.unclocked(name, tuning.plan(name, options, _usual_rates_hz(can["rates_hz"]), "cf32_le"))
+    info = tuning.plan(name, options, _usual_rates_hz(can["rates_hz"]), "cf32_le", *can["frequencies_hz"])
+    info = tuning.unclocked(name, info)
     _require_within(name, "tune to", info.centre_hz or 0, can["frequencies_hz"])
     job |= {
         "rate_hz": info.sample_rate_hz,

@@ -1,6 +1,7 @@
 """Choosing a sample rate and a centre that suit the switch and every channel."""
 
 import logging
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,10 +14,13 @@ from cdf.stream import StreamInfo
 from cdf.units import format_frequency
 
 _FLAT_SHARE = 0.375  # of the rate, on each side of the centre: the HackRF's filter, which is the narrowest
+_CROWDED_HZ = 50e3
 _log = logging.getLogger("cdf")
 
+_Range = tuple[float, float]
 
-def plan(name: str, options: SourceOptions, rates_hz: Sequence[float], datatype: str) -> StreamInfo:
+
+def plan(name: str, options: SourceOptions, rates_hz: Sequence[float], datatype: str, *ranges_hz: _Range) -> StreamInfo:
     """What to ask of an IQ receiver: the first of its rates that holds every channel, unless told otherwise."""
     channels_hz, array = options.frequencies_hz, options.array
     if not channels_hz and options.centre_hz is None:
@@ -26,7 +30,7 @@ def plan(name: str, options: SourceOptions, rates_hz: Sequence[float], datatype:
     if array and array.switch.dwell_samples and array.switch.sync != "clocked" and options.sample_rate_hz is None:
         raise InputError("the array file gives dwell_samples, but not at what rate; give --sample-rate, or use dwell_s")
     for rate_hz in [options.sample_rate_hz] if options.sample_rate_hz else rates_hz:
-        centre_hz = options.centre_hz or _best_centre_hz(channels_hz, rate_hz)
+        centre_hz = options.centre_hz or _best_centre_hz(channels_hz, rate_hz, ranges_hz)
         offsets_hz = np.abs(np.subtract(channels_hz, centre_hz))
         reach_hz = _reach_hz(array, rate_hz)
         if offsets_hz.max(initial=0) + reach_hz <= _FLAT_SHARE * rate_hz and (
@@ -72,19 +76,18 @@ def _reach_hz(array: Array | None, rate_hz: float) -> float:
     return 0.65 * max(switching_hz + DEFAULT_BANDWIDTH_HZ, 3 * DEFAULT_BANDWIDTH_HZ)
 
 
-def _best_centre_hz(channels_hz: Sequence[float], rate_hz: float) -> float:
+def _best_centre_hz(channels_hz: Sequence[float], rate_hz: float, ranges_hz: Sequence[_Range]) -> float:
     """The centre that keeps the channels furthest from the DC spike, the filter's skirts and each other's images."""
     middle_hz = (min(channels_hz) + max(channels_hz)) / 2
     centres_hz = np.round(middle_hz + np.linspace(-1, 1, 401) * _FLAT_SHARE * rate_hz, -3)
-    centres_hz = centres_hz[centres_hz > 0]
+    # A channel near the end of one of the tuner's ranges can be approached from one side only.
+    least_hz, most_hz = next(((low, high) for low, high in ranges_hz if low <= middle_hz <= high), (1e3, math.inf))
+    centres_hz = centres_hz.clip(least_hz, most_hz)
     offsets_hz = np.unique(channels_hz) - centres_hz[:, None]
     # A channel's image lies at minus its offset. With itself, this is its distance from the spike.
     from_images_hz = np.abs(offsets_hz[:, :, None] + offsets_hz[:, None, :]).min(axis=(1, 2)) / 2
     from_skirts_hz = _FLAT_SHARE * rate_hz - np.abs(offsets_hz).max(axis=1)
-    # Channels in the skirts, where no centre keeps them out, still must not lie on the spike.
-    from_spike_hz = np.abs(offsets_hz).min(axis=1)
-    from_ends_hz = from_skirts_hz + (0.5 - _FLAT_SHARE) * rate_hz
     room_hz = np.minimum(from_images_hz, from_skirts_hz)
-    if room_hz.max() < DEFAULT_BANDWIDTH_HZ * 4:
-        room_hz = np.minimum(from_spike_hz, from_ends_hz)
+    if room_hz.max() < _CROWDED_HZ:  # put up with images and skirts, but still keep off the spike
+        room_hz = np.minimum(np.abs(offsets_hz).min(axis=1), from_skirts_hz + (0.5 - _FLAT_SHARE) * rate_hz)
     return float(centres_hz[room_hz.argmax()])

@@ -5,6 +5,7 @@ import subprocess
 import threading
 import time
 from contextlib import closing, contextmanager
+from functools import cache
 from pathlib import Path
 
 import support
@@ -108,9 +109,16 @@ class Listener:
         return self.bearings[-1]
 
 
+@cache
+def _warm():
+    """A live source will not wait while the chain's loops are compiled."""
+    support.bearings(support.scene(support.emitter(modulation="fm"), plan=support.BLANK, duration_s=0.1))
+
+
 @contextmanager
 def listening(source, true_deg=TRUE_DEG, within_deg=1.5, **settings):
     """On the way out, checks that no wrong bearing was ever trusted and that no thread is left."""
+    _warm()
     threads = threading.active_count()
     with closing(source.events()) as events:
         yield (listener := Listener(events, settings))
