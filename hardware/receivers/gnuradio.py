@@ -52,25 +52,23 @@ class _Flowgraph:
         deadline_s = now_s() + _CONNECTING_S  # time for a flowgraph that was started along with cdf
         while now_s() < deadline_s:
             with ExitStack() as stack:
-                context = zmq.Context()
-                stack.callback(context.destroy, linger=0)
-                if found := (yield from self._connect(context, deadline_s)):
+                if found := (yield from self._connect(stack, deadline_s)):
                     yield from self._read(*found)
             time.sleep(POLL_S)
         raise Fault("no ZMQ PUB Sink or ZMQ PUSH Sink answers; start the flowgraph first, and check the sink's address")
 
-    def _connect(
-        self, context: "zmq.Context[_Socket]", deadline_s: float
-    ) -> Generator[None, None, tuple[_Socket, _Socket] | None]:
+    def _connect(self, stack: ExitStack, deadline_s: float) -> Generator[None, None, tuple[_Socket, _Socket] | None]:
         """Try both kinds of socket at once: the sink shakes hands only with one. Gives that and its monitor."""
-        sockets = {}
+        context, sockets = stack.enter_context(zmq.Context()), {}
         for kind in (zmq.SUB, zmq.PULL):
-            socket = context.socket(kind)
+            socket = stack.enter_context(context.socket(kind))
+            socket.linger = 0
             socket.rcvhwm, socket.maxmsgsize, socket.ipv6 = _QUEUE_MESSAGES, _MOST_MESSAGE_BYTES, "[" in self._endpoint
             socket.reconnect_ivl = _NEVER_MS
             if kind == zmq.SUB:
                 socket.subscribe(b"")
-            sockets[socket.get_monitor_socket(_JOINED | _PARTED)] = socket
+            sockets[stack.enter_context(socket.get_monitor_socket(_JOINED | _PARTED))] = socket
+            stack.callback(socket.disable_monitor)  # first: an event for a closed monitor hangs ZeroMQ's thread
             try:
                 socket.connect(self._endpoint)
             except zmq.ZMQError as error:
