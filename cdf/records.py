@@ -4,6 +4,9 @@ from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta
+from msgspec.structs import replace
+
+from cdf.units import compass_deg
 
 GAP = "gap"
 RESYNC = "resync"
@@ -12,6 +15,7 @@ RELATIVE = "relative"
 AMBIGUOUS = "ambiguous"
 MULTIPATH = "multipath"
 FLAGS = (GAP, RESYNC, OVERLOAD, RELATIVE, AMBIGUOUS, MULTIPATH)
+SPECTRUM_POINTS = 360
 
 Lock = Literal["searching", "locked", "resync", "relative"]
 
@@ -36,6 +40,16 @@ class Bearing(msgspec.Struct, frozen=True, kw_only=True):
     flags: tuple[_Word, ...]
 
 
+class AngularSpectrum(msgspec.Struct, frozen=True, kw_only=True):
+    """How much power seems to come from each way, on one channel."""
+
+    frequency_hz: float
+    # Against the peak. Entry n is for the bearing n°, counted as the report's bearings are.
+    levels_db: Annotated[
+        tuple[Annotated[float, Meta(ge=-200, le=0)], ...], Meta(min_length=SPECTRUM_POINTS, max_length=SPECTRUM_POINTS)
+    ]
+
+
 class Report(msgspec.Struct, frozen=True, kw_only=True):
     """One window's outcome. It is sent even with the squelch shut, so a display can tell quiet from dead."""
 
@@ -45,3 +59,17 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     lost_samples: int = 0  # known to be missing since the stream was joined
     bearings: tuple[Bearing, ...] = ()
     notes: tuple[_Note, ...] = ()  # for the operator; each is given once
+    spectra: tuple[AngularSpectrum, ...] = ()  # on request, for the channels that have a bearing
+    # Where the array's north, its front, points. With it the bearings are true; without, they count from that front.
+    heading_deg: Annotated[float, Meta(ge=0, lt=360)] | None = None
+
+    def turned(self, heading_deg: float) -> "Report":
+        """With true bearings, for an array whose front points this way."""
+        turn_deg = heading_deg - (self.heading_deg or 0)
+        cut = -round(turn_deg) % SPECTRUM_POINTS
+        return replace(
+            self,
+            heading_deg=compass_deg(heading_deg, 4),
+            bearings=tuple(replace(b, bearing_deg=compass_deg(b.bearing_deg + turn_deg, 4)) for b in self.bearings),
+            spectra=tuple(replace(s, levels_db=s.levels_db[cut:] + s.levels_db[:cut]) for s in self.spectra),
+        )
