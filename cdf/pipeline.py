@@ -1,27 +1,52 @@
 """The one pipeline behind live display, replay and logging: a source's events in, reports out."""
 
+import math
 from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass, replace
 
+import msgspec
+
+from cdf.dsp import handover
+from cdf.dsp.angular import angular_spectra
 from cdf.dsp.audio_finder import AudioFinder
 from cdf.dsp.finder import Finder
-from cdf.dsp.heard import Tap
+from cdf.dsp.heard import Heard, Tap
 from cdf.dsp.iq_finder import IqFinder
-from cdf.dsp.windows import Windower
+from cdf.dsp.windows import Window, Windower
 from cdf.errors import InputError
 from cdf.records import Report
 from cdf.settings import Settings
 from cdf.stream import Block, End, Event, Idle, StreamInfo
 
 
+@dataclass
+class _Chain:
+    info: StreamInfo
+    windower: Windower
+    finder: Finder
+    lost_samples: int = 0  # as last reported
+    lost_before: int = 0  # under earlier windowers
+
+
 class Pipeline:
-    def __init__(self, settings: Settings, info: StreamInfo | None = None, tap: Tap | None = None) -> None:
-        """Given `info`, settings that cannot work with that stream are refused now, not at its first block."""
-        self._settings = settings
+    def __init__(
+        self, settings: Settings, info: StreamInfo | None = None, tap: Tap | None = None, patient: bool = False
+    ) -> None:
+        """Given `info`, settings that cannot work with that stream are refused now, not at its first block.
+
+        Only the first stream can be an error, since a logger outlives a bad later one. If `patient`, not even that.
+        """
+        self.settings = settings
         self.tap = tap
-        self._chain: tuple[StreamInfo, Windower, Finder] | None = None
+        self.with_spectra = False  # whether reports carry the angular spectrum
+        self.doubted = False  # whether the switch's count has ever been in doubt in this run of samples
+        self._chain: _Chain | None = None
+        self._last: StreamInfo | None = None  # of the latest chain
         self._stop = 0
         self._refused: StreamInfo | None = None
-        self._must_start = True  # only the first stream can be an error; a logger outlives a bad later one
+        self._must_start = not patient
+        self._sought = False
+        self._sure_s = 0.0  # how far a signal had borne the count out, before any doubt
         if info is not None:
             self._start(info)
 
@@ -35,41 +60,123 @@ class Pipeline:
                 self._chain = None
             yield event
 
+    def change(self, settings: Settings) -> None:
+        """Carry on with other settings, and the switch's count as good or as lost as it was.
+
+        If they cannot work, raise InputError and carry on with the old ones.
+        """
+        old, chain, info = self.settings, self._chain, None if self._refused else self._last
+        first_hz = [(each.frequencies_hz or (info.frequencies_hz if info else ()))[:1] for each in (old, settings)]
+        if settings.known_frequency_hz is None and first_hz[0] != first_hz[1]:
+            settings = replace(settings, known_bearing_deg=None)  # that was of a transmitter on the other channel
+        if info is not None:
+            finder = _finder(info, settings)
+            if chain and self._stop:
+                if _switching(old, info) == _switching(settings, info):
+                    handover.hand_over(chain.finder, finder, unbroken=True)
+                else:
+                    self._join(finder, math.inf)
+            if chain:
+                chain.finder = finder
+                if settings.window_s != old.window_s:
+                    chain.windower, chain.lost_before = Windower(info, settings.window_s), chain.lost_samples
+        self.settings, self._refused = settings, None
+
+    def seek(self) -> None:
+        """The next block will be from another part of the same recording, and not its start."""
+        self._sought = True
+
+    def count_on(self, bearing_deg: float, frequency_hz: float | None) -> None:
+        """Fix relative bearings by the next transmission on this channel, which comes from this bearing."""
+        if self._chain is None:
+            raise InputError("nothing is being received; start the source first")
+        handover.count_on(self._chain.finder, bearing_deg, frequency_hz)
+
     def _start(self, info: StreamInfo) -> None:
-        finder = (AudioFinder if info.is_audio else IqFinder)(info, self._settings)
-        self._chain = info, Windower(info, self._settings.window_s), finder
-        self._must_start = False
+        self._chain = _Chain(info, Windower(info, self.settings.window_s), _finder(info, self.settings))
+        self._last, self._must_start = info, False
+
+    def _join(self, finder: Finder, at_s: float) -> None:
+        """Start a finder part way through a stream."""
+        handover.forget_first_transmission(finder)
+        if self.doubted and at_s >= self._sure_s:
+            finder.lose_count()
 
     def _process(self, block: Block) -> Iterator[Report]:
-        last = self._chain[0] if self._chain else None
-        if block.info != self._refused and (block.info != last or block.index < self._stop):
-            yield from self._flush()
-            self._chain = self._refused = None
-            try:
-                self._start(block.info)
-            except InputError as error:
-                if self._must_start:
-                    raise
-                self._refused = block.info
-                note = f"this stream is skipped: {error}"[:1000]
-                yield Report(
-                    offset_s=block.index / block.info.sample_rate_hz, duration_s=0, lock="searching", notes=(note,)
-                )
-            if self._chain and last and block.info.run == last.run and block.index > 0:
-                self._chain[2].lose_count()  # retuned or resumed, and nothing says that the switch kept step
-        if self._chain is None:  # refused
+        last = self._chain.info if self._chain else None
+        if block.info != self._refused and (self._sought or block.info != last or block.index < self._stop):
+            yield from self._restart(block)
+        chain, self._sought = self._chain, False
+        if chain is None:  # refused
             return
-        _, windower, finder = self._chain
         if block.uncounted:
             yield from self._flush()
-            finder.lose_count()
+            chain.finder.lose_count()
+            self.doubted = True
         self._stop = block.stop
-        for window in windower.push(block):
-            yield finder.process(window, self.tap)
+        for window in chain.windower.push(block):
+            yield self._report(chain, window)
+
+    def _restart(self, block: Block) -> Iterator[Report]:
+        old, onwards, at_s = self._chain, block.index >= self._stop, block.index / block.info.sample_rate_hz
+        last = self._last if old or self._sought or self._stop else None
+        if not self._sought:
+            yield from self._flush()
+        self._chain = self._refused = None
+        self._stop = block.stop
+        try:
+            self._start(block.info)
+        except InputError as error:
+            if self._must_start:
+                raise
+            self._refused = block.info
+            note = f"this stream is skipped: {error}"[:1000]
+            yield Report(offset_s=at_s, duration_s=0, lock="searching", notes=(note,))
+        if self._chain is None:
+            return
+        finder = self._chain.finder
+        if self._sought and block.info == last:
+            if old and onwards:
+                handover.hand_over(old.finder, finder, unbroken=False)
+            else:
+                self._join(finder, at_s)
+        elif last and block.info.run == last.run and block.index > 0:
+            finder.lose_count()  # retuned or resumed, and nothing says that the switch kept step
+            handover.forget_first_transmission(finder)
+            self.doubted = True
+        elif self._sought:
+            self._join(finder, math.inf)
+        else:
+            self.doubted, self._sure_s = False, 0.0
 
     def _flush(self) -> Iterator[Report]:
         if self._chain is not None:
-            _, windower, finder = self._chain
-            for window in windower.flush():
-                yield finder.process(window, self.tap)
+            for window in self._chain.windower.flush():
+                yield self._report(self._chain, window)
         self._stop = 0
+
+    def _report(self, chain: _Chain, window: Window) -> Report:
+        heard: list[Heard] = []
+        report = chain.finder.process(window, heard.append)
+        if self.tap:
+            self.tap(heard[0])
+        self.doubted |= report.lock in ("resync", "relative")
+        if not self.doubted and report.bearings:
+            self._sure_s = report.offset_s + report.duration_s
+        chain.lost_samples = chain.lost_before + report.lost_samples
+        if chain.lost_before:
+            report = msgspec.structs.replace(report, lost_samples=chain.lost_samples)
+        if self.with_spectra and report.bearings and (array := self.settings.array or chain.info.array):
+            spectra = angular_spectra(heard[0], array, self.settings.calibration)
+            report = msgspec.structs.replace(report, spectra=spectra)
+        return report
+
+
+def _finder(info: StreamInfo, settings: Settings) -> Finder:
+    return (AudioFinder if info.is_audio else IqFinder)(info, settings)
+
+
+def _switching(settings: Settings, info: StreamInfo) -> object:
+    """All that the switch's timing depends on."""
+    array = settings.array or info.array
+    return array and (array.switch, array.sequence)

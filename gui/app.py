@@ -1,4 +1,4 @@
-"""Starting Qt and the station, and stopping them."""
+"""Starting Qt and the window, and stopping them."""
 
 import os
 import signal
@@ -6,30 +6,35 @@ import sys
 import time
 from pathlib import Path
 
-from PySide6.QtCore import QMessageLogContext, QTimer, QtMsgType, qInstallMessageHandler
+from PySide6.QtCore import QMessageLogContext, Qt, QTimer, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication
 
 from cdf.errors import InputError
-from cdf.net.station import Station
+from cdf.station.link import Station
 
+from . import memory, theme
 from .window import Console
 
-_SCREENSHOT_AFTER_BEARING_S = 1.6
-_SCREENSHOT_LATEST_S = 8.0
+_SCREENSHOT_AFTER_BEARING_S = 5.0  # of signal
+_SCREENSHOT_LATEST_S = 10.0
 _SCREENSHOT_FIRST_REPORT_S = 30.0  # a first run has loops to compile
-_LOOP_PAUSE_S = 0.5  # a source that has ended for longer than this is not about to start again
+_SCREENSHOT_SETTLE_MS = 150  # for every panel to have had its turn
 
 
-def run(station: Station, screenshot: Path | None) -> None:
-    """The `cdf.consoles` entry point."""
+def run(station: Station, screenshot: Path | None, given: set[str]) -> None:
+    """The `cdf.consoles` entry point. `given` names the settings that the command line has decided."""
     application = _start_qt()
-    console = Console(station.address, station.name, lambda: station.error)
+    theme.apply(application)
+    console = Console(station, None if screenshot else memory.user_store())
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: QTimer.singleShot(0, application.quit))
+        signal.signal(number, lambda *_: QTimer.singleShot(0, application.exit))
+    first = station.status
+    console.recall_settings(given)
     console.show()
     if screenshot:
+        console.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        console.move(1, 60)  # from under an idle mouse, which would light a button
         _stop_when_worth_seeing(application, console)
-    station.start()
     try:
         application.exec()
         if screenshot and not console.grab().save(str(screenshot)):
@@ -37,9 +42,8 @@ def run(station: Station, screenshot: Path | None) -> None:
     finally:
         console.close()
         qInstallMessageHandler(None)
-        station.stop()
-    if station.error:
-        raise InputError(station.error)
+    if console.desk.status.failure and console.desk.status.address == first.address:
+        raise InputError(console.desk.status.failure)
 
 
 def _start_qt() -> QApplication:
@@ -68,21 +72,18 @@ def _start_qt() -> QApplication:
 
 
 def _stop_when_worth_seeing(application: QApplication, console: Console) -> None:
-    """A little after the first bearing, at the end of the source, or after a while with neither."""
-    running_s = time.monotonic()
-    due_s = running_s + _SCREENSHOT_FIRST_REPORT_S
+    """A few seconds after the first bearing, at the end of the source, or after a while with neither."""
+    desk, picture = console.desk, console.desk.picture
+    due_s = time.monotonic() + _SCREENSHOT_FIRST_REPORT_S
 
     def check() -> None:
-        nonlocal due_s, running_s
-        now_s = time.monotonic()
-        if console.picture.report:
-            due_s = min(due_s, now_s + _SCREENSHOT_LATEST_S)
-        if console.picture.pointers(now_s):
-            due_s = min(due_s, now_s + _SCREENSHOT_AFTER_BEARING_S)
-        if not console.picture.ended:
-            running_s = now_s
-        if now_s >= due_s or now_s - running_s > _LOOP_PAUSE_S:
-            application.exit()
+        nonlocal due_s
+        if picture.report:
+            due_s = min(due_s, time.monotonic() + _SCREENSHOT_LATEST_S)
+        enough = picture.history and picture.signal_s > picture.history[0][0] + _SCREENSHOT_AFTER_BEARING_S
+        if enough or desk.status.ended or time.monotonic() > due_s:
+            timer.stop()
+            QTimer.singleShot(_SCREENSHOT_SETTLE_MS, application.exit)
 
     timer = QTimer(console, interval=50)
     timer.timeout.connect(check)

@@ -1,106 +1,202 @@
 """The plan position indicator: a compass rose, and a pointer from its centre (§6.10)."""
 
 import math
+from dataclasses import dataclass, field
 
-from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
+from PySide6.QtCore import QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPixmap
 from PySide6.QtWidgets import QWidget
 
-from cdf.records import Bearing
+from cdf.units import wrap
 
-from . import theme
+from . import rose, theme
 from .picture import AFTERGLOW_S, Pointer
 
-_FULL_SCALE_DB = 30.0
-_SHORTEST = 0.45  # of the full length, so that a weak signal's pointer can still be read
-_CARDINALS = {0: "N", 90: "E", 180: "S", 270: "W"}
+_EASE_S = 0.05  # the pointer glides between the windows of one transmission, and leaps to a new one
+_MOST_LOBES = 3
+
+
+@dataclass(frozen=True)
+class Marker:
+    """Where the demo's transmitter or its reflection really is."""
+
+    bearing_deg: float
+    on_air: bool = True
+
+
+@dataclass(frozen=True)
+class Scene:
+    now_s: float = 0.0
+    pointers: list[Pointer] = field(default_factory=list)
+    afterglow: list[Pointer] = field(default_factory=list)
+    markers: tuple[Marker, ...] = ()  # the transmitter, then any reflection
+    heading_deg: float | None = None
+    heading_up: bool = False
+    reciprocal: bool = False
+
+    @property
+    def up_deg(self) -> float:
+        return (self.heading_deg or 0.0) if self.heading_up else 0.0
 
 
 def colour_of(pointer: Pointer) -> QColor:
     return theme.HELD if pointer.held else theme.FLAGGED if pointer.bearing.flags else theme.GOOD
 
 
-def _towards(bearing_deg: float, distance: float) -> QPointF:
-    """North is up, and the screen's y runs down."""
-    angle = math.radians(bearing_deg)
-    return QPointF(distance * math.sin(angle), -distance * math.cos(angle))
-
-
-def _length(bearing: Bearing, radius: float) -> float:
-    strength = min(1.0, max(0.0, bearing.snr_db / _FULL_SCALE_DB))
-    return 0.94 * radius * (_SHORTEST + (1 - _SHORTEST) * strength)
-
-
 class Ppi(QWidget):
+    dragged = Signal(int, float)  # which marker, and to what bearing
+
     def __init__(self) -> None:
         super().__init__()
-        self.setMinimumSize(320, 320)
+        self.setMinimumSize(260, 260)
         self.setAccessibleName("Bearing display")
-        self._pointers: list[Pointer] = []
-        self._afterglow: list[Pointer] = []
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.setMouseTracking(True)
+        self.frames = 0  # painted so far
+        self._scene = Scene()
+        self._shown_deg: dict[object, float] = {}  # for each transmission, where its pointer has got to
+        self._backdrop: tuple[object, QPixmap] | None = None
+        self._dragging: int | None = None
 
-    def show_pointers(self, pointers: list[Pointer], afterglow: list[Pointer]) -> None:
-        self._pointers, self._afterglow = pointers, afterglow
-        self.update()
+    @property
+    def radius(self) -> float:
+        return 0.425 * min(self.width(), self.height()) - 2
+
+    def show_scene(self, scene: Scene) -> None:
+        old, self._scene = self._scene, scene
+        # A paused clock or a new heading must not leave a pointer part of the way there.
+        gliding = scene.now_s > old.now_s and scene.heading_deg == old.heading_deg
+        lag = math.exp((old.now_s - scene.now_s) / _EASE_S) if gliding else 0.0
+        shown_deg: dict[object, float] = {}
+        for pointer in scene.pointers:
+            to_deg = pointer.bearing.bearing_deg
+            behind_deg = wrap(self._shown_deg.get(pointer.transmission, to_deg) - to_deg, 360) * lag
+            shown_deg[pointer.transmission] = to_deg + round(behind_deg, 2)
+        moved, self._shown_deg = shown_deg != self._shown_deg, shown_deg
+        fading = bool(scene.afterglow) and scene.now_s != old.now_s
+        if moved or fading or vars(old) | {"now_s": scene.now_s} != vars(scene):
+            self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        radius = 0.43 * min(self.width(), self.height())
+        self.frames += 1
+        scene, radius = self._scene, self.radius
         with QPainter(self) as painter:
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            painter.translate(self.width() / 2, self.height() / 2)
-            self._draw_rose(painter, radius)
-            for glow in self._afterglow:
-                colour = theme.FLAGGED if glow.bearing.flags else theme.GOOD
-                painter.setPen(QPen(theme.faded(colour, 0.22 * (1 - glow.age_s / AFTERGLOW_S) ** 2), radius / 130))
-                painter.drawLine(QPointF(), _towards(glow.bearing.bearing_deg, _length(glow.bearing, radius)))
-            for number, pointer in enumerate(self._pointers, 1):
-                self._draw_pointer(painter, radius, pointer, str(number) if len(self._pointers) > 1 else "")
+            painter.drawPixmap(0, 0, self._backdrop_now())
+            self._centre(painter)
+            lobed = [pointer for pointer in scene.pointers if pointer.lobe_db and not pointer.held]
+            for pointer in lobed[:_MOST_LOBES]:
+                rose.lobe(painter, radius, pointer.lobe_db, pointer.lobe_from_deg - scene.up_deg, colour_of(pointer))
+            self._draw_afterglow(painter)
+            for pointer in sorted(scene.pointers, key=lambda pointer: not pointer.held):
+                self._draw_pointer(painter, pointer)
             painter.setPen(Qt.PenStyle.NoPen)
             painter.setBrush(theme.SCALE)
-            painter.drawEllipse(QPointF(), radius / 60, radius / 60)
+            painter.drawEllipse(QPointF(), radius / 55, radius / 55)
+            for number, marker in enumerate(scene.markers):
+                colour = theme.TRUTH if marker.on_air else theme.FAINT
+                rose.marker(painter, self._place(marker), max(6, 0.028 * radius), colour, is_echo=bool(number))
 
-    def _draw_rose(self, painter: QPainter, radius: float) -> None:
-        painter.setPen(QPen(theme.SCALE, radius / 200))
-        painter.setBrush(theme.FACE)
-        painter.drawEllipse(QPointF(), radius, radius)
-        painter.setPen(QPen(theme.GRID, 1))
-        painter.setBrush(Qt.BrushStyle.NoBrush)
-        for ring in (1 / 3, 2 / 3):
-            painter.drawEllipse(QPointF(), radius * ring, radius * ring)
-        for degrees in range(0, 360, 30):
-            painter.drawLine(QPointF(), _towards(degrees, radius))
-        for degrees in range(0, 360, 2):
-            inner = 0.94 if degrees % 30 == 0 else 0.96 if degrees % 10 == 0 else 0.982
-            painter.setPen(QPen(theme.SCALE, radius / (200 if degrees % 10 == 0 else 400)))
-            painter.drawLine(_towards(degrees, inner * radius), _towards(degrees, radius))
-        for degrees in range(0, 360, 30):
-            cardinal = degrees in _CARDINALS
-            painter.setPen(theme.TEXT if cardinal else theme.SCALE)
-            painter.setFont(theme.font(radius * (0.085 if cardinal else 0.055), bold=cardinal))
-            self._label(painter, _towards(degrees, 1.085 * radius), _CARDINALS.get(degrees, f"{degrees:03d}"))
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        if event.button() == Qt.MouseButton.LeftButton:
+            self._dragging = self._marker_at(event)
 
-    def _draw_pointer(self, painter: QPainter, radius: float, pointer: Pointer, label: str) -> None:
-        """A flagged pointer is dashed and hollow, so that it differs by more than colour."""
-        bearing, colour = pointer.bearing, colour_of(pointer)
-        degrees, length = bearing.bearing_deg, _length(bearing, radius)
-        painter.setPen(Qt.PenStyle.NoPen)
-        painter.setBrush(theme.faded(colour, 0.16))
-        spread = min(2 * bearing.sigma_deg, 90)
-        disc = QRectF(-radius, -radius, 2 * radius, 2 * radius)
-        painter.drawPie(disc, round(16 * (90 - degrees % 360 - spread)), round(32 * spread))
-        pen = QPen(colour, radius / (110 if pointer.held else 55), c=Qt.PenCapStyle.FlatCap)
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self._dragging is not None:
+            at = event.position() - QRectF(self.rect()).center()
+            self.dragged.emit(self._dragging, (math.degrees(math.atan2(at.x(), -at.y())) + self._scene.up_deg) % 360)
+        else:
+            self.setCursor(
+                Qt.CursorShape.ArrowCursor if self._marker_at(event) is None else Qt.CursorShape.OpenHandCursor
+            )
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self._dragging = None
+
+    def _place(self, marker: Marker) -> QPointF:
+        return rose.towards(marker.bearing_deg - self._scene.up_deg, self.radius)
+
+    def _marker_at(self, event: QMouseEvent) -> int | None:
+        """The nearest, from anywhere near the rim: the demo's stations do not keep still to be caught."""
+        at = event.position() - QRectF(self.rect()).center()
+        if not 0.75 < math.hypot(at.x(), at.y()) / self.radius < 1.2:
+            return None
+        distances = [(at - self._place(marker)).manhattanLength() for marker in self._scene.markers]
+        return distances.index(min(distances)) if distances else None
+
+    def _centre(self, painter: QPainter) -> None:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.translate(self.width() / 2, self.height() / 2)
+
+    def _draw_afterglow(self, painter: QPainter) -> None:
+        scene, radius = self._scene, self.radius
+        for glow in scene.afterglow:
+            colour = theme.FLAGGED if glow.bearing.flags else theme.GOOD
+            left = 1 - (scene.now_s - glow.heard_s) / AFTERGLOW_S
+            angle_deg, length = glow.bearing.bearing_deg - scene.up_deg, radius * rose.reach(glow.bearing.snr_db)
+            painter.setPen(QPen(theme.faded(colour, 0.24 * left**2), radius / 110, c=Qt.PenCapStyle.FlatCap))
+            painter.drawLine(QPointF(), rose.towards(angle_deg, length))
+
+    def _draw_pointer(self, painter: QPainter, pointer: Pointer) -> None:
+        """A flagged pointer is dashed and hollow, and a held one thin, so that they differ by more than colour."""
+        bearing, colour, radius = pointer.bearing, colour_of(pointer), self.radius
+        angle_deg = self._shown_deg[pointer.transmission] - self._scene.up_deg
+        rose.wedge(painter, radius, angle_deg, min(2 * bearing.sigma_deg, 90), colour)
+        if self._scene.reciprocal:
+            painter.setPen(QPen(theme.faded(colour, 0.7), radius / 160, Qt.PenStyle.DotLine))
+            painter.drawLine(QPointF(), rose.towards(angle_deg + 180, 0.72 * radius))
+            painter.drawLine(rose.towards(angle_deg + 180, 0.88 * radius), rose.towards(angle_deg + 180, radius))
+            painter.setFont(theme.font(max(10, 0.048 * radius)))
+            rose.label(painter, rose.towards(angle_deg + 180, 0.8 * radius), "QDM")
+        pen = QPen(colour, radius / (120 if pointer.held else 52), c=Qt.PenCapStyle.FlatCap)
         if bearing.flags:
             pen.setStyle(Qt.PenStyle.DashLine)
-        neck = _towards(degrees, length - 0.1 * radius)
-        painter.setPen(pen)
-        painter.drawLine(QPointF(), neck)
-        barb = _towards(degrees + 90, 0.03 * radius)
-        painter.setPen(QPen(colour, radius / 160))
-        painter.setBrush(theme.FACE if bearing.flags else colour)
-        painter.drawPolygon(QPolygonF([_towards(degrees, length), neck + barb, neck - barb]))
-        painter.setFont(theme.font(0.06 * radius, bold=True))
-        self._label(painter, neck + barb * 2.4, label)
+        beside = rose.arrow(painter, radius, angle_deg, radius * rose.reach(bearing.snr_db), pen, bool(bearing.flags))
+        if pointer.label:
+            painter.setFont(theme.font(max(11, 0.06 * radius), bold=True))
+            rose.label(painter, beside, pointer.label)
 
-    @staticmethod
-    def _label(painter: QPainter, centre: QPointF, text: str) -> None:
-        painter.drawText(QRectF(centre.x() - 200, centre.y() - 200, 400, 400), Qt.AlignmentFlag.AlignCenter, text)
+    def _backdrop_now(self) -> QPixmap:
+        """All that stands still, which is most of the cost of a frame."""
+        scene, ratio = self._scene, self.devicePixelRatioF()
+        key = self.size(), ratio, scene.heading_up, scene.heading_deg, len(scene.markers)
+        if self._backdrop is None or self._backdrop[0] != key:
+            pixmap = QPixmap(math.ceil(self.width() * ratio), math.ceil(self.height() * ratio))
+            pixmap.setDevicePixelRatio(ratio)
+            pixmap.fill(theme.BACKGROUND)
+            with QPainter(pixmap) as painter:
+                self._centre(painter)
+                rose.face(painter, self.radius)
+                rose.scale(painter, self.radius, scene.up_deg, scene.heading_deg is not None or not scene.heading_up)
+                if scene.heading_deg is not None or scene.heading_up:
+                    rose.heading_mark(painter, self.radius, (scene.heading_deg or 0) - scene.up_deg)
+                self._draw_keys(painter)
+            self._backdrop = key, pixmap
+        return self._backdrop[1]
+
+    def _draw_keys(self, painter: QPainter) -> None:
+        """What the marks mean, in whichever corners have room."""
+        scene = self._scene
+        frame = "Relative to the array" if scene.heading_deg is None else "True bearings"
+        corners = {
+            (-1, -1): [
+                "Heading up" if scene.heading_up else "North up",
+                frame,
+            ],
+            (-1, 1): ["Length: SNR", "Wedge: ±2σ", "Glow: the last 3 s", "Lobe: angular spectrum"],
+            (1, 1): ["◉ Transmitter", "◇ Reflection"][: len(scene.markers)]
+            + ["Drag round the rim"] * bool(scene.markers),
+        }
+        painter.setFont(theme.font(max(11, min(15, self.radius * 0.042))))
+        painter.setPen(theme.SCALE)
+        area = QRectF(-self.width() / 2, -self.height() / 2, self.width(), self.height()).adjusted(12, 10, -12, -8)
+        for (side, end), lines in corners.items():
+            align = Qt.AlignmentFlag.AlignLeft if side < 0 else Qt.AlignmentFlag.AlignRight
+            align |= Qt.AlignmentFlag.AlignTop if end < 0 else Qt.AlignmentFlag.AlignBottom
+            metrics = painter.fontMetrics()
+            inner_corners = [
+                (area.right() - metrics.horizontalAdvance(line), area.bottom() - (n + 1) * metrics.height())
+                for n, line in enumerate(lines if end < 0 else lines[::-1])
+            ]
+            if all(math.hypot(*corner) > 1.16 * self.radius for corner in inner_corners):
+                painter.drawText(area, align, "\n".join(lines))

@@ -1,117 +1,109 @@
-"""The bearing in figures, and the state of things in words."""
+"""The bearing in figures."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QColor, QPalette
-from PySide6.QtWidgets import QLabel, QVBoxLayout, QWidget
+from PySide6.QtGui import QFontMetrics
+from PySide6.QtWidgets import QGridLayout, QWidget
 
-from cdf.records import AMBIGUOUS, GAP, MULTIPATH, OVERLOAD, RELATIVE, RESYNC
-from cdf.units import compass_deg, format_frequency
+from . import theme, words
+from .picture import Pointer
+from .ppi import Scene, colour_of
+from .widgets import Text
 
-from . import theme
-from .picture import Picture, Pointer
-from .ppi import colour_of
-
-_MOST_LISTED = 6
-_FLAG_WORDS = {
-    GAP: "samples are missing",
-    RESYNC: "switch timing is in doubt",
-    OVERLOAD: "the receiver is overloaded",
-    RELATIVE: "the first aerial is not known",
-    AMBIGUOUS: "more than one bearing fits",
-    MULTIPATH: "reflections or another signal",
-}
-_LOCK_WORDS = {
-    "searching": "Looking for the switch",
-    "locked": "Switch timing good",
-    "resync": "Switch timing in doubt",
-    "relative": "Switch found; first aerial unknown",
-}
-
-
-class Line(QLabel):
-    def __init__(self, name: str, size_px: int, bold: bool = False) -> None:
-        super().__init__()
-        self.setObjectName(name)
-        self.setTextFormat(Qt.TextFormat.PlainText)  # a file's name is not markup
-        self.setFont(theme.font(size_px, bold))
-        self.setWordWrap(True)
-
-    def say(self, text: str, colour: QColor = theme.SCALE) -> None:
-        self.setText(text)
-        self.setVisible(bool(text))
-        palette = self.palette()
-        palette.setColor(QPalette.ColorRole.WindowText, colour)
-        self.setPalette(palette)
-
-
-def _degrees(pointer: Pointer) -> str:
-    return f"{compass_deg(pointer.bearing.bearing_deg, 1):05.1f}°"
-
-
-def _channel(pointer: Pointer) -> str:
-    frequency_hz = pointer.bearing.frequency_hz
-    return "Receiver audio" if frequency_hz is None else format_frequency(frequency_hz)
+_MOST_LISTED = 4
+_DESIGN_PX = 440, 720  # the panel's width and the window's height for which the sizes below are given
 
 
 class Readout(QWidget):
-    def __init__(self, source_name: str) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.setFixedWidth(350)
-        self._source_name = source_name
-        self._heading = Line("heading", 18)
-        self._bearing = Line("bearing", 84, bold=True)
-        self._detail = Line("detail", 20)
-        self._flags = Line("flags", 18, bold=True)
-        self._others = Line("others", 16)
-        self._note = Line("note", 14)
-        self._state = Line("state", 16)
-        self._source = Line("source", 14)
-        layout = QVBoxLayout(self)
-        for line in (self._heading, self._bearing, self._detail, self._flags, self._others):
-            layout.addWidget(line)
-        layout.addStretch()
-        for line in (self._note, self._state, self._source):
-            layout.addWidget(line)
+        self.setMinimumWidth(300)
+        self._caption, self._bearing, self._sigma = Text("caption"), Text("bearing", rigid=True), Text("sigma")
+        self._other_way, self._detail, self._frame = Text("other way"), Text("detail"), Text("frame")
+        self._flags, self._others = Text("flags", wrap=True), Text("others")
+        self._flags.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self._sigma.setAlignment(Qt.AlignmentFlag.AlignBottom)
+        self._other_way.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self._scale = 0.0
+        layout = QGridLayout(self)
+        layout.setContentsMargins(14, 8, 10, 4)
+        layout.setVerticalSpacing(1)
+        layout.setHorizontalSpacing(10)
+        layout.addWidget(self._caption, 0, 0, 1, 2)
+        layout.addWidget(self._bearing, 1, 0, 2, 1)
+        layout.addWidget(self._sigma, 1, 1)
+        layout.addWidget(self._other_way, 2, 1)
+        for number, line in enumerate((self._detail, self._frame, self._flags, self._others), 3):
+            layout.addWidget(line, number, 0, 1, 2)
+        layout.setColumnStretch(1, 1)
+        layout.setRowStretch(7, 1)
 
-    def show_picture(self, picture: Picture, now_s: float, error: str | None) -> None:
-        self._show_bearings(picture.pointers(now_s))
-        report = picture.report
-        if error:
-            self._state.say(f"Stopped: {error}", theme.FLAGGED)
-        elif report is None:
-            self._state.say("Source ended before one window" if picture.ended else "Waiting for the source")
-        elif picture.ended:
-            self._state.say("The source has ended", theme.TEXT)
-        elif picture.is_silent(now_s):
-            self._state.say("Source lost; waiting for it", theme.FLAGGED)
+    def show_scene(self, scene: Scene, channel_hz: float | None, several: int, waiting: str, paused: bool) -> None:
+        """`several` is how many pointers to keep room for, and `waiting` is what to say when there is none."""
+        self._fit()
+        self._list(scene, max(several, len(scene.pointers)))
+        if scene.heading_deg is None:
+            self._frame.say("Relative to the array's north; no heading is set")
         else:
-            lost = f"\n{report.lost_samples:,} samples lost" if report.lost_samples else ""
-            self._state.say(_LOCK_WORDS[report.lock] + lost, theme.TEXT if report.lock == "locked" else theme.FLAGGED)
-        self._note.say(f"Note: {picture.note}." if picture.note else "")
-        name = self._source.fontMetrics().elidedText(self._source_name, Qt.TextElideMode.ElideMiddle, 240)
-        self._source.say(name + (f"  ·  {report.offset_s + report.duration_s:.1f} s" if report else ""))
-
-    def _show_bearings(self, pointers: list[Pointer]) -> None:
-        listed = [
-            f"{number}   {_degrees(pointer)}   {_channel(pointer)}"
-            + ("  held" if pointer.held else "  flagged" if pointer.bearing.flags else "")
-            for number, pointer in enumerate(pointers[:_MOST_LISTED], 1)
-        ]
-        more = [f"and {len(pointers) - _MOST_LISTED} more"] if len(pointers) > _MOST_LISTED else []
-        self._others.say("\n".join(["", *listed, *more]) if len(pointers) > 1 else "", theme.TEXT)
-        if not pointers:
-            self._heading.say("No signal yet")
-            self._bearing.say("–––°", theme.HELD)
-            self._detail.say("")
-            self._flags.say("")
+            self._frame.say(f"True, with the array heading {words.degrees(scene.heading_deg, 0)}")
+        if not scene.pointers:
+            self._caption.say(waiting)
+            self._bearing.say("–––.–°", theme.EDGE)
+            self._detail.say("" if channel_hz is None else words.channel(channel_hz))
+            for line in (self._sigma, self._other_way, self._flags):
+                line.say("")
             return
-        pointer = min(pointers, key=lambda pointer: (pointer.held, pointer.age_s))
-        bearing = pointer.bearing
-        self._heading.say(f"Last bearing, {pointer.age_s:.0f} s ago" if pointer.held else "Bearing to transmitter")
-        self._bearing.say(_degrees(pointer), colour_of(pointer))
-        detail = f"± {max(bearing.sigma_deg, 0.1):.1f}°   SNR {bearing.snr_db:.0f} dB\n{_channel(pointer)}"
-        if bearing.elevation_deg is not None:
-            detail += f"\nElevation {bearing.elevation_deg:.0f}°"
-        self._detail.say(detail, theme.HELD if pointer.held else theme.TEXT)
-        reasons = [_FLAG_WORDS.get(flag, flag) for flag in bearing.flags]
-        self._flags.say("\n".join(["Do not trust:", *reasons]) if reasons else "", theme.FLAGGED)
+        pointer = min(
+            scene.pointers,
+            key=lambda each: (each.held, -each.heard_s * each.held, each.bearing.frequency_hz != channel_hz),
+        )
+        self._show_pointer(pointer, scene, paused)
+
+    def _show_pointer(self, pointer: Pointer, scene: Scene, paused: bool) -> None:
+        bearing, plain = pointer.bearing, theme.HELD if pointer.held else theme.TEXT
+        what = "QDM, from the transmitter to here" if scene.reciprocal else "Bearing to transmitter"
+        if pointer.held:
+            what = f"Last {'QDM' if scene.reciprocal else 'bearing'}, {words.age(scene.now_s - pointer.heard_s)} ago"
+        self._caption.say(what + " (paused)" * paused, theme.TEXT if pointer.held or scene.reciprocal else theme.SCALE)
+        shown_deg = bearing.bearing_deg + 180 * scene.reciprocal
+        self._bearing.say(words.degrees(shown_deg), colour_of(pointer))
+        self._sigma.say(words.sigma(bearing.sigma_deg), plain)
+        self._other_way.say(f"{'Bearing' if scene.reciprocal else 'QDM'} {words.degrees(shown_deg + 180, 0)}")
+        details = [f"{pointer.label}  {words.channel(bearing.frequency_hz)}".strip(), f"SNR {bearing.snr_db:.0f} dB"]
+        details += [] if bearing.elevation_deg is None else [f"elevation {bearing.elevation_deg:.0f}°"]
+        self._detail.say("  ·  ".join(details), plain)
+        self._flags.say(f"▲ Do not trust: {words.doubts(bearing.flags)}" if bearing.flags else "", theme.FLAGGED)
+
+    def _list(self, scene: Scene, room: int) -> None:
+        """Live ones first, if there is not room for all."""
+        rows = min(room, _MOST_LISTED) if room > 1 else 0
+        fitting = sorted(scene.pointers, key=lambda each: each.held)[: rows - (len(scene.pointers) > rows)]
+        lines = []
+        for pointer in filter(fitting.__contains__, scene.pointers if rows else ()):
+            bearing = pointer.bearing
+            figures = f"{words.degrees(bearing.bearing_deg + 180 * scene.reciprocal)}  {words.sigma(bearing.sigma_deg)}"
+            state = (
+                "▲ flagged  " * bool(bearing.flags) + f"{words.age(scene.now_s - pointer.heard_s)} ago" * pointer.held
+            )
+            lines.append(f"{pointer.label}    {figures}    {words.channel(bearing.frequency_hz)}    {state}".strip())
+        if rows and len(scene.pointers) > rows:
+            lines.append(f"and {len(scene.pointers) - len(lines)} more")
+        self._others.say("\n".join(lines + [""] * (rows - len(lines))), theme.TEXT)
+        self._others.setVisible(bool(rows))
+
+    def _fit(self) -> None:
+        """The type grows with the window, so that a large screen can be read from further off."""
+        scale = round(min(self.width() / _DESIGN_PX[0], self.window().height() / _DESIGN_PX[1]), 2)
+        if scale == self._scale:
+            return
+        self._scale = scale
+        sizes_px = {self._caption: 16, self._sigma: 26, self._other_way: 15, self._detail: 16, self._frame: 13}
+        for line, size_px in (sizes_px | {self._others: 14}).items():
+            line.setFont(theme.font(max(11, size_px * scale)))
+        self._flags.setFont(theme.font(max(11, 14 * scale), bold=True))
+        self._flags.setFixedHeight(2 * self._flags.fontMetrics().lineSpacing() + 2)
+        large = theme.font(76 * scale, bold=True)
+        self._bearing.setFont(large)
+        self._bearing.setFixedHeight(round(84 * scale))
+        self._bearing.setMinimumWidth(1)
+        self._bearing.setMaximumWidth(QFontMetrics(large).horizontalAdvance("000.0°") + 2)
+        self._sigma.setFixedHeight(round(50 * scale))

@@ -1,64 +1,265 @@
-"""The main window: it subscribes to a bearing stream and draws it."""
+"""The main window: the PPI, the panels round it, and the clock that keeps them current."""
 
-import time
-from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
 
-from PySide6.QtCore import QTimer
-from PySide6.QtGui import QCloseEvent, QKeySequence, QPalette, QShortcut
-from PySide6.QtWidgets import QHBoxLayout, QWidget
+import msgspec
+from PySide6.QtCore import QSettings, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QResizeEvent
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QVBoxLayout, QWidget
 
-from cdf.net.sockets import Subscriber
-from cdf.records import Report
-from cdf.stream import End, Idle
+from cdf.documents import read_toml
+from cdf.errors import InputError
+from cdf.settings import DEFAULT_WINDOW_S
+from cdf.station.link import Station
+from cdf.station.messages import Compared, Glance, Open, Trace
 
-from . import theme
-from .picture import Picture
-from .ppi import Ppi
+from . import memory
+from .bars import StageBar, Transport
+from .commands import Commands
+from .desk import Desk
+from .history import HistoryPage
+from .methods import MethodsPage
+from .panel import Page, Panel
+from .ppi import Ppi, Scene
 from .readout import Readout
+from .scope import ScopePage
+from .settings import SettingsPage
+from .sources import SourceDialog
+from .spectrum import SpectrumPage
+from .state import Banner, Lamps
+from .transmissions import TransmissionsPage
 
-_FRAME_MS = 33
-_MOST_REPORTS_A_FRAME = 500
+_FRAME_MS = 25
+_TURNS = 4  # the panels take turns, so that no one frame has to draw them all
+_SIZE_PX = 1280, 720
+_LOW_PX = 600  # on a screen lower than this, only the bearing is shown at first
+_Area = Qt.DockWidgetArea
 
 
-class Console(QWidget):
-    def __init__(self, address: str, source_name: str, error: Callable[[], str | None] = lambda: None) -> None:
-        """`error` says why the stream has stopped, if its maker knows."""
+class Console(QMainWindow):
+    def __init__(self, station: Station, store: QSettings | None = None) -> None:
+        """Without a `store`, nothing is recalled or remembered. Closing the window closes the station."""
         super().__init__()
-        self.setWindowTitle(f"cdf: {source_name}")
-        self.resize(1060, 680)
-        palette = self.palette()
-        palette.setColor(QPalette.ColorRole.Window, theme.BACKGROUND)
-        self.setPalette(palette)
-        self.picture = Picture()
-        self.ppi = Ppi()
-        self._readout = Readout(source_name)
-        self._error = error
-        layout = QHBoxLayout(self)
-        layout.addWidget(self.ppi, stretch=1)
-        layout.addWidget(self._readout)
-        QShortcut(QKeySequence("Ctrl+Q"), self).activated.connect(self.close)
-        self._subscriber = Subscriber(address)
-        self._timer = QTimer(self, interval=_FRAME_MS)
+        self._store = store
+        self.desk = desk = Desk(station, memory.recall(store))
+        self.ppi, self.readout, self.banner, self._lamps = Ppi(), Readout(), Banner(), Lamps()
+        self.spectrum, self.history, self.transmissions = SpectrumPage(desk), HistoryPage(desk), TransmissionsPage(desk)
+        self.methods, self.scope, self.settings = MethodsPage(), ScopePage(), SettingsPage(desk)
+        self._upper = Panel("Spectrum", self.spectrum)
+        self._lower = Panel("Bearings", self.history, self.transmissions, self.methods)
+        self._side = Panel("Set-up", self.settings, self.scope)
+        self._panels = (self._upper, self._lower, self._side)
+        self.commands = Commands(self)
+        self.transport, self.stage = Transport(desk, self.commands.play, self.commands.loop), StageBar(desk)
+        self._put_away: list[Panel] = []
+        self.frame = 0
+        self._trace: Trace | None = None
+        self._build()
+        self._recall()
+        desk.changed.connect(self._show_status)
+        desk.opened.connect(self.banner.clear)
+        desk.ordered.connect(self.banner.clear_errors)
+        desk.said.connect(self.banner.say)
+        desk.told.connect(self._take_news)
+        desk.refused.connect(self._refused)
+        self.ppi.dragged.connect(self.stage.drag)
+        self.stage.restaged.connect(self.methods.forget)
+        self.stage.echoed.connect(lambda: self._lower.show_page(self.methods))
+        self._timer = QTimer(self, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._refresh)
         self._timer.start()
-        self._refresh()
+        self._show_status()
+        self.ppi.setFocus()
+
+    def recall_settings(self, given: set[str]) -> None:
+        """One at a time, so that one which does not suit the source leaves the rest."""
+        for field, value in msgspec.structs.asdict(self.desk.memory.signal).items():
+            if field not in given and value not in (None, getattr(self.desk.station.status.settings, field)):
+                self.desk.change(**{field: value})
+
+    def open_source(self, name: str) -> None:
+        self.desk.send(self.desk.request(name))
+
+    def take_file(self, path: Path) -> None:
+        """A recording, a scene, an array file or a calibration."""
+        with self.desk.errors_shown():
+            if path.exists() and not path.is_file():
+                raise InputError(f"{path} is not a file; give a recording, a scene, an array file or a calibration")
+            if path.suffix.lower() == ".json":
+                self.settings.use_calibration(path)
+            elif path.suffix.lower() == ".toml" and "aerials" in read_toml(path):
+                self.settings.use_array(path)
+            else:
+                self.open_source(str(path.absolute()))
+
+    def toggle(self, page: Page) -> None:
+        next(panel for panel in self._panels if page in panel.pages).toggle(page)
+        self._show_pages()
+
+    def toggle_panels(self) -> None:
+        showing = [panel for panel in self._panels if panel.isVisible()]
+        for panel in showing or self._put_away or (self._upper, self._lower):
+            panel.setVisible(not showing)
+        self._put_away = showing
+
+    def ask_heading(self) -> None:
+        self._side.show_page(self.settings)
+        self.settings.heading.setFocus()
+        self.settings.heading.selectAll()
+
+    def reset_layout(self) -> None:
+        for dock in (self._figures, *self._panels):
+            dock.setFloating(False)
+            self.addDockWidget(_Area.LeftDockWidgetArea if dock is self._side else _Area.RightDockWidgetArea, dock)
+        for panel in self._panels:
+            panel.setVisible(panel is not self._side and self.height() >= _LOW_PX - 40)
+        self._share_out()
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        """Of a recording's two files, either will do."""
+        if paths := [url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()]:
+            event.acceptProposedAction()
+            self.take_file(Path(paths[0]))
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """Qt would give all the change to the PPI, and leave the figures small on a large screen."""
+        super().resizeEvent(event)
+        if event.oldSize().isValid() and self.isVisible():
+            self._share_out()
 
     def closeEvent(self, event: QCloseEvent) -> None:
+        if not self._timer.isActive():
+            return
         self._timer.stop()
-        self._subscriber.close()
+        kept, settings = self.desk.memory, self.desk.status.settings
+        kept.geometry, kept.layout = bytes(self.saveGeometry().data()), bytes(self.saveState().data())
+        kept.pages = {panel.objectName(): panel.tabs.currentIndex() for panel in self._panels}
+        kept.heading_up, kept.reciprocal = self.commands.heading_up.isChecked(), self.commands.reciprocal.isChecked()
+        kept.signal = memory.Signal(settings.method, settings.window_s, settings.bandwidth_hz, settings.squelch_db)
+        memory.keep(self._store, kept)
+        self.desk.close()
+
+    def _build(self) -> None:
+        self.setAcceptDrops(True)
+        self.setDockOptions(QMainWindow.DockOption.AllowNestedDocks)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+        self.addToolBar(self.commands.toolbar())
+        self.setStatusBar(self._lamps)
+        centre = QWidget()
+        layout = QVBoxLayout(centre)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        for part in (self.banner, self.ppi, self.transport, self.stage):
+            layout.addWidget(part, part is self.ppi)
+        self.setCentralWidget(centre)
+        self._figures = QDockWidget("Readout")
+        self._figures.setObjectName("Readout")
+        self._figures.setFeatures(QDockWidget.DockWidgetFeature.NoDockWidgetFeatures)
+        self._figures.setTitleBarWidget(QWidget())
+        self._figures.setWidget(self.readout)
+        for panel in self._panels:
+            panel.visibilityChanged.connect(self._show_pages)
+            panel.turned.connect(self._show_pages)
+
+    def _recall(self) -> None:
+        kept, room = self.desk.memory, self.screen().availableSize()
+        if not self.restoreGeometry(kept.geometry):
+            fitting = (
+                min(room.width(), max(_SIZE_PX[0], room.width() * 5 // 6)),
+                min(room.height(), max(_SIZE_PX[1], room.height() * 5 // 6)),
+            )
+            self.resize(*fitting if self._store else _SIZE_PX)
+        self.reset_layout()
+        self.restoreState(kept.layout)
+        self._figures.show()
+        for panel in self._panels:
+            panel.tabs.setCurrentIndex(kept.pages.get(panel.objectName(), 0))
+        self.commands.heading_up.setChecked(kept.heading_up)
+        self.commands.reciprocal.setChecked(kept.reciprocal)
+
+    def _share_out(self) -> None:
+        self.resizeDocks([self._figures, self._side], [round(0.36 * self.width()), 300], Qt.Orientation.Horizontal)
+        heights = [round(share * self.height()) for share in (0.2, 0.38, 0.3)]
+        self.resizeDocks([self._figures, self._upper, self._lower], heights, Qt.Orientation.Vertical)
+
+    def _show_status(self) -> None:
+        status = self.desk.status
+        self.setWindowTitle(f"cdf: {status.name}".replace("[*]", "[*][*]") if status.name else "cdf")
+        for part in (self.commands, self.transport, self.spectrum, self.scope, self.settings):
+            part.show_status(status)
+        self.transport.setVisible(status.kind == "recording")
+        self.stage.setVisible(status.kind == "demo")
+        if status.kind != "nothing":
+            self._lower.tabs.setTabVisible(self._lower.pages.index(self.methods), status.kind == "demo")
+
+    def _show_pages(self) -> None:
+        showing = {page for panel in self._panels for page in panel.pages if panel.is_showing(page)}
+        for page, action in self.commands.pages.items():
+            action.setChecked(page in showing)
+        self.desk.watch(scope=self.scope in showing, methods=self.methods in showing)
+
+    def _take_news(self, news: object) -> None:
+        if isinstance(news, Glance):
+            self.spectrum.add(news)
+        elif isinstance(news, Trace):
+            self._trace = news
+        elif isinstance(news, Compared):
+            self.methods.add(news)
+
+    def _refused(self, request: Open, message: str) -> None:
+        """A file that needs more said of it gets a dialog; one that is only at odds with the settings, plain ones."""
+        plain = replace(request.settings, method=None, window_s=DEFAULT_WINDOW_S)
+        asking = [
+            dialog for dialog in self.findChildren(SourceDialog) if dialog.isVisible() and dialog.request == request
+        ]
+        if asking:
+            asking[0].complain(message)
+        elif plain != request.settings:
+            self.desk.send(replace(request, settings=plain))
+        elif " --" in message and Path(request.name).is_file():
+            dialog = SourceDialog(self, self.desk, request.name)
+            dialog.open()
+            dialog.complain(message)
+        else:
+            self.banner.say(message, is_error=True)
 
     def _refresh(self) -> None:
-        now_s = time.monotonic()
-        for _ in range(_MOST_REPORTS_A_FRAME):
-            event = self._subscriber.receive()
-            if isinstance(event, Idle):
-                break
-            if isinstance(event, Report):
-                self.picture.add(event, now_s)
-            elif isinstance(event, End):
-                self.picture.ended = True
-        error = self._error()
-        if error:
-            self.picture.ended = True
-        self.ppi.show_pointers(self.picture.pointers(now_s), self.picture.afterglow(now_s))
-        self._readout.show_picture(self.picture, now_s, error)
+        desk, picture = self.desk, self.desk.picture
+        desk.poll()
+        scene = Scene(
+            desk.now_s,
+            picture.pointers(desk.now_s),
+            picture.afterglow(desk.now_s),
+            self.stage.markers(),
+            picture.heading_deg,
+            self.commands.heading_up.isChecked(),
+            self.commands.reciprocal.isChecked(),
+        )
+        self.ppi.show_scene(scene)
+        self.frame += 1
+        turn = self.frame % _TURNS
+        if turn % 2 == 0:
+            self._show_figures(scene)
+        if turn == 1 and self.spectrum.isVisible():
+            self.spectrum.redraw()
+        elif turn == 2 and self._trace:
+            self.scope.show_trace(self._trace)
+            self._trace = None
+        elif turn == 3:
+            for page in (self.history, self.transmissions, self.transport):
+                if page.isVisible():
+                    page.redraw()
+            self.settings.show_heading()
+            self.banner.expire()
+
+    def _show_figures(self, scene: Scene) -> None:
+        desk, status = self.desk, self.desk.status
+        self._lamps.show_state(status, desk.picture, desk.glance, desk.now_s)
+        several = len(desk.picture.channels()) * status.settings.emitters
+        waiting = "No signal yet" if desk.picture.report else "Waiting for the source"
+        self.readout.show_scene(scene, desk.channel_hz, several, waiting, status.paused)

@@ -9,6 +9,14 @@ import support
 from cdf.files.sigmf import write_sigmf
 from cdf.sim.source import SceneSource
 
+try:
+    import PySide6.QtWidgets  # noqa: F401
+except ImportError:
+    pass  # the console's tests skip, and say why
+else:
+    os.environ.setdefault("PYTEST_QT_API", "pyside6")
+    pytest_plugins = ["pytestqt.plugin", "seat"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=15)
 settings.load_profile("seeded")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdf.cli import options as shared
-from cdf.errors import InputError, file_errors
+from cdf.errors import InputError
 from cdf.settings import Settings
 
 if TYPE_CHECKING:
@@ -34,8 +34,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from cdf.array.calibration import FORMAT
     from cdf.files.survey import Leg, load_survey
+    from cdf.outputs.saving import check_calibration_path, replace_text
     from cdf.sources import open_source
 
     tuning = shared.source_options(options)
@@ -46,19 +46,9 @@ def run(options: argparse.Namespace) -> None:
     frequencies_hz = tuple(options.frequency) or (source.info.frequencies_hz if source.info else ())
     if len(frequencies_hz) > 1:
         raise InputError("a calibration is for one channel; give --frequency once")
-    if array.switch.sync == "free" and not array.has_marker:
-        raise InputError('with sync = "free" nothing tells one aerial from another; calibrate needs a marker')
     legs = load_survey(options.survey) if options.survey else [Leg(0, math.inf, options.bearing)]
     output: Path = options.output
-    with file_errors("write", output):
-        if not output.parent.is_dir() or output.is_dir():
-            raise InputError(f"cannot write {output}: give a file's name in a folder that exists")
-        if output.exists() and output.stat().st_size:
-            if not options.overwrite:
-                raise InputError(f"{output} exists; give --output another name, or add --overwrite")
-            with output.open("rb") as file:
-                if FORMAT.encode() not in file.read(200):
-                    raise InputError(f"{output} is not a calibration, so it is left alone; give --output another name")
+    check_calibration_path(output, options.overwrite)
 
     from cdf.dsp.calibrate import Surveyor
     from cdf.pipeline import Pipeline
@@ -86,10 +76,7 @@ def run(options: argparse.Namespace) -> None:
             ):
                 break
     calibration = surveyor.calibration(frequencies_hz[0] if frequencies_hz else None)
-    draft = output.with_name(output.name + ".part")
-    with file_errors("write", output):
-        draft.write_text(calibration.text(), encoding="utf-8")
-        draft.replace(output)
+    replace_text(output, calibration.text())
     print(_summary(calibration))
     for remark in surveyor.remarks:
         shared.say(remark)

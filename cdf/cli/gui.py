@@ -1,21 +1,26 @@
-"""Show the bearing on a PPI display."""
+"""Open the console: the bearing on a PPI, with spectrum, history and controls."""
 
 import argparse
 import os
 import sys
-from contextlib import ExitStack
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from cdf.cli import options as shared
 from cdf.errors import InputError
+from cdf.settings import Settings
 
 _HEADLESS = "`cdf log SOURCE` prints bearings with no display (try `cdf log demo`)"
+# Settings that the console remembers, and the options that overrule it.
+_REMEMBERED = {"method": "method", "window_s": "window", "bandwidth_hz": "bandwidth", "squelch_db": "squelch"}
+_UNSET = object()
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_source_options(parser, default="demo")
     shared.add_signal_options(parser)
+    parser.set_defaults(**dict.fromkeys(_REMEMBERED.values(), _UNSET))
     parser.add_argument("--loop", action="store_true", help="play a recording again and again")
     parser.add_argument("--screenshot", metavar="FILE.png", type=Path,
                         help="play a few seconds, save the window and exit; needs no screen")  # fmt: skip
@@ -25,13 +30,25 @@ def run(options: argparse.Namespace) -> None:
     screenshot: Path | None = options.screenshot
     if screenshot and (screenshot.suffix.lower() != ".png" or not screenshot.parent.is_dir()):
         raise InputError(f"cannot save a screenshot as {screenshot}; give a .png name in a folder that exists")
-    with ExitStack() as stack:
-        source, pipeline = shared.open_pipeline(options, stack)
-        from cdf.net.station import Station
+    from cdf.station.link import Station
+    from cdf.station.messages import Open
 
-        events = shared.warmed(source, shared.played(source, options.speed or 1, options.loop), options.method)
-        station = Station(source.name, events, pipeline)
-        _find_console(screenshot)(station, screenshot)
+    given = {field for field, option in _REMEMBERED.items() if getattr(options, option) is not _UNSET}
+    for field in _REMEMBERED.keys() - given:
+        setattr(options, _REMEMBERED[field], getattr(Settings, field))
+    tuning = shared.source_options(options)
+    settings = shared.settings(options, tuning)
+    with closing(Station()) as station:
+        station.send(
+            Open(
+                options.source, tuning, settings, options.speed or 1, options.loop, options.listen, options.demodulation
+            )
+        )
+        try:
+            console = _find_console(screenshot)  # Qt loads while the station does
+        finally:
+            station.wait_until_open()
+        console(station, screenshot, given)
 
 
 def _find_console(screenshot: Path | None) -> Any:
@@ -44,7 +61,7 @@ def _find_console(screenshot: Path | None) -> Any:
     try:
         return entry_points(group="cdf.consoles")["qt"].load()
     except (KeyError, ModuleNotFoundError) as error:
-        raise InputError(f"the display needs Qt: pip install PySide6-Essentials, or {_HEADLESS}") from error
+        raise InputError(f"the display needs Qt: pip install PySide6-Essentials pyqtgraph, or {_HEADLESS}") from error
     except ImportError as error:
         raise InputError(
             f"Qt cannot load ({error}); on Debian, apt install libegl1 libgl1 libxkbcommon0 libdbus-1-3 "

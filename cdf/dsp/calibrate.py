@@ -31,6 +31,8 @@ class Surveyor:
     """Collects what the aerials hear on each leg, from windows whose timing is in no doubt."""
 
     def __init__(self, array: Array, legs: list[Leg]) -> None:
+        if array.switch.sync == "free" and not array.has_marker:
+            raise InputError('with sync = "free" nothing tells one aerial from another; calibrate needs a marker')
         self._array = array
         self._legs = legs
         self._meter: Meter | None = None

@@ -18,5 +18,11 @@ class Heard:
     basebands: list[Baseband]
     estimates: list[list[Estimate]]
 
+    def only(self, frequency_hz: float | None) -> "Heard":
+        """The same with one channel: this one if it is there, or else the first."""
+        found = [n for n, baseband in enumerate(self.basebands) if baseband.channel.frequency_hz == frequency_hz]
+        one = slice(first := found[0] if found else 0, first + 1)
+        return Heard(self.window, self.timing, self.basebands[one], self.estimates[one])
+
 
 Tap = Callable[[Heard], None]

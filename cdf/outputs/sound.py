@@ -1,13 +1,18 @@
-"""The channels' audio, to a WAV file."""
+"""The channels' audio, to a WAV file or a loudspeaker."""
 
+import threading
 import wave
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
 
 from cdf.dsp.heard import Heard
 from cdf.dsp.listen import AUDIO_RATE_HZ, Listener
 from cdf.errors import InputError, file_errors
 
 _MOST_BYTES = (1 << 32) - (1 << 26)  # a WAV file's sizes are 32 bits: 36 hours of one channel
+_SLACK_S = 0.08  # held back before playing, so that a window which comes a little late leaves no hole
 
 
 class SoundFile:
@@ -43,3 +48,47 @@ class SoundFile:
             self._wave.close()
         if not self._wave.tell() and self._path.is_file():  # or it would stand in the way of the next try
             self._path.unlink()
+
+
+class Speaker:
+    """Plays the first channel on the default sound device. It never waits: what would fall behind is dropped."""
+
+    def __init__(self, demodulation: str) -> None:
+        try:
+            import sounddevice
+        except (OSError, ImportError) as error:
+            raise InputError("listening needs PortAudio; on Debian, apt install libportaudio2") from error
+        self._listener = Listener(demodulation)
+        self._lock = threading.Lock()
+        self._waiting = np.empty(0, np.float32)
+        try:
+            self._stream = sounddevice.OutputStream(channels=1, dtype="float32", callback=self._fill)
+            self._stream.start()
+        except (sounddevice.PortAudioError, ValueError) as error:
+            raise InputError("there is no sound device to listen on; plug one in, or choose a default one") from error
+
+    def write(self, heard: Heard) -> None:
+        if not self._stream.active:
+            raise InputError("the sound device has stopped; check that it is still plugged in")
+        window, device_hz = heard.window, self._stream.samplerate
+        if heard.basebands:
+            audio, rate_hz = self._listener.hear(heard)[:, 0], float(AUDIO_RATE_HZ)
+        else:
+            audio, rate_hz = window.info.format.to_float(window.data[:, 0, 0]), window.info.sample_rate_hz
+        if not len(audio):
+            return
+        at = np.arange(round(len(audio) * device_hz / rate_hz)) * (rate_hz / device_hz)
+        audio = np.interp(at, np.arange(len(audio)), audio).astype(np.float32)
+        most = round((window.duration_s + 4 * _SLACK_S) * device_hz)
+        with self._lock:
+            before = self._waiting if len(self._waiting) else np.zeros(round(_SLACK_S * device_hz), np.float32)
+            self._waiting = np.concatenate([before, audio])[-most:]
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def _fill(self, out: NDArray[np.float32], frames: int, *_: object) -> None:
+        with self._lock:
+            ready, self._waiting = self._waiting[:frames], self._waiting[frames:]
+        out[: len(ready), 0] = ready
+        out[len(ready) :] = 0

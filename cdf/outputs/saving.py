@@ -1,0 +1,26 @@
+"""Saving small files whole, so that a failure leaves what was there."""
+
+from pathlib import Path
+
+from cdf.array.calibration import FORMAT
+from cdf.errors import InputError, file_errors
+
+
+def check_calibration_path(path: Path, overwrite: bool) -> None:
+    """Before the measuring is done, refuse a name that could not be written or that holds something else."""
+    with file_errors("write", path):
+        if not path.parent.is_dir() or path.is_dir():
+            raise InputError(f"cannot write {path}: give a file's name in a folder that exists")
+        if path.exists() and path.stat().st_size:
+            if not overwrite:
+                raise InputError(f"{path} exists; give --output another name, or add --overwrite")
+            with path.open("rb") as file:
+                if FORMAT.encode() not in file.read(200):
+                    raise InputError(f"{path} is not a calibration, so it is left alone; give --output another name")
+
+
+def replace_text(path: Path, text: str) -> None:
+    draft = path.with_name(path.name + ".part")
+    with file_errors("write", path):
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)

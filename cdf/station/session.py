@@ -1,0 +1,234 @@
+"""One open source, and everything that hangs on it."""
+
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cdf.dsp.heard import Heard
+from cdf.errors import InputError
+from cdf.net.sockets import Publisher
+from cdf.pipeline import Pipeline
+from cdf.records import Report
+from cdf.sources import RECEIVERS
+from cdf.station import messages as m
+from cdf.station.outputs import LISTENING, LOGGING, RECORDING, Calibrating, Outputs
+from cdf.station.player import Player
+from cdf.station.sandbox import Rivals, Sandbox
+from cdf.station.scope import trace
+from cdf.station.spectrum import Analyser
+from cdf.stream import Block, End, Event, Idle, Source
+from cdf.swap import Swapped
+
+_GLANCE_S = 0.075
+_LOAD_S = 1.0
+
+
+class Session:
+    def __init__(self, request: m.Open, source: Source, address: str, tell: Callable[[m.News], None]) -> None:
+        self.kind: m.Kind = "stream" if source.live else "recording"
+        self._sandbox: Sandbox | None = None
+        if request.name == "demo":
+            self.kind, self._sandbox = "demo", Sandbox(request.options.array)
+            source = Swapped(self._sandbox, request.options.array) if request.options.swap_iq else self._sandbox
+        elif source.live and request.name.partition(":")[0].lower() in RECEIVERS:
+            self.kind = "receiver"
+        if request.sound_file and source.info and source.info.is_audio:
+            raise InputError("--listen needs IQ, and this source is audio already; play it as it is")
+        self._request, self._source, self._tell = replace(request, sound_file=None), source, tell
+        self._info = source.info
+        self._pipeline = self._new_pipeline(request)
+        self._player = Player(source, request.speed, request.loop, request.settings.method)
+        with ExitStack() as stack:
+            self._publisher = stack.enter_context(closing(Publisher(address)))
+            self.outputs = Outputs(request, tell)
+            stack.pop_all()
+        self._subscribed = False
+        self._failure = ""
+        self._watch = m.Watch()
+        self._analyser = Analyser()
+        self._rivals: Rivals | None = None
+        self._calibrating: Calibrating | None = None
+        self._glanced_s = self._traced_s = self._busy_s = self._signal_s = self._load = 0.0
+
+    def status(self) -> m.Status:
+        player, paths, settings = self._player, self.outputs.paths, self._pipeline.settings
+        return m.Status(
+            request=replace(self._request, settings=settings, speed=player.speed, loop=player.loop),
+            name=self._source.name,
+            kind=self.kind,
+            address=self._publisher.address,
+            info=self._info,
+            settings=settings,
+            duration_s=self._source.duration_s if player.can_seek else None,
+            paused=player.paused,
+            ended=player.ended,
+            failure=self._failure,
+            speed=player.speed if self.kind == "recording" else 1.0,
+            loop=player.loop,
+            recording=paths.get(RECORDING),
+            logging=paths.get(LOGGING),
+            listening=LISTENING in paths,
+            calibrated=self._calibrating.done if self._calibrating else None,
+        )
+
+    def wait_s(self) -> float:
+        return self._player.wait_s() if self._subscribed else 0.01
+
+    def step(self) -> None:
+        self._subscribed = self._subscribed or self._publisher.has_subscriber(0)
+        if self.wait_s() > 0.001:
+            return
+        try:
+            self._take(self._player.read())
+        except Exception as error:  # a frozen pointer must not pass for a live one
+            if not isinstance(error, InputError):
+                traceback.print_exc()
+            self._failure = str(error) if isinstance(error, InputError) else f"internal error: {error!r}"
+            self._player.ended, self._calibrating = True, None
+            self._player.release()
+            self._publisher.send(End())
+            self._tell(m.Said(self._failure, is_error=True))
+
+    def watch(self, watch: m.Watch) -> None:
+        self._watch = watch
+        self._rivals = self._rivals if watch.methods else None
+
+    def obey(self, command: m.Command) -> None:
+        if self.kind == "remote" and not isinstance(command, m.WriteLog):
+            raise InputError("a remote station sends only its bearings; change it where it runs")
+        if isinstance(command, m.Change):
+            self._change(**command.fields)
+        elif isinstance(command, m.Play):
+            self._play(command)
+        elif isinstance(command, m.Record | m.WriteLog | m.Listen):
+            self.outputs.obey(command, self.status())
+        elif isinstance(command, m.Count):
+            self._pipeline.count_on(command.bearing_deg, self._watch.channel_hz)
+        elif isinstance(command, m.Direct) and self._sandbox:
+            self._sandbox.direct(command.stage)
+        elif isinstance(command, m.Calibrate):
+            self._calibrating = None
+            if command.path and self._player.ended:
+                raise InputError("the source has ended; play it again, and calibrate while the transmitter is heard")
+            if command.path:
+                self._calibrating = Calibrating(
+                    self.status(), command.bearing_deg, command.path, self._watch.channel_hz
+                )
+
+    def release(self) -> None:
+        """Let go of a receiver. If this session is stepped again, that is a new run."""
+        self._player.release()
+        self.outputs.obey(m.Record(None), self.status())
+        self._take(End())
+        if self._pipeline.settings.known_frequency_hz is None:
+            self._pipeline.settings = replace(self._pipeline.settings, known_bearing_deg=None)
+
+    def close(self) -> None:
+        with closing(self._publisher), closing(self.outputs):
+            self._player.release()
+
+    def _new_pipeline(self, request: m.Open) -> Pipeline:
+        pipeline = Pipeline(request.settings, self._source.info, self._hear, patient=True)
+        pipeline.with_spectra = True
+        return pipeline
+
+    def _change(self, **fields: Any) -> None:
+        self._pipeline.change(replace(self._pipeline.settings, **fields))
+        self._rivals = None
+        self._give_up_calibrating("the settings changed")
+
+    def _give_up_calibrating(self, why: str) -> None:
+        if self._calibrating:
+            self._calibrating = None
+            self._tell(m.Said(f"the calibration was given up, because {why}"))
+
+    def _play(self, command: m.Play) -> None:
+        player = self._player
+        if self.kind != "recording":
+            raise InputError("only a recording can be paused or wound")
+        player.paused = player.paused if command.paused is None else command.paused
+        player.speed = command.speed or player.speed
+        player.loop = player.loop if command.loop is None else command.loop
+        from_s = 0.0 if command.from_s is None and command.paused is False and player.ended else command.from_s
+        if from_s is not None and player.can_seek:
+            latest_s = (self._source.duration_s or 0) - 2 * self._pipeline.settings.window_s
+            from_s = max(0.0, min(from_s, latest_s))
+            self._give_up_calibrating("the recording was wound")
+            self._failure = ""
+            player.seek(from_s)
+            if from_s:
+                self._pipeline.seek()
+            else:
+                self._pipeline = self._new_pipeline(replace(self._request, settings=self._pipeline.settings))
+
+    def _take(self, event: Event) -> None:
+        began_s = time.monotonic()
+        if isinstance(event, Block):
+            self._info = event.info
+            self.kind = "stream" if self.kind == "remote" else self.kind
+            self.outputs.record(event, self._pipeline.doubted)
+            self._analyser.add(event)
+        elif isinstance(event, Report):
+            self.kind = "remote"
+        for result in self._pipeline.run([event]):
+            if isinstance(result, Report):
+                self.outputs.log(result)
+                self._player.peeking = False
+                self._glanced_s = 0.0 if self._player.paused else self._glanced_s
+            if not isinstance(result, Idle):
+                self._publisher.send(result)
+        if self._calibrating and (self._calibrating.done >= 1 or isinstance(event, End)):
+            self._finish_calibrating(self._calibrating)
+        if isinstance(event, Block):
+            self._compare(event)
+            self._glance(event)
+            self._busy_s += time.monotonic() - began_s
+            self._signal_s += len(event.data) / event.info.sample_rate_hz / self._pace()
+            if max(self._signal_s, self._busy_s) > _LOAD_S:
+                self._load = self._busy_s / max(self._signal_s, self._busy_s / 10)
+                self._busy_s = self._signal_s = 0.0
+
+    def _pace(self) -> float:
+        return self._player.speed if self.kind == "recording" else 1.0
+
+    def _hear(self, heard: Heard) -> None:
+        watched = heard.only(self._watch.channel_hz)
+        self.outputs.hear(heard, watched if self._pace() == 1 and not self._player.paused else None)
+        if self._calibrating:
+            try:
+                self._calibrating.hear(heard)
+            except InputError as error:
+                self._give_up_calibrating(str(error))
+        array = self._pipeline.settings.array or heard.window.info.array
+        if self._watch.scope and array and time.monotonic() > self._traced_s + _GLANCE_S:
+            self._traced_s = time.monotonic()
+            self._tell(trace(watched, array) or m.Trace(array.sequence, np.empty(0), np.empty(0)))
+
+    def _finish_calibrating(self, calibrating: Calibrating) -> None:
+        self._calibrating = None
+        try:
+            calibration, remarks = calibrating.finish()
+            self._change(calibration=calibration)
+            self._tell(m.Said(remarks))
+        except InputError as error:
+            self._tell(m.Said(f"the calibration failed: {error}", is_error=True))
+
+    def _compare(self, block: Block) -> None:
+        if self._sandbox and self._watch.methods:
+            self._rivals = self._rivals or Rivals(self._pipeline.settings, block.info)
+            if heard := self._rivals.hear(block):
+                self._tell(m.Compared(self._sandbox.truth_of(heard[0]), heard[1]))
+
+    def _glance(self, block: Block) -> None:
+        if time.monotonic() > self._glanced_s + _GLANCE_S and (seen := self._analyser.look()):
+            self._glanced_s = time.monotonic()
+            ends_hz, levels_db, clipped = seen
+            at_s = block.stop / block.info.sample_rate_hz
+            truth_deg = self._sandbox.truth_deg(at_s) if self._sandbox else None
+            floor_db = float(np.quantile(levels_db, 0.3))
+            self._tell(m.Glance(ends_hz, levels_db, floor_db, clipped, at_s, self._load, truth_deg))

@@ -1,0 +1,234 @@
+"""Everything that the operator can ask for, with its key and its place on the toolbar."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction, QKeySequence
+from PySide6.QtWidgets import QMenu, QSizePolicy, QToolBar, QToolButton, QWidget
+
+from cdf.settings import METHODS
+from cdf.station import messages as m
+
+from .bars import SPEEDS
+from .dialogs import CalibrateDialog, ask_path, show_text
+from .sources import SourceDialog
+from .widgets import offer
+
+if TYPE_CHECKING:
+    from .window import Console
+
+_WIND_S = 5.0
+_RECORDINGS = "All files (*);;SigMF (*.sigmf-meta *.sigmf);;Sound files (*.wav *.flac);;Scenes (*.toml)"
+_MOUSE = """
+On the spectrum
+Click\tTune the selected channel, or select another
+Ctrl-click\tAdd a channel; right-click removes one
+Drag\tA channel, its edge (bandwidth) or the dashed line (squelch)
+Scroll\tZoom; then drag to pan
+
+Drop a recording, an array file or a calibration on the window to use it."""
+
+
+class Commands:
+    def __init__(self, window: "Console") -> None:
+        self._window, self._desk = window, window.desk
+        self._hints: dict[QAction, str] = {}
+        desk, add = self._desk, self._add
+        self._sources = [
+            add("Open…", "Ctrl+O", "Open a recording or a scene", self._open),
+            add(
+                "Connect…",
+                "Ctrl+K",
+                "Connect to a receiver or a remote station",
+                lambda: SourceDialog(window, desk).open(),
+            ),
+            add("Demo", "Ctrl+D", "Play the simulated airfield", lambda: window.open_source("demo")),
+        ]
+        self.record = add("Record", "Ctrl+R", "Record the samples", self._record, checkable=True)
+        self.log = add("Log", "Ctrl+L", "Append every bearing to a file", self._log, checkable=True)
+        self.listen = add("Listen", "A", "Listen to the selected channel", self._listen, checkable=True)
+        self.calibrate = add(
+            "Calibrate…", "Ctrl+B", "Calibrate on a known transmitter", self._calibrate, checkable=True
+        )
+        self.heading_up = add("Heading up", "U", "Turn the rose so that straight ahead is up", checkable=True)
+        self.reciprocal = add("QDM", "Q", "Show the reciprocal: the way from the transmitter to here", checkable=True)
+        self.pages = {
+            window.spectrum: add("Spectrum", "1", "Show the spectrum and waterfall", checkable=True),
+            window.history: add("History", "2", "Show bearing against time", checkable=True),
+            window.transmissions: add("Transmissions", "3", "Show the list of transmissions", checkable=True),
+            window.scope: add("Scope", "4", "Show the monitor scope", checkable=True),
+            window.settings: add("Settings", "5", "Show the settings", checkable=True),
+        }
+        for page, action in self.pages.items():
+            action.triggered.connect(lambda _=False, page=page: window.toggle(page))
+        self.play = add("Pause", "Space", "Play or pause a recording", self._play)
+        self.loop = add("Loop", "L", "Play a recording again and again", self._loop, checkable=True)
+        self._winding = [
+            add(
+                "Back", "Left", "Wind back 5 s", lambda: desk.send(m.Play(from_s=window.transport.position_s - _WIND_S))
+            ),
+            add("On", "Right", "Wind on 5 s", lambda: desk.send(m.Play(from_s=window.transport.position_s + _WIND_S))),
+            add("Start", "Home", "Wind to the start", lambda: desk.send(m.Play(from_s=0))),
+        ]
+        self._pacing = [
+            add("Slower", "[", "Play slower", lambda: self._pace(-1)),
+            add("Faster", "]", "Play faster", lambda: self._pace(1)),
+        ]
+        self._method = add("Next method", "M", "Change to the next method", self._next_method)
+        self._echo = add("Reflection", "X", "Add or remove the demo's reflection", lambda: window.stage.toggle_echo())
+        add("Dismiss", "Esc", "Dismiss the message", window.banner.clear)
+        self._again = add("Open the source again", "F5", "Open the source again", self._open_again)
+        self._more = [
+            add("Type a heading", "H", "Type a heading", window.ask_heading),
+            add("Next channel", "N", "Select the next channel", desk.select_next),
+            self._method,
+            self._again,
+            *self.pages.values(),
+            add("Export the transmissions…", "Ctrl+E", "Export the transmissions as CSV", window.transmissions.export),
+            add("Clear the transmissions", "", "", desk.picture.rows.clear),
+            add("Bearing only", "B", "Hide the panels, or bring them back", window.toggle_panels),
+            add(
+                "Full screen",
+                "F11",
+                "Fill the screen",
+                lambda: window.setWindowState(window.windowState() ^ Qt.WindowState.WindowFullScreen),
+            ),
+            add("Reset the layout", "", "", window.reset_layout),
+            add(
+                "Past messages", "", "", lambda: show_text(window, "Messages", "\n".join(window.banner.past) or "None.")
+            ),
+            add("Keys and mouse", "F1", "Show this list", self._help),
+            add("Quit", "Ctrl+Q", "Quit", window.close),
+        ]
+        self._tried_method = ""
+
+    def toolbar(self) -> QToolBar:
+        bar = QToolBar("Commands", movable=False)
+        bar.setObjectName("commands")
+        bar.toggleViewAction().setVisible(False)
+        more = QToolButton()
+        more.setText("Menu")
+        more.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        menu = QMenu(more)
+        menu.setToolTipsVisible(True)
+        menu.addActions(self._more)
+        more.setMenu(menu)
+        bar.addWidget(more)
+        for group in (
+            self._sources,
+            [self.record, self.log, self.listen, self.calibrate],
+            [self.heading_up, self.reciprocal],
+        ):
+            bar.addSeparator()
+            bar.addActions(group)
+        gap = QWidget()
+        gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        bar.addWidget(gap)
+        bar.addActions([action for page, action in self.pages.items() if page is not self._window.transmissions])
+        return bar
+
+    def show_status(self, status: m.Status) -> None:
+        fixed = self._desk.why_fixed()
+        no_tape = "" if status.kind == "recording" and not fixed else "This is for a recording."
+        no_winding = no_tape or ("" if status.duration_s else "This source cannot be wound.")
+        reasons = {
+            self.record: fixed or "This is a recording already." * bool(status.duration_s),
+            self.log: "" if status.kind == "remote" else fixed,
+            self.listen: fixed,
+            self.calibrate: fixed,
+            self._method: fixed or "Audio has one method." * status.is_audio,
+            self._echo: "" if status.kind == "demo" else "This is for the demo.",
+            self._again: ""
+            if status.request and (status.kind != "recording" or status.duration_s)
+            else "There is nothing to open.",
+            **dict.fromkeys([self.play, *self._pacing], no_tape),
+            **dict.fromkeys([self.loop, *self._winding], no_winding),
+        }
+        for action, reason in reasons.items():
+            offer(action, self._hints[action], reason)
+        self.record.setChecked(bool(status.recording))
+        self.log.setChecked(bool(status.logging))
+        self.listen.setChecked(status.listening)
+        self.calibrate.setChecked(status.calibrated is not None)
+        self.loop.setChecked(status.loop)
+        self.play.setIconText("Replay" if status.ended else "Play" if status.paused else "Pause")
+
+    def _add(
+        self, text: str, key: str, hint: str, do: Callable[[], object] | None = None, checkable: bool = False
+    ) -> QAction:
+        action = QAction(text, self._window)
+        action.setIconText(text)
+        action.setCheckable(checkable)
+        action.setShortcut(QKeySequence(key))
+        action.setShortcutContext(Qt.ShortcutContext.WindowShortcut)
+        action.setData(hint)
+        self._hints[action] = f"{hint} ({key})" if key else ""
+        offer(action, self._hints[action])
+        if do:
+            action.triggered.connect(lambda: do())
+        self._window.addAction(action)
+        return action
+
+    def _open(self) -> None:
+        ask_path(self._window, self._desk, "Open a recording", _RECORDINGS, self._window.take_file)
+
+    def _open_again(self) -> None:
+        if request := self._desk.status.request:
+            self._desk.send(request)
+
+    def _write(
+        self, on: Path | None, order: Callable[[Path | None], m.Command], title: str, kinds: str, name: str
+    ) -> None:
+        """Its button shows what the station is doing, not what it has been asked."""
+        desk = self._desk
+        self.show_status(desk.status)
+        if on:
+            desk.send(order(None))
+        else:
+            ask_path(self._window, desk, title, kinds, lambda path: desk.send(order(path)), name, replaces=False)
+
+    def _record(self) -> None:
+        name = time.strftime("cdf-%Y%m%dT%H%M%SZ.sigmf-meta", time.gmtime())
+        self._write(self._desk.status.recording, m.Record, "Record the samples", "SigMF (*.sigmf-meta)", name)
+
+    def _log(self) -> None:
+        kinds = "Logs (*.csv *.jsonl *.txt)"
+        self._write(self._desk.status.logging, m.WriteLog, "Append the bearings to", kinds, "bearings.csv")
+
+    def _listen(self) -> None:
+        self._desk.send(m.Listen(not self._desk.status.listening))
+        if self._desk.status.speed != 1 and not self._desk.status.listening:
+            self._desk.say("a recording is heard only at 1×")
+
+    def _calibrate(self) -> None:
+        self.show_status(self._desk.status)
+        if self._desk.status.calibrated is None:
+            CalibrateDialog(self._window, self._desk).open()
+        else:
+            self._desk.send(m.Calibrate(0, None))
+
+    def _play(self) -> None:
+        status = self._desk.status
+        self._desk.send(m.Play(paused=not (status.paused or status.ended)))
+
+    def _loop(self) -> None:
+        self._desk.send(m.Play(loop=not self._desk.status.loop))
+
+    def _pace(self, step: int) -> None:
+        speed = self._desk.status.speed
+        beyond = [each for each in SPEEDS[::step] if (each - speed) * step > 0]
+        self._desk.send(m.Play(speed=beyond[0] if beyond else speed))
+
+    def _next_method(self) -> None:
+        """It goes on from the last that was tried, so that one which is refused does not bar the way."""
+        now = self._desk.status.settings.method or METHODS[0]
+        last = self._tried_method if self._tried_method and self._window.banner.is_alarmed else now
+        self._tried_method = METHODS[(METHODS.index(last) + 1) % len(METHODS)]
+        self._desk.change(method=self._tried_method)
+
+    def _help(self) -> None:
+        keys = [f"{action.shortcut().toString()}\t{action.data()}" for action in self._hints if action.data()]
+        show_text(self._window, "Keys and mouse", "\n".join([*keys, _MOUSE]))
