@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 from stand_ins import PATIENCE_S, receiver
 
-from cdf.array.model import load_array
+from cdf.array.model import Aerials, Array, Second, Switch, load_array
 from cdf.dsp.channel import Channel
 from cdf.errors import InputError
 from cdf.settings import SourceOptions
@@ -30,6 +31,11 @@ RTL_RATES_HZ = (1.024e6, 2.048e6, 2.4e6)
 TCP = "rtl_tcp://127.0.0.1:1"  # never connected to: these tests read no samples from it
 GNURADIO = "gnuradio://127.0.0.1:1"
 TUNED = {"sample_rate_hz": 1e6, "centre_hz": 434e6}
+MOVING = Array(aerials=Aerials(moving=True, diameter_m=1), switch=Switch(sync="clocked", rotation_hz=50))
+
+
+def with_second(**second):
+    return replace(load_array("earp-vhf"), second=Second(**second))
 
 
 def ramp(first, stop):
@@ -73,6 +79,9 @@ def indices(blocks):
         (TCP, {"centre_hz": 100e6}, "move --centre"),
         (TCP, {"array": scene(plan={"sync": "reference"}).array}, "no second channel"),
         (TCP, {"array": scene(plan={"sync": "free", "dwell_samples": 30}).array}, "not at what rate"),
+        (TCP, {"array": with_second(sequence="centre")}, "give .second. a shift_hz"),
+        (TCP, {"array": MOVING}, "shows no edges"),
+        ("hackrf", {"array": with_second(sequence=(5, 6, 7, 8, 1, 2, 3, 4), shift_hz=400e3)}, "one switch"),
         (GNURADIO, {}, "add --sample-rate and --centre"),
         (GNURADIO, TUNED | {"ppm": 0}, "the flowgraph sets it"),
         (GNURADIO, TUNED | {"datatype": "rf32_le"}, "add --audio-input"),
@@ -137,6 +146,12 @@ def test_the_lowest_rate_that_serves_is_taken_and_images_are_avoided():
     assert planned(145e6).sample_rate_hz == 1.024e6
     assert abs(planned(145e6, 145.8e6).centre_hz - 145.4e6) > 50e3
     assert planned(144e6, 146e6).sample_rate_hz == 2.4e6
+
+
+def test_a_shifted_second_aerial_is_kept_inside_the_capture():
+    info = receiver(TCP, with_second(sequence="centre", shift_hz=1.2e6), (145e6,)).info
+    assert info.frequencies_hz == (145e6,)
+    assert all(100e3 < abs(hz - info.centre_hz) < 0.375 * info.sample_rate_hz for hz in (145e6, 146.2e6))
 
 
 def test_a_channel_at_the_end_of_the_range_is_approached_from_inside():
@@ -235,6 +250,16 @@ def test_retries_back_off_and_each_cause_is_told_once(monkeypatch, caplog):
     reader.run()
     assert pauses_s == [0.25, 0.5, 1, 2, 4, 8, 8, 8]
     assert caplog.messages == ["it: it is gone (trying again)"]
+
+
+def test_a_link_too_slow_for_the_rate_is_opened_again(caplog):
+    def link():
+        for number in range(200):
+            yield Piece(ramp(0, 100), heard_s=number * 0.05)
+
+    with closing(live.Receiver("it", INFO, link).events()) as events:
+        next(event for event in events if isinstance(event, Block) and event.uncounted)
+    assert "coming too slowly" in caplog.messages[0]
 
 
 def test_a_waiting_receiver_is_idle_and_stops_when_closed():

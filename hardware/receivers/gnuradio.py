@@ -34,7 +34,7 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
     array = options.array
     facts = Facts(
         datatype="rf32_le" if options.audio else "cf32_le",
-        channels=2 if options.audio or (array and array.switch.sync == "reference") else 1,
+        channels=2 if options.audio or (array and tuning.needs_two_channels(array)) else 1,
     )
     info = replace(describe(name, facts, options), array=array, frequencies_hz=options.frequencies_hz)
     endpoint = f"tcp://[{host}]:{port}" if ":" in host else f"tcp://{host}:{port}"

@@ -13,6 +13,8 @@ _MOST_ENTRIES = 16
 def ports(array: Array) -> list[str]:
     """The port of each slot. The board cannot turn every port off, so a terminated B4 stands for that."""
     count = array.aerials.total
+    if array.aerials.moving or array.second_sequence:
+        raise InputError("an Opera Cake is one switch among fixed aerials; use such an array, or another sync")
     if count > len(_PORTS):
         raise InputError(f"an Opera Cake has {len(_PORTS)} ports, and the array has {count} aerials; use fewer")
     if ALL_OFF in array.sequence and count == len(_PORTS):

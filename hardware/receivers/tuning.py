@@ -25,10 +25,13 @@ def plan(name: str, options: SourceOptions, rates_hz: Sequence[float], datatype:
     channels_hz, array = options.frequencies_hz, options.array
     if not channels_hz and options.centre_hz is None:
         raise InputError(f"{name} must be told where to tune; give --frequency")
-    if array and array.switch.sync == "reference":
-        raise InputError(f'{name} has no second channel for a reference; use an all-off slot and sync = "blank"')
+    if array and needs_two_channels(array):
+        cure = "give [second] a shift_hz" if array.second else 'use an all-off slot and sync = "blank"'
+        raise InputError(f"{name} has no second channel, which this array needs; {cure}, or use gnuradio://")
     if array and array.switch.dwell_samples and array.switch.sync != "clocked" and options.sample_rate_hz is None:
         raise InputError("the array file gives dwell_samples, but not at what rate; give --sample-rate, or use dwell_s")
+    if array and array.second:  # the shifted aerial must be heard too
+        channels_hz += tuple(hz + array.second.shift_hz for hz in channels_hz)
     for rate_hz in [options.sample_rate_hz] if options.sample_rate_hz else rates_hz:
         centre_hz = options.centre_hz or _best_centre_hz(channels_hz, rate_hz, ranges_hz)
         offsets_hz = np.abs(np.subtract(channels_hz, centre_hz))
@@ -46,8 +49,16 @@ def plan(name: str, options: SourceOptions, rates_hz: Sequence[float], datatype:
     if channels_hz and offsets_hz.min() < reach_hz / 2 and options.centre_hz is None:
         _log.warning("a channel lies close to the DC spike of %s; raise --sample-rate or use fewer channels", name)
     return StreamInfo(
-        sample_rate_hz=rate_hz, centre_hz=centre_hz, datatype=datatype, array=array, frequencies_hz=channels_hz
+        sample_rate_hz=rate_hz,
+        centre_hz=centre_hz,
+        datatype=datatype,
+        array=array,
+        frequencies_hz=options.frequencies_hz,
     )
+
+
+def needs_two_channels(array: Array) -> bool:
+    return array.switch.sync == "reference" or bool(array.second and not array.second.shift_hz)
 
 
 def unclocked(name: str, info: StreamInfo, why: str = "cannot start the switch with its first sample") -> StreamInfo:
@@ -55,6 +66,8 @@ def unclocked(name: str, info: StreamInfo, why: str = "cannot start the switch w
     array = info.array
     if array is None or array.switch.sync != "clocked":
         return info
+    if array.aerials.moving:
+        raise InputError(f'{name} {why}, and a moving aerial shows no edges; use sync = "reference" with gnuradio://')
     sync = "blank" if array.has_marker else "free"
     if not array.has_marker:
         _log.warning(

@@ -44,7 +44,7 @@ int hackrf_get_m0_state(hackrf_device *device, hackrf_m0_state *state) {
 static void *stream(void *unused) {
     static float iq[262144];
     static int8_t bytes[262144];
-    hackrf_transfer transfer = {.buffer = (uint8_t *)bytes, .buffer_length = sizeof bytes, .valid_length = sizeof bytes};
+    hackrf_transfer transfer = {.buffer = (uint8_t *)bytes, .valid_length = sizeof bytes};
     sigset_t all;
     sigfillset(&all);
     pthread_sigmask(SIG_BLOCK, &all, NULL);
