@@ -71,8 +71,8 @@ class Desk(QObject):
                 self.picture.add(event, self.now_s)
                 for note in event.notes:
                     self.say(note)
-            self.picture.ended |= isinstance(event, End)
-        self.picture.ended |= bool(self.status.failure)
+            self.picture.ended |= isinstance(event, End) and not (self.status.loop and self.status.duration_s)
+        self.picture.ended |= self.status.ended
 
     def close(self) -> None:
         if self._subscriber:

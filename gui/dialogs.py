@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import (
     QDialog,
     QDialogButtonBox,
@@ -53,6 +54,7 @@ def ask_path(
             use(path)
 
     dialog.accepted.connect(chosen)
+    dialog.resize(min(780, parent.window().width()), min(480, parent.window().height()))
     dialog.open()
 
 
@@ -69,17 +71,17 @@ class Form(QDialog):
         self.form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         self._problem = Text("problem", wrap=True)
         self._problem.hide()
-        self.buttons = QDialogButtonBox(_Button.Ok | _Button.Cancel)
-        self.buttons.button(_Button.Ok).setText(verb)
-        self.buttons.accepted.connect(self._try)
-        self.buttons.rejected.connect(self.reject)
+        buttons = QDialogButtonBox(_Button.Ok | _Button.Cancel)
+        buttons.button(_Button.Ok).setText(verb)
+        buttons.accepted.connect(self._try)
+        buttons.rejected.connect(self.reject)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(16, 14, 16, 14)
         layout.setSpacing(12)
         layout.addWidget(Text("about", about, wrap=True))
         layout.addLayout(self.form)
         layout.addWidget(self._problem)
-        layout.addWidget(self.buttons)
+        layout.addWidget(buttons)
 
     def line(self, title: str, hint: str = "", text: str = "") -> QLineEdit:
         line = QLineEdit(text, placeholderText=hint)
@@ -90,7 +92,11 @@ class Form(QDialog):
     def complain(self, message: str) -> None:
         self._problem.say(f"▲ {words.sentence(message)}", theme.ALARM)
         self._problem.show()
-        self.buttons.button(_Button.Ok).setEnabled(True)
+        self.fit()
+
+    def wait(self) -> None:
+        self._problem.say("Opening…", theme.TEXT)
+        self._problem.show()
         self.fit()
 
     def fit(self) -> None:
@@ -98,6 +104,11 @@ class Form(QDialog):
             layout.activate()
             width = max(self.width() * self.isVisible(), self.minimumWidth())
             self.resize(width, layout.heightForWidth(width))
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        lines = [line for line in self.findChildren(QLineEdit) if line.isVisible()]
+        min(lines, key=lambda line: (bool(line.text()), line.mapTo(self, QPoint()).y())).setFocus()
 
     def submit(self) -> None:
         raise NotImplementedError

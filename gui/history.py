@@ -6,13 +6,14 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtWidgets import QVBoxLayout
 
-from . import theme
+from . import theme, words
 from .desk import Desk
 from .panel import Page
 from .plots import Plots, pen, put, rules
 from .widgets import Choice, row
 
 _SPANS_S = {"30 s": 30.0, "2 min": 120.0, "10 min": 600.0}
+_HINT = "Green: the selected channel. Grey: the other channels. Amber crosses: flagged bearings."
 _MOST_DOTS = 1000
 
 
@@ -28,6 +29,7 @@ class HistoryPage(Page):
         span.setMinimumWidth(82)
         self.tools = row(span)
         self.plots = Plots("history")
+        self.plots.view.setToolTip(words.tip(_HINT))
         self.plot = self.plots.add(axis_px=50)
         self.plot.setYRange(-12, 372, padding=0)
         self.plot.getAxis("left").setTicks([[(degrees, f"{degrees:03d}°") for degrees in range(0, 361, 90)]])

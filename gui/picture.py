@@ -83,7 +83,7 @@ class Picture:
         step_s = report.offset_s - self.report.offset_s if self.report else report.duration_s
         if self._replays and step_s <= 0:
             self._replayable = [row for row in self.rows if row.source == self._source]
-        if self._replays and not 0 < step_s < 1 + report.duration_s and not self.ended:  # wound to another place
+        if self._replays and not 0 < step_s < 1 + report.duration_s and report.offset_s:  # wound to another place
             self._latest.clear()
             self._glow.clear()
         self.signal_s += min(max(step_s if step_s > 0 else report.duration_s, 0), HISTORY_S)

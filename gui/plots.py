@@ -83,6 +83,8 @@ def rules(plot: Any, levels: tuple[float, ...]) -> None:
 
 
 def note(text: str, colour: QColor, anchor: tuple[float, float]) -> Any:
-    item = pg.TextItem(text, colour, anchor=anchor)
+    item = pg.TextItem(text, colour, anchor=anchor, fill=theme.BACKGROUND)
+    item.textItem.document().setDocumentMargin(2)
+    item.setZValue(20)
     item.setFont(theme.font(11))
     return item

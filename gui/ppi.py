@@ -53,7 +53,6 @@ class Ppi(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.setMouseTracking(True)
-        self.frames = 0  # painted so far
         self._scene = Scene()
         self._shown_deg: dict[object, float] = {}  # for each transmission, where its pointer has got to
         self._backdrop: tuple[object, QPixmap] | None = None
@@ -79,7 +78,6 @@ class Ppi(QWidget):
             self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        self.frames += 1
         scene, radius = self._scene, self.radius
         with QPainter(self) as painter:
             painter.drawPixmap(0, 0, self._backdrop_now())
@@ -178,10 +176,12 @@ class Ppi(QWidget):
         """What the marks mean, in whichever corners have room."""
         scene = self._scene
         frame = "Relative to the array" if scene.heading_deg is None else "True bearings"
+        ahead = ["Blue mark: ahead"] * (scene.heading_up or scene.heading_deg is not None)
         corners = {
             (-1, -1): [
                 "Heading up" if scene.heading_up else "North up",
                 frame,
+                *ahead,
             ],
             (-1, 1): ["Length: SNR", "Wedge: ±2σ", "Glow: the last 3 s", "Lobe: angular spectrum"],
             (1, 1): ["◉ Transmitter", "◇ Reflection"][: len(scene.markers)]

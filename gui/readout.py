@@ -68,7 +68,10 @@ class Readout(QWidget):
         self._bearing.say(words.degrees(shown_deg), colour_of(pointer))
         self._sigma.say(words.sigma(bearing.sigma_deg), plain)
         self._other_way.say(f"{'Bearing' if scene.reciprocal else 'QDM'} {words.degrees(shown_deg + 180, 0)}")
-        details = [f"{pointer.label}  {words.channel(bearing.frequency_hz)}".strip(), f"SNR {bearing.snr_db:.0f} dB"]
+        details = [
+            f"{pointer.label}: " * bool(pointer.label) + words.channel(bearing.frequency_hz),
+            f"SNR {bearing.snr_db:.0f} dB",
+        ]
         details += [] if bearing.elevation_deg is None else [f"elevation {bearing.elevation_deg:.0f}°"]
         self._detail.say("  ·  ".join(details), plain)
         self._flags.say(f"▲ Do not trust: {words.doubts(bearing.flags)}" if bearing.flags else "", theme.FLAGGED)

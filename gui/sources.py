@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDialogButtonBox, QLineEdit, QSizePolicy, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSizePolicy, QWidget
 
 from cdf.array.calibration import load_calibration
 from cdf.array.model import load_array, preset_names
@@ -54,7 +54,7 @@ class SourceDialog(Form):
             self._kind.addItems(list(_ADDRESSES))
             self.form.addRow("Receiver", self._kind)
             self._add("Address", "")
-        self._add_file("Array", f"a preset or a file; else {_OWN}", ARRAY_FILES, preset_names())
+        self._add_file("Array", "a preset, or an array file", ARRAY_FILES, preset_names())
         self._add("Channel", "like 121.5M; part several with commas")
         self._add_file("Calibration", "none", CALIBRATION_FILES, [])
         self._add("Sample rate", f"like 2.4M; else {_OWN}")
@@ -67,6 +67,8 @@ class SourceDialog(Form):
         self._bias = QCheckBox("Power on the aerial socket (bias tee)")
         for box in (self._audio, self._swap) if file else (self._audio, self._swap, self._bias):
             self.form.addRow("", box)
+        if file and (beside := Path(file).with_suffix(".toml")).is_file():
+            self._lines["Array"].setText(str(beside))
         if not file:
             for title, text in desk.memory.receiver.items():
                 if title in self._lines:
@@ -109,7 +111,7 @@ class SourceDialog(Form):
             self._desk.memory.receiver = {title: line.text() for title, line in self._lines.items()}
             self._desk.memory.receiver |= {"swap": "yes" * options.swap_iq, "audio": "yes" * self._audio.isChecked()}
         self.request = request
-        self.buttons.button(QDialogButtonBox.StandardButton.Ok).setEnabled(False)
+        self.wait()
         self._desk.send(request)
 
     def _opened(self) -> None:

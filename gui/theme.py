@@ -23,6 +23,8 @@ _STYLE = """
 QToolBar, QStatusBar {{ background: {PANEL}; border: 0; }}
 QToolBar {{ padding: 3px 6px; spacing: 2px; }}
 QToolBar::separator {{ background: {EDGE}; width: 1px; margin: 6px 4px; }}
+QDialog {{ border: 1px solid {FAINT}; }}
+QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
 QStatusBar::item {{ border: 0; }}
 QMainWindow::separator {{ background: {BACKGROUND}; width: 6px; height: 6px; }}
 QMainWindow::separator:hover {{ background: {EDGE}; }}

@@ -19,7 +19,7 @@ _FLAGS = {
 # The library's messages name the command's options. Here those are controls.
 _CONTROLS = {
     "array": "Array",
-    "audio-input": "“FM audio and a reference”",
+    "audio-input": "FM audio and a reference",
     "bandwidth": "Bandwidth",
     "bearing": "the bearing",
     "calibration": "Calibration",
@@ -30,19 +30,27 @@ _CONTROLS = {
     "gain": "Gain",
     "known-bearing": "Calibrate",
     "method": "Method",
-    "output": "it",
     "ppm": "Crystal error",
     "sample-rate": "Sample rate",
+    "swap-iq": "Exchange I and Q",
+    "bias-tee": "Bias tee",
     "squelch": "Squelch",
     "window": "Window",
+}
+_COMMANDS = {
+    "`cdf calibrate`": "“Calibrate”",
+    "--output another name, or add --overwrite": "another name",
+    "--output another": "another",
 }
 _OPTION = re.compile(rf"(?<![^\s(`])--({'|'.join(_CONTROLS)})(?![\w-]|\.\w)")
 
 
 def sentence(message: str) -> str:
     """A message of the library's. Its first word is left alone if that may be a file's name."""
-    text = _OPTION.sub(lambda match: _CONTROLS[match[1]], message).replace("`cdf calibrate`", "Calibrate")
-    if re.match(r"[a-z]+ (?!does not exist|is not a|is a )", text):
+    text = _OPTION.sub(lambda match: f"“{_CONTROLS[match[1]]}”", message)
+    for command, control in _COMMANDS.items():
+        text = text.replace(command, control)
+    if re.match(r"(?!rtlsdr|hackrf|soapy|soundcard|ml )[a-z]+ (?!does not exist|is not a|is a )", text):
         text = text[0].upper() + text[1:]
     return text
 

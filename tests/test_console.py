@@ -98,7 +98,7 @@ def test_settings_change_while_running_and_a_refused_one_springs_back(tuned):
     tuned.choose("window", "0.2 s")
     tuned.until(lambda: [(b.method, b.duration_s) for b in picture.report.bearings] == [("double-delay", 0.2)])
     tuned.choose("emitters", "2 a channel")
-    tuned.reads("message", "Transmitters needs")
+    tuned.reads("message", "“Transmitters” needs")
     tuned.until(lambda: tuned.console.findChild(QComboBox, "emitters").currentText() == "1 a channel")
     tuned.type("squelch", "loud")
     tuned.reads("message", "not a squelch level")

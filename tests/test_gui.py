@@ -215,6 +215,6 @@ def test_other_peoples_text_stays_text(steady):
 
 
 def test_messages_name_controls_and_leave_file_names_alone():
-    assert words.sentence("a window is short; set --window to 1") == "A window is short; set Window to 1"
+    assert words.sentence("a window is short; set --window to 1") == "A window is short; set “Window” to 1"
     assert words.sentence("my--array.wav does not exist") == "my--array.wav does not exist"
     assert words.sentence("take does not exist") == "take does not exist"
