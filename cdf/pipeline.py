@@ -179,4 +179,4 @@ def _finder(info: StreamInfo, settings: Settings) -> Finder:
 def _switching(settings: Settings, info: StreamInfo) -> object:
     """All that the switch's timing depends on."""
     array = settings.array or info.array
-    return array and (array.switch, array.sequence)
+    return array and (array.switch, array.sequence, array.second, array.aerials.moving)

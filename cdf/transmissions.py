@@ -99,7 +99,12 @@ class Transmission:
         return average.record(self.first, self.latest, () if self.is_mostly_trusted else self._flagged.flags)
 
     def recent(self, span_s: float) -> Bearing:
-        """The latest window, averaged with those of the last `span_s` that have the same flags."""
+        """The latest window, averaged with those of the last `span_s` that have the same flags.
+
+        One that may be anywhere is given as it is, since the mean of such is nowhere.
+        """
+        if _ERRATIC.intersection(self.latest.flags):
+            return self.latest
         latest, from_s = self.latest, self.stop_s - span_s - 1e-6
         alike = [bearing for bearing in self._recent if bearing.offset_s >= from_s and bearing.flags == latest.flags]
         return _Average(alike).record(alike[0], latest) if len(alike) > 1 else latest

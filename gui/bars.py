@@ -15,15 +15,15 @@ from .widgets import Choice, Slider, Text, button, button_for, offer
 
 SPEEDS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 _STEPS = 10_000
-_ROOMY_PX = 440
-_ECHO_APART_DEG = 70.0
+_ECHO_APART_DEG = 120.0
 
 
 class _Bar(QWidget):
-    spare: QWidget  # it is put away when there is too little room
+    spare: dict[QWidget, int]  # parts that are put away when the strip is narrower than so many pixels
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        self.spare.setVisible(self.width() >= _ROOMY_PX)
+        for part, least_px in self.spare.items():
+            part.setVisible(self.width() >= least_px)
 
     def _lay_out(self, *parts: QWidget) -> None:
         self.setAutoFillBackground(True)
@@ -33,7 +33,7 @@ class _Bar(QWidget):
         for part in parts:
             layout.addWidget(part, isinstance(part, Slider))
         layout.setSizeConstraint(QHBoxLayout.SizeConstraint.SetNoConstraint)
-        self.setMinimumWidth(260)
+        self.setMinimumWidth(215)
         self.setFixedHeight(layout.sizeHint().height())
 
 
@@ -45,13 +45,14 @@ class Transport(_Bar):
         self._place.sliderReleased.connect(self._seek)
         self._place.actionTriggered.connect(lambda _: None if self._place.isSliderDown() else self._seek())
         self._place.setSingleStep(_STEPS // 50)
-        self._time = self.spare = Text("time", rigid=True)
+        self._time = Text("time", rigid=True)
         self._speed = Choice(
             "speed", {f"{speed:g}×": speed for speed in SPEEDS}, lambda speed: desk.send(Play(speed=speed))
         )
         offer(self._speed, "Speed. [ and ] change it.")
         player = button_for(play)
         player.setFixedWidth(player.fontMetrics().horizontalAdvance("Replay") + 26)
+        self.spare = {self._time: 400, self._speed: 290}
         self._lay_out(player, self._place, self._time, self._speed, button_for(loop))
 
     @property
@@ -99,9 +100,10 @@ class StageBar(_Bar):
         offer(self._strength, "The transmitter's strength, from 35 to 76 dB-Hz.")
         self._echo = button("Add a reflection", self.toggle_echo, "A second path, as off a hangar (X).")
         self._echo.setFixedWidth(self._echo.fontMetrics().horizontalAdvance("Add a reflection") + 26)
-        self._level_text, self.spare = Text(rigid=True), Text(text="Strength", rigid=True)
+        self._level_text, title = Text(rigid=True), Text(text="Strength", rigid=True)
         self._resetter = button("Reset", self.reset)
-        self._lay_out(self.spare, self._strength, self._echo, self._level, self._level_text, self._resetter)
+        self.spare = {title: 460, self._strength: 460, self._level_text: 340, self._level: 290}
+        self._lay_out(title, self._strength, self._echo, self._level, self._level_text, self._resetter)
         self._show()
         self._strength.valueChanged.connect(lambda value: self._direct(cn0_dbhz=value))
         self._level.valueChanged.connect(lambda value: self._direct(echo_db=value))

@@ -9,7 +9,6 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMenu, QSizePolicy, QToolBar, QToolButton, QWidget
 
-from cdf.settings import METHODS
 from cdf.station import messages as m
 
 from .bars import SPEEDS
@@ -86,9 +85,11 @@ class Commands:
             add("Next channel", "N", "Select the next channel", desk.select_next),
             self._method,
             self._again,
-            *self.pages.values(),
+            None,
             add("Export the transmissions…", "Ctrl+E", "Export the transmissions as CSV", window.transmissions.export),
             add("Clear the transmissions", "", "", desk.picture.rows.clear),
+            None,
+            *self.pages.values(),
             add("Bearing only", "B", "Hide the panels, or bring them back", window.toggle_panels),
             add(
                 "Full screen",
@@ -97,13 +98,11 @@ class Commands:
                 lambda: window.setWindowState(window.windowState() ^ Qt.WindowState.WindowFullScreen),
             ),
             add("Reset the layout", "", "", window.reset_layout),
-            add(
-                "Past messages", "", "", lambda: show_text(window, "Messages", "\n".join(window.banner.past) or "None.")
-            ),
+            None,
+            add("Past messages", "", "", self._past_messages),
             add("Keys and mouse", "F1", "Show this list", self._help),
             add("Quit", "Ctrl+Q", "Quit", window.close),
         ]
-        self._tried_method = ""
 
     def toolbar(self) -> QToolBar:
         bar = QToolBar("Commands", movable=False)
@@ -114,7 +113,8 @@ class Commands:
         more.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         menu = QMenu(more)
         menu.setToolTipsVisible(True)
-        menu.addActions(self._more)
+        for action in self._more:
+            menu.addSeparator() if action is None else menu.addAction(action)
         more.setMenu(menu)
         bar.addWidget(more)
         for group in (
@@ -139,7 +139,7 @@ class Commands:
             self.log: "" if status.kind == "remote" else fixed,
             self.listen: fixed,
             self.calibrate: fixed,
-            self._method: fixed or "Audio has one method." * status.is_audio,
+            self._method: fixed or "There is no other method for this source." * (len(status.methods) < 2),
             self._echo: "" if status.kind == "demo" else "This is for the demo.",
             self._again: ""
             if status.request and (status.kind != "recording" or status.duration_s)
@@ -223,11 +223,14 @@ class Commands:
         self._desk.send(m.Play(speed=beyond[0] if beyond else speed))
 
     def _next_method(self) -> None:
-        """It goes on from the last that was tried, so that one which is refused does not bar the way."""
-        now = self._desk.status.settings.method or METHODS[0]
-        last = self._tried_method if self._tried_method and self._window.banner.is_alarmed else now
-        self._tried_method = METHODS[(METHODS.index(last) + 1) % len(METHODS)]
-        self._desk.change(method=self._tried_method)
+        status = self._desk.status
+        methods = status.methods
+        self._desk.use_method(
+            methods[(methods.index(status.method) + 1) % len(methods) if status.method in methods else 0]
+        )
+
+    def _past_messages(self) -> None:
+        show_text(self._window, "Messages", "\n".join(self._window.banner.past) or "There have been none.")
 
     def _help(self) -> None:
         keys = [f"{action.shortcut().toString()}\t{action.data()}" for action in self._hints if action.data()]

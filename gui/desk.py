@@ -8,6 +8,7 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
+from cdf.array.model import Array
 from cdf.errors import InputError
 from cdf.net.sockets import Subscriber
 from cdf.records import Report
@@ -22,6 +23,7 @@ from .memory import Memory
 from .picture import Picture
 
 _MOST_REPORTS_A_FRAME = 100
+_NO_OPTIONS = {"differences": None, "law": None, "harmonic": 1}
 _DEAD = "the station has stopped unexpectedly; open the source again (F5)"
 
 
@@ -42,6 +44,7 @@ class Desk(QObject):
         self.glance: m.Glance | None = None
         self.channel_hz: float | None = None  # the selected one
         self.now_s = 0.0  # the picture's clock, which stops while a recording is paused
+        self.touched: set[str] = set()  # the settings that have been changed here, and not on the command line
         self._polled_s = time.monotonic()
         self._subscriber: Subscriber | None = None
         self._watch = m.Watch()
@@ -108,7 +111,15 @@ class Desk(QObject):
         )
         return m.Open(name, options, replace(settings, **fields), loop=self.status.loop)
 
+    def use_method(self, method: str) -> None:
+        """The old method's own options go with it, unless they suit the new."""
+        self.change(method=method, **{} if self.status.settings.suits(method) else _NO_OPTIONS)
+
+    def use_array(self, array: Array | None) -> None:
+        self.change(array=array, calibration=None, method=None, **_NO_OPTIONS)
+
     def change(self, **fields: Any) -> None:
+        self.touched.update(fields)
         self.send(m.Change(fields))
 
     def why_fixed(self) -> str:

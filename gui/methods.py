@@ -22,7 +22,7 @@ class MethodsPage(Page):
     def __init__(self) -> None:
         super().__init__("Methods")
         self.setMinimumHeight(90)
-        self.setToolTip(words.tip("Each method's error against the demo's truth: the dot now, and the bar of late."))
+        self.setToolTip(words.tip("The error of each method that serves this array: the dot now, and the bar of late."))
         self.errors_deg: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
         self._latest: Compared | None = None
 
@@ -91,4 +91,4 @@ class MethodsPage(Page):
             painter.setPen(QPen(colour, 1.5))
             painter.setBrush(theme.PANEL if found.flags else colour)
             painter.drawEllipse(at(errors_deg[-1]), 4.5, 4.5)
-            painter.drawText(whole, _RIGHT, "▲ " * bool(found.flags) + f"{errors_deg[-1]:+.1f}°")
+            painter.drawText(whole, _RIGHT, "▲ " * bool(found.flags) + f"{errors_deg[-1]:+.1f}°".replace("-", "−"))

@@ -48,7 +48,7 @@ class Ppi(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.setMinimumSize(260, 260)
+        self.setMinimumSize(215, 215)
         self.setAccessibleName("Bearing display")
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -71,7 +71,7 @@ class Ppi(QWidget):
         for pointer in scene.pointers:
             to_deg = pointer.bearing.bearing_deg
             behind_deg = wrap(self._shown_deg.get(pointer.transmission, to_deg) - to_deg, 360) * lag
-            shown_deg[pointer.transmission] = to_deg + round(behind_deg, 2)
+            shown_deg[pointer.transmission] = to_deg + (0 if pointer.bearing.flags else round(behind_deg, 2))
         moved, self._shown_deg = shown_deg != self._shown_deg, shown_deg
         fading = bool(scene.afterglow) and scene.now_s != old.now_s
         if moved or fading or vars(old) | {"now_s": scene.now_s} != vars(scene):
@@ -198,5 +198,5 @@ class Ppi(QWidget):
                 (area.right() - metrics.horizontalAdvance(line), area.bottom() - (n + 1) * metrics.height())
                 for n, line in enumerate(lines if end < 0 else lines[::-1])
             ]
-            if all(math.hypot(*corner) > 1.16 * self.radius for corner in inner_corners):
+            if all(corner[0] > 8 and math.hypot(*corner) > 1.16 * self.radius for corner in inner_corners):
                 painter.drawText(area, align, "\n".join(lines))

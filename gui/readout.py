@@ -5,6 +5,7 @@ from PySide6.QtGui import QFontMetrics
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from . import theme, words
+from .desk import Desk
 from .picture import Pointer
 from .ppi import Scene, colour_of
 from .widgets import Text
@@ -20,6 +21,7 @@ class Readout(QWidget):
         self._caption, self._bearing, self._sigma = Text("caption"), Text("bearing", rigid=True), Text("sigma")
         self._other_way, self._detail, self._frame = Text("other way"), Text("detail"), Text("frame")
         self._flags, self._others = Text("flags", wrap=True), Text("others")
+        self._flags.setContentsMargins(0, 3, 0, 0)
         self._flags.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._sigma.setAlignment(Qt.AlignmentFlag.AlignBottom)
         self._other_way.setAlignment(Qt.AlignmentFlag.AlignTop)
@@ -37,16 +39,18 @@ class Readout(QWidget):
         layout.setColumnStretch(1, 1)
         layout.setRowStretch(7, 1)
 
-    def show_scene(self, scene: Scene, channel_hz: float | None, several: int, waiting: str, paused: bool) -> None:
-        """`several` is how many pointers to keep room for, and `waiting` is what to say when there is none."""
+    def show_scene(self, scene: Scene, desk: Desk) -> None:
+        status, channel_hz = desk.status, desk.channel_hz
         self._fit()
-        self._list(scene, max(several, len(scene.pointers)))
-        if scene.heading_deg is None:
+        self._list(scene, max(len(desk.picture.channels()) * status.settings.emitters, len(scene.pointers)))
+        if status.is_audio and status.settings.calibration is None:
+            self._frame.say("▲ Not calibrated: every bearing is turned by an unknown angle", theme.FLAGGED)
+        elif scene.heading_deg is None:
             self._frame.say("Relative to the array's north; no heading is set")
         else:
             self._frame.say(f"True, with the array heading {words.degrees(scene.heading_deg, 0)}")
         if not scene.pointers:
-            self._caption.say(waiting)
+            self._caption.say("No signal yet" if desk.picture.report else "No bearing yet")
             self._bearing.say("–––.–°", theme.EDGE)
             self._detail.say("" if channel_hz is None else words.channel(channel_hz))
             for line in (self._sigma, self._other_way, self._flags):
@@ -56,7 +60,7 @@ class Readout(QWidget):
             scene.pointers,
             key=lambda each: (each.held, -each.heard_s * each.held, each.bearing.frequency_hz != channel_hz),
         )
-        self._show_pointer(pointer, scene, paused)
+        self._show_pointer(pointer, scene, status.paused)
 
     def _show_pointer(self, pointer: Pointer, scene: Scene, paused: bool) -> None:
         bearing, plain = pointer.bearing, theme.HELD if pointer.held else theme.TEXT
@@ -103,7 +107,7 @@ class Readout(QWidget):
         for line, size_px in (sizes_px | {self._others: 14}).items():
             line.setFont(theme.font(max(11, size_px * scale)))
         self._flags.setFont(theme.font(max(11, 14 * scale), bold=True))
-        self._flags.setFixedHeight(2 * self._flags.fontMetrics().lineSpacing() + 2)
+        self._flags.setFixedHeight(2 * self._flags.fontMetrics().lineSpacing() + 5)
         large = theme.font(76 * scale, bold=True)
         self._bearing.setFont(large)
         self._bearing.setFixedHeight(round(84 * scale))

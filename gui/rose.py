@@ -85,7 +85,7 @@ def lobe(painter: QPainter, radius: float, levels_db: tuple[float, ...], from_de
 
 def wedge(painter: QPainter, radius: float, angle_deg: float, spread_deg: float, colour: QColor) -> None:
     painter.setPen(_NO_PEN)
-    painter.setBrush(theme.faded(colour, 0.24))
+    painter.setBrush(theme.faded(colour, 0.09 + 0.6 / (4 + spread_deg)))
     disc = QRectF(-radius, -radius, 2 * radius, 2 * radius)
     painter.drawPie(disc, round(16 * (90 - angle_deg % 360 - spread_deg)), round(32 * spread_deg))
 

@@ -32,7 +32,7 @@ def _keyed(title: str, *keys: tuple[str, Any]) -> str:
 class ScopePage(Page):
     def __init__(self) -> None:
         super().__init__("Scope")
-        self.setMinimumSize(290, 330)
+        self.setMinimumSize(260, 330)
         self._iq, self._audio = Plots("scope"), Plots("audio scope")
         self._iq.view.setToolTip(words.tip(_HINT))
         self.steps = []
@@ -58,8 +58,10 @@ class ScopePage(Page):
         self._is_audio = False
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 0, 0, 0)
-        layout.addWidget(self._iq)
-        layout.addWidget(self._audio)
+        layout.addWidget(self._iq, 1)
+        layout.addWidget(self._audio, 1)
+        layout.addStretch()
+        self._audio.setMaximumHeight(300)
         self._address: str | None = None
 
     def show_status(self, status: Status) -> None:
@@ -68,6 +70,8 @@ class ScopePage(Page):
         self._audio.setVisible(status.is_audio)
         if status.kind == "remote":
             self._iq.excuse("A remote station sends its bearings, but not its signal.")
+        elif status.array and not status.array.is_plain:
+            self._iq.excuse("The scope is for one receiver switched among fixed aerials.")
         elif status.address != self._address:
             for plots in self._outputs:
                 plots.excuse("Waiting for a switched signal.")

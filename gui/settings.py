@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QFormLayout, QFrame, QScrollArea, QVBoxLayout, QWi
 
 from cdf.array.calibration import load_calibration
 from cdf.array.model import Array, load_array, preset_names
-from cdf.settings import MAX_EMITTERS, METHODS
+from cdf.settings import DEFAULT_DIFFERENCES, LAWS, MAX_DIFFERENCES, MAX_EMITTERS, MAX_HARMONIC, METHODS, Settings
 from cdf.station.messages import Status
 from cdf.units import format_frequency, parse_frequency_hz
 
@@ -20,10 +20,15 @@ from .widgets import Choice, Field, Text, offer
 _FILE = "From a file…"
 _WINDOWS_S = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
 _AVERAGES_S = (0.5, 1.0, 2.0, 5.0, 10.0)
+# These rows are shown only for a method that takes them.
+_TAKING = {"Law": Settings(law="linear"), "Harmonic": Settings(harmonic=3), "Differences": Settings(differences=3)}
 _HINTS = {
     "Array": "The aerials and how they are switched.",
     "Calibration": "A file that Calibrate made for this array.",
-    "Method": "How the bearing is worked out (M goes to the next).",
+    "Method": "How the bearing is worked out (M goes to the next). Those in grey need another kind of array.",
+    "Law": "The discriminator's: the sine of the phase difference, or the difference itself.",
+    "Harmonic": "The harmonic of the rotation rate whose phase gives the bearing.",
+    "Differences": "How many delay-and-mix stages there are.",
     "Window": "The time that goes into one bearing. A longer one finds weaker signals.",
     "Bandwidth": "Of the signal itself, like 12.5k.",
     "Squelch": "The least SNR in dB that gives a bearing. Auto opens where noise alone would not reach.",
@@ -37,12 +42,18 @@ class SettingsPage(Page):
     def __init__(self, desk: Desk) -> None:
         super().__init__("Settings")
         self._desk = desk
-        self.setMinimumWidth(270)
+        self.setMinimumWidth(250)
         self._array = Choice(
             "array", {**{name: load_array(name) for name in preset_names()}, _FILE: _FILE}, self._set_array
         )
         self._calibration = Choice("calibration", {"None": None, _FILE: _FILE}, self._set_calibration)
-        self._method = Choice("method", {name: name for name in METHODS}, lambda name: desk.change(method=name))
+        self._method = Choice("method", {name: name for name in METHODS}, desk.use_method)
+        laws: dict[str, object] = {"its own": None, **{law: law for law in LAWS}}
+        orders: dict[str, object] = {str(order): order for order in range(1, MAX_HARMONIC + 1, 2)}
+        depths: dict[str, object] = {str(depth): depth for depth in range(1, MAX_DIFFERENCES + 1)}
+        self._law = Choice("law", laws, lambda law: desk.change(law=law))
+        self._harmonic = Choice("harmonic", orders, lambda order: desk.change(harmonic=order))
+        self._differences = Choice("differences", depths, lambda depth: desk.change(differences=depth))
         self._window = Choice("window", {f"{s:g} s": s for s in _WINDOWS_S}, lambda s: desk.change(window_s=s))
         self._bandwidth = Field("bandwidth", self._typed(self._set_bandwidth))
         self._squelch = Field("squelch", self._typed(self._set_squelch), "auto")
@@ -55,13 +66,16 @@ class SettingsPage(Page):
             "Array": self._array,
             "Calibration": self._calibration,
             "Method": self._method,
+            "Law": self._law,
+            "Harmonic": self._harmonic,
+            "Differences": self._differences,
             "Window": self._window,
             "Bandwidth": self._bandwidth,
             "Squelch": self._squelch,
             "Transmitters": self._emitters,
         }
         sheet = QWidget()
-        form = QFormLayout(sheet)
+        self._form = form = QFormLayout(sheet)
         form.setContentsMargins(13, 6, 12, 8)
         form.setVerticalSpacing(8)
         form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
@@ -86,6 +100,8 @@ class SettingsPage(Page):
         for title, control in self._signal.items():
             needs_iq = status.is_audio and title in ("Method", "Bandwidth", "Transmitters")
             offer(control, _HINTS[title], fixed or "This needs IQ, and the source is audio." * needs_iq)
+        for title, taking in _TAKING.items():
+            self._form.setRowVisible(self._signal[title], not fixed and taking.suits(status.method))
         self._why.say(fixed, theme.TEXT)
         self._why.setVisible(bool(fixed))
         self._about_array.say("" if fixed else _described(status.array))
@@ -94,7 +110,8 @@ class SettingsPage(Page):
         self.show_heading()
         if status.kind == "remote":  # this station's own settings would pass for the remote one's
             for control in self._signal.values():
-                control.show_value("", "") if isinstance(control, Choice) else None
+                if isinstance(control, Choice):
+                    control.show_value("", "")
             self._bandwidth.show_value("")
             self._squelch.show_value(" ")
             return
@@ -102,7 +119,11 @@ class SettingsPage(Page):
             status.array, "Your own" if settings.array else "The source's own" if status.array else "None"
         )
         self._calibration.show_value(settings.calibration, "In use")
-        self._method.show_value("fm-audio" if status.is_audio else settings.method or METHODS[0], "fm-audio")
+        self._method.show_value(status.method, status.method)
+        self._method.allow(status.methods)
+        self._law.show_value(settings.law)
+        self._harmonic.show_value(settings.harmonic)
+        self._differences.show_value(settings.differences or DEFAULT_DIFFERENCES)
         self._window.show_value(settings.window_s, f"{settings.window_s:g} s")
         self._bandwidth.show_value(format_frequency(status.bandwidth_hz))
         self._squelch.show_value("" if settings.squelch_db is None else f"{settings.squelch_db:g} dB")
@@ -121,14 +142,14 @@ class SettingsPage(Page):
         return entered
 
     def _set_array(self, choice: Array | str | None) -> None:
-        if choice == _FILE:
+        if isinstance(choice, str):
             self.show_status(self._desk.status)
             ask_path(self, self._desk, "Choose an array file", ARRAY_FILES, self.use_array)
         elif choice != self._desk.status.array:
-            self._desk.change(array=choice)
+            self._desk.use_array(choice)
 
     def use_array(self, path: Path) -> None:
-        self._desk.change(array=load_array(path))
+        self._desk.use_array(load_array(path))
 
     def _set_calibration(self, choice: object) -> None:
         if choice == _FILE:
@@ -158,6 +179,8 @@ class SettingsPage(Page):
 def _described(array: Array | None) -> str:
     if array is None:
         return "This source does not describe its aerials: choose an array."
+    if array.aerials.moving:
+        return f"One aerial moving round a {array.aerials.diameter_m:g} m ring; {array.switch.sync}"
     size = f" on a {array.aerials.diameter_m:g} m ring" if array.aerials.diameter_m else ""
     turned = f", the first at {words.degrees(array.aerials.orientation_deg, 0)}" * bool(
         size and array.aerials.orientation_deg

@@ -123,7 +123,7 @@ class SpectrumPage(Page):
         rows = np.array([glance.levels_db[first : first + count * step] for glance in self._glances])
         rows = np.maximum.reduce([rows[:, n::step] for n in range(step)])
         self._curve.setData(low_hz + bin_hz * (first + step * (np.arange(count) + 0.5)), rows[-1])
-        self._image.setImage(rows, levels=(self._floor_db - 3, self._floor_db + 42))
+        self._image.setImage(rows, levels=(self._floor_db - 3, max(self._floor_db + 42, self._top_db - 20)))
         height = _ROWS * min(1, len(rows) / _LEAST_ROWS)
         self._image.setRect(QRectF(low_hz + first * bin_hz, _ROWS - height, count * step * bin_hz, height))
         wanted_db = max(self._floor_db + max(35, (self._desk.status.settings.squelch_db or 0) + 12), latest.max() + 8)
@@ -154,7 +154,7 @@ class SpectrumPage(Page):
     def _draw_squelch(self, squelch_db: float | None) -> None:
         at_db = self._floor_db + _AUTO_DB if squelch_db is None else self._height_db(squelch_db)
         self._squelch.setPos(at_db)
-        self._squelch_note.setText("┄ squelch " + ("auto" if squelch_db is None else f"{squelch_db:g} dB"))
+        self._squelch_note.setText(f"┄ squelch {'auto' if squelch_db is None else f'{squelch_db:g} dB'}  ━ signal")
         self._squelch_note.setPos(self.trace.viewRange()[0][0], self.trace.viewRange()[1][1])
         for item in (self._squelch, self._squelch_note):
             item.setVisible(not self._desk.status.is_audio)

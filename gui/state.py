@@ -50,7 +50,7 @@ class Lamps(QStatusBar):
     def show_state(self, status: Status, picture: Picture, glance: Glance | None, now_s: float) -> None:
         report, lamps = picture.report, self._lamps
         state, colour = source_state(status, picture, now_s)
-        self._source.say(f"{state}  ·  {status.name}" if status.name else state, colour)
+        self._source.say("  ·  ".join(filter(None, [state, status.name, status.method])), colour)
         self._source.setToolTip(words.tip(status.failure or status.name))
         doing = ["◉ Recording"] * bool(status.recording) + ["◉ Logging"] * bool(status.logging)
         doing += [] if status.calibrated is None else [f"◉ Calibrating {status.calibrated:.0%}"]
@@ -108,10 +108,6 @@ class Banner(QFrame):
         layout.addWidget(button("Dismiss", self.clear, "Esc"))
         self.hide()
 
-    @property
-    def is_alarmed(self) -> bool:
-        return None in self._lines.values()
-
     def say(self, message: str, is_error: bool = False) -> None:
         line = ("▲ " if is_error else "") + words.sentence(message)
         self.past = [*self.past[-199:], f"{time.strftime('%H:%M:%S')}  {line}"]
@@ -134,7 +130,7 @@ class Banner(QFrame):
         self._lines = dict(
             sorted(lines.items(), key=lambda line: line[1] is None)[-_MOST_LINES:]
         )  # errors stay longest
-        edge, ground = (theme.ALARM, "#2b1a1b") if self.is_alarmed else (theme.ACCENT, "#132431")
+        edge, ground = (theme.ALARM, "#2b1a1b") if None in self._lines.values() else (theme.ACCENT, "#132431")
         self.setStyleSheet(f"#banner {{ background: {ground}; border-left: 3px solid {edge.name()}; }}")
         self._text.say("\n".join(self._lines), theme.TEXT)
         self.setVisible(bool(lines))

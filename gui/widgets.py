@@ -1,9 +1,9 @@
 """The small parts that the panels are made of."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 from PySide6.QtCore import QEvent, Qt
-from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPaintEvent, QPalette, QWheelEvent
+from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPaintEvent, QPalette, QStandardItemModel, QWheelEvent
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QLineEdit, QSizePolicy, QSlider, QToolButton, QWidget
 
 from . import theme, words
@@ -80,6 +80,7 @@ class Choice(QComboBox):
         self.setMinimumContentsLength(4)
         self._values = list(choices.values())
         self._listed = len(choices)
+        self.setMaxVisibleItems(20)
         self.addItems(list(choices))
         self.activated.connect(lambda index: chosen(self._values[index]))
 
@@ -94,6 +95,13 @@ class Choice(QComboBox):
             self._values.append(value)
             self.addItem(otherwise)
         self.setCurrentIndex(self._values.index(value))
+
+    def allow(self, values: Container[object]) -> None:
+        """The rest are greyed."""
+        model = self.model()
+        assert isinstance(model, QStandardItemModel)
+        for index, value in enumerate(self._values[: self._listed]):
+            model.item(index).setEnabled(value in values)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()  # scrolling past a setting must not change it

@@ -12,7 +12,7 @@ from cdf.documents import read_toml
 from cdf.errors import InputError
 from cdf.settings import DEFAULT_WINDOW_S
 from cdf.station.link import Station
-from cdf.station.messages import Compared, Glance, Open, Trace
+from cdf.station.messages import Change, Compared, Glance, Open, Trace
 
 from . import memory
 from .bars import StageBar, Transport
@@ -74,9 +74,11 @@ class Console(QMainWindow):
 
     def recall_settings(self, given: set[str]) -> None:
         """One at a time, so that one which does not suit the source leaves the rest."""
+        status = self.desk.station.status
         for field, value in msgspec.structs.asdict(self.desk.memory.signal).items():
-            if field not in given and value not in (None, getattr(self.desk.station.status.settings, field)):
-                self.desk.change(**{field: value})
+            unserved = field == "method" and status.info and value not in status.methods
+            if field not in given and value not in (None, getattr(status.settings, field)) and not unserved:
+                self.desk.station.send(Change({field: value}))
 
     def open_source(self, name: str) -> None:
         self.desk.send(self.desk.request(name))
@@ -140,7 +142,8 @@ class Console(QMainWindow):
         kept.geometry, kept.layout = bytes(self.saveGeometry().data()), bytes(self.saveState().data())
         kept.pages = {panel.objectName(): panel.tabs.currentIndex() for panel in self._panels}
         kept.heading_up, kept.reciprocal = self.commands.heading_up.isChecked(), self.commands.reciprocal.isChecked()
-        kept.signal = memory.Signal(settings.method, settings.window_s, settings.bandwidth_hz, settings.squelch_db)
+        for field in self.desk.touched.intersection(memory.Signal.__struct_fields__):
+            setattr(kept.signal, field, getattr(settings, field))
         memory.keep(self._store, kept)
         self.desk.close()
 
@@ -244,7 +247,8 @@ class Console(QMainWindow):
         self.frame += 1
         turn = self.frame % _TURNS
         if turn % 2 == 0:
-            self._show_figures(scene)
+            self._lamps.show_state(desk.status, picture, desk.glance, desk.now_s)
+            self.readout.show_scene(scene, desk)
         if turn == 1 and self.spectrum.isVisible():
             self.spectrum.redraw()
         elif turn == 2 and self._trace:
@@ -256,10 +260,3 @@ class Console(QMainWindow):
                     page.redraw()
             self.settings.show_heading()
             self.banner.expire()
-
-    def _show_figures(self, scene: Scene) -> None:
-        desk, status = self.desk, self.desk.status
-        self._lamps.show_state(status, desk.picture, desk.glance, desk.now_s)
-        several = len(desk.picture.channels()) * status.settings.emitters
-        waiting = "No signal yet" if desk.picture.report else "Waiting for the source"
-        self.readout.show_scene(scene, desk.channel_hz, several, waiting, status.paused)

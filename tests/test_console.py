@@ -150,7 +150,7 @@ def test_drag_the_demos_transmitter_and_watch_the_methods_differ(sit):
     assert near(direction_deg(seat.drawn(theme.TRUTH)), 130, 2)
     seat.click("Add a reflection")
     seat.settle()
-    seat.drag(seat.console.ppi, seat.on_rim(200), seat.on_rim(250))
+    seat.drag(seat.console.ppi, seat.on_rim(250), seat.on_rim(245))
     errors_deg = seat.console.methods.errors_deg
     seat.until(lambda: max(map(abs, errors_deg["double-delay"]), default=0) > 3)
     assert max(map(abs, errors_deg["ml"])) < 2.1  # its worst for any reflection at −20 dB

@@ -66,13 +66,13 @@ def slot_response(
 
 
 def angular_spectra(heard: Heard, array: Array, calibration: Calibration | None) -> tuple[AngularSpectrum, ...]:
-    """For each IQ channel with a bearing, the cut at the wave's own elevation.
+    """For each IQ channel with a bearing, if the array is a plain one: the cut at the wave's own elevation.
 
     Where there are several transmitters, it is the sum of the pattern of each as its method separated it.
     """
     spectra = []
     for baseband, estimates in zip(heard.basebands, heard.estimates, strict=False):
-        if heard.timing is None or not estimates:
+        if heard.timing is None or not estimates or not array.is_plain:
             continue
         manifold = Manifold(array, baseband.channel.frequency_hz, calibration)
         power = np.full(SPECTRUM_POINTS, 1e-30)

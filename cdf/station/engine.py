@@ -138,8 +138,6 @@ def _reopening(status: Status, change: Change) -> Open | None:
         return None
     if status.kind == "receiver" and settings.known_frequency_hz is None:
         settings = replace(settings, known_bearing_deg=None)  # the first transmission has been and gone
-    if settings.array != status.settings.array and "calibration" not in change.fields:
-        settings = replace(settings, calibration=None)
     centre_hz = None if outside else options.centre_hz
     options = replace(options, array=settings.array, frequencies_hz=settings.frequencies_hz, centre_hz=centre_hz)
     return replace(status.request, options=options, settings=settings)

@@ -114,6 +114,7 @@ class Status:
     address: str = ""  # of its bearings. Each source has its own, and starts when that has a subscriber.
     info: StreamInfo | None = None
     settings: Settings = field(default_factory=Settings)
+    methods: tuple[str, ...] = ()  # that can serve the array, its default first
     duration_s: float | None = None
     paused: bool = False
     ended: bool = False
@@ -139,6 +140,12 @@ class Status:
     def bandwidth_hz(self) -> float:
         most_hz = self.info.sample_rate_hz / 3 if self.info else DEFAULT_BANDWIDTH_HZ
         return self.settings.bandwidth_hz or min(DEFAULT_BANDWIDTH_HZ, most_hz)
+
+    @property
+    def method(self) -> str:
+        if self.is_audio:
+            return "fm-audio"
+        return self.settings.method or next(filter(self.settings.suits, self.methods), "")
 
     @property
     def is_audio(self) -> bool:
@@ -181,7 +188,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class Compared:
-    """Every method on the same window of the demo."""
+    """Every method that serves the array, on the same window of the demo."""
 
     truth_deg: float | None
     found: dict[str, Bearing | str]  # or why there is none

@@ -10,7 +10,7 @@ from cdf.array.model import Array
 from cdf.errors import InputError
 from cdf.pipeline import Pipeline
 from cdf.records import Bearing, Report
-from cdf.settings import METHODS, Settings
+from cdf.settings import Settings
 from cdf.sim.receiver import render
 from cdf.sim.scene import DEMO, Emitter, Reflection, load_scene
 from cdf.sim.source import SceneSource
@@ -80,10 +80,12 @@ class Sandbox(Source):
 class Rivals:
     """A pipeline for each method. They join part way through, which is safe only because the demo loses nothing."""
 
-    def __init__(self, settings: Settings, info: StreamInfo) -> None:
+    def __init__(self, methods: tuple[str, ...], settings: Settings, info: StreamInfo) -> None:
         self._pipelines: dict[str, Pipeline | str] = {}
-        plain = replace(settings, frequencies_hz=(), emitters=1, known_bearing_deg=None, known_frequency_hz=None)
-        for method in METHODS:
+        plain = Settings(
+            bandwidth_hz=settings.bandwidth_hz, window_s=settings.window_s, calibration=settings.calibration
+        )
+        for method in methods:
             try:
                 self._pipelines[method] = Pipeline(replace(plain, method=method), info)
             except InputError as error:

@@ -29,6 +29,8 @@ def trace(heard: Heard, array: Array) -> Trace | None:
         return None
     if not heard.basebands:
         return _of_audio(heard, heard.timing, array)
+    if not array.is_plain:
+        return None
     baseband, live = heard.basebands[0], array.live
     cells = dwell_cells(baseband, heard.timing)
     mixed = delay_and_mix(delay_and_mix(limit(cells), 1), 1)

@@ -5,15 +5,19 @@ import traceback
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from cdf.array.model import Array
 from cdf.dsp.heard import Heard
+from cdf.dsp.methods import serving
 from cdf.errors import InputError
 from cdf.net.sockets import Publisher
 from cdf.pipeline import Pipeline
 from cdf.records import Report
+from cdf.settings import DEFAULT_DIFFERENCES
 from cdf.sources import RECEIVERS
 from cdf.station import messages as m
 from cdf.station.outputs import LISTENING, LOGGING, RECORDING, Calibrating, Outputs
@@ -26,6 +30,11 @@ from cdf.swap import Swapped
 
 _GLANCE_S = 0.075
 _LOAD_S = 1.0
+
+
+@lru_cache(maxsize=8)
+def _serving(array: Array, frequency_hz: float, differences: int | None) -> tuple[str, ...]:
+    return tuple(serving(array, frequency_hz, differences or DEFAULT_DIFFERENCES))
 
 
 class Session:
@@ -57,7 +66,7 @@ class Session:
 
     def status(self) -> m.Status:
         player, paths, settings = self._player, self.outputs.paths, self._pipeline.settings
-        return m.Status(
+        status = m.Status(
             request=replace(self._request, settings=settings, speed=player.speed, loop=player.loop),
             name=self._source.name,
             kind=self.kind,
@@ -75,6 +84,9 @@ class Session:
             listening=LISTENING in paths,
             calibrated=self._calibrating.done if self._calibrating else None,
         )
+        if status.array is None or not status.channels_hz or status.is_audio:
+            return status
+        return replace(status, methods=_serving(status.array, max(status.channels_hz), settings.differences))
 
     def wait_s(self) -> float:
         return self._player.wait_s() if self._subscribed else 0.01
@@ -220,7 +232,7 @@ class Session:
 
     def _compare(self, block: Block) -> None:
         if self._sandbox and self._watch.methods:
-            self._rivals = self._rivals or Rivals(self._pipeline.settings, block.info)
+            self._rivals = self._rivals or Rivals(self.status().methods, self._pipeline.settings, block.info)
             if heard := self._rivals.hear(block):
                 self._tell(m.Compared(self._sandbox.truth_of(heard[0]), heard[1]))
 
