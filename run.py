@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Set up cdf in .venv beside this file, if need be, and run it.
 
-python3 run.py              the display on the demo
+python3 run.py              the console on the demo
 python3 run.py test         the tests; further words go to pytest
 python3 run.py lint         ruff and mypy
 python3 run.py log demo     or any other cdf command
@@ -64,7 +64,7 @@ def main(words: list[str]) -> int:
     if command == "test":
         require("test")
         if not install("gui"):
-            print("Qt is not available here, so the display's tests will be skipped.", file=sys.stderr)
+            print("Qt is not available here, so the console's tests will be skipped.", file=sys.stderr)
         return subprocess.call(
             [PYTHON, "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", *words[1:]], cwd=ROOT
         )

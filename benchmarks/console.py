@@ -138,8 +138,8 @@ def main():
     print(f"signal heard: {heard_s:.1f} s in {took_s:.1f} s; {picture.report.lost_samples} samples lost")
     for name, pid in pids.items():
         print(f"{name}: {(usage(pid)[0] - first[name][0]) / took_s:.0%} of a core")
-    errors_deg = [abs(pointer.bearing.bearing_deg - BEARING_DEG) for _, pointer in picture.history]
-    print(f"{len(errors_deg)} bearings, {sum(error < 2 for error in errors_deg)} within 2°")
+    errors_deg = np.abs(picture.trail.since(0, None)["bearing_deg"] - BEARING_DEG)
+    print(f"{len(errors_deg)} bearings, {np.sum(errors_deg < 2)} within 2°")
     console.close()
     server.join(5)
     children = "".join(path.read_text() for path in Path("/proc/self/task").glob("*/children")).split()

@@ -16,7 +16,7 @@ _JUMP_DEG, _TURN_DEG_PER_S, _WIDEST_JUMP_DEG = 3.0, 30.0, 30.0  # beyond the noi
 _MOST_INDEPENDENT = 0.9  # of a window's variance; the site and the cables are the same in every window
 _LEAST_TRUSTED = 1 / 3  # of the windows; fewer are luck
 _VAGUE_DEG = 8.0  # as for one window
-_MOST_OPEN = 512
+_MOST_OPEN, _MOST_AVERAGED = 512, 500
 _ERRATIC = {AMBIGUOUS, MULTIPATH}
 
 
@@ -74,7 +74,7 @@ class Transmission:
     def __init__(self, first: Bearing) -> None:
         self.first = self.latest = first
         self._trusted, self._flagged = _Average(), _Average()
-        self._recent: deque[Bearing] = deque(maxlen=5000)
+        self._recent: deque[Bearing] = deque(maxlen=_MOST_AVERAGED)
         self.add(first)
 
     @property

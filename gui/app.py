@@ -80,7 +80,8 @@ def _stop_when_worth_seeing(application: QApplication, console: Console) -> None
         nonlocal due_s
         if picture.report:
             due_s = min(due_s, time.monotonic() + _SCREENSHOT_LATEST_S)
-        enough = picture.history and picture.signal_s > picture.history[0][0] + _SCREENSHOT_AFTER_BEARING_S
+        first_s = picture.trail.first_s
+        enough = first_s is not None and picture.signal_s > first_s + _SCREENSHOT_AFTER_BEARING_S
         if enough or desk.status.ended or time.monotonic() > due_s:
             timer.stop()
             QTimer.singleShot(_SCREENSHOT_SETTLE_MS, application.exit)

@@ -21,14 +21,15 @@ if TYPE_CHECKING:
 
 _WIND_S = 5.0
 _RECORDINGS = "All files (*);;SigMF (*.sigmf-meta *.sigmf);;Sound files (*.wav *.flac);;Scenes (*.toml)"
-_MOUSE = """
+_MOUSE = """Drop a recording, an array file or a calibration on the window to use it.
+
 On the spectrum
 Click\tTune the selected channel, or select another
 Ctrl-click\tAdd a channel; right-click removes one
 Drag\tA channel, its edge (bandwidth) or the dashed line (squelch)
 Scroll\tZoom; then drag to pan
 
-Drop a recording, an array file or a calibration on the window to use it."""
+Keys"""
 
 
 class Commands:
@@ -134,6 +135,7 @@ class Commands:
         fixed = self._desk.why_fixed()
         no_tape = "" if status.kind == "recording" and not fixed else "This is for a recording."
         no_winding = no_tape or ("" if status.duration_s else "This source cannot be wound.")
+        reopens = status.request and (status.failure or status.duration_s or status.kind in ("demo", "receiver"))
         reasons = {
             self.record: fixed or "This is a recording already." * bool(status.duration_s),
             self.log: "" if status.kind == "remote" else fixed,
@@ -141,9 +143,7 @@ class Commands:
             self.calibrate: fixed,
             self._method: fixed or "There is no other method for this source." * (len(status.methods) < 2),
             self._echo: "" if status.kind == "demo" else "This is for the demo.",
-            self._again: ""
-            if status.request and (status.kind != "recording" or status.duration_s)
-            else "There is nothing to open.",
+            self._again: "" if reopens else "This source carries on by itself, or cannot be read twice.",
             **dict.fromkeys([self.play, *self._pacing], no_tape),
             **dict.fromkeys([self.loop, *self._winding], no_winding),
         }
@@ -234,4 +234,4 @@ class Commands:
 
     def _help(self) -> None:
         keys = [f"{action.shortcut().toString()}\t{action.data()}" for action in self._hints if action.data()]
-        show_text(self._window, "Keys and mouse", "\n".join([*keys, _MOUSE]))
+        show_text(self._window, "Keys and mouse", "\n".join([_MOUSE, *keys]))

@@ -1,7 +1,5 @@
 """Bearing against time."""
 
-import itertools
-
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtWidgets import QVBoxLayout
@@ -49,21 +47,18 @@ class HistoryPage(Page):
         if state == self._drawn:
             return
         self._drawn = state
-        recent = list(
-            itertools.takewhile(lambda point: point[0] > picture.signal_s - self._span_s, reversed(picture.history))
-        )
-        dots: dict[object, list[tuple[float, float]]] = {self._others: [], self._flagged: [], self._good: []}
-        for at_s, pointer in recent:
-            bearing = pointer.bearing
-            chosen = channel_hz is None or bearing.frequency_hz == channel_hz
-            kind = self._flagged if bearing.flags else self._good if chosen else self._others
-            dots[kind].append((at_s, bearing.bearing_deg + picture.turn_deg(pointer)))
-        for item in (self._others, self._flagged, self._good):
-            points = np.array(dots[item]).reshape(-1, 2)
+        recent = picture.trail.since(picture.signal_s - self._span_s, picture.heading_deg)
+        flagged, chosen = recent["flagged"], (recent["frequency_hz"] == channel_hz) | (channel_hz is None)
+        for item, which in (
+            (self._others, ~flagged & ~chosen),
+            (self._flagged, flagged),
+            (self._good, ~flagged & chosen),
+        ):
+            points = np.column_stack([recent["at_s"][which], recent["bearing_deg"][which]])
             if len(points) > _MOST_DOTS:  # keep one of those that would be drawn on top of each other
                 cells = np.floor(points / (self._span_s / 300, 3)) @ (1000, 1)
                 points = points[np.unique(cells, return_index=True)[1]]
-            item.setData(points[:, 0] - picture.signal_s, points[:, 1] % 360)
+            item.setData(points[:, 0] - picture.signal_s, points[:, 1])
 
     def _set_span(self, span_s: float) -> None:
         self._span_s = span_s

@@ -10,12 +10,14 @@ from cdf.records import Bearing, Report
 from cdf.transmissions import Grouper, Transmission
 from cdf.units import compass_deg
 
+from .trail import Trail
+
 AFTERGLOW_S = 3.0
-HISTORY_S = 600.0
-MOST_ROWS = 10_000
+_MOST_ROWS = 10_000
+_LONGEST_STEP_S = 600.0  # that the history's clock takes across a gap
 _SILENT_S = 1.5
 _TAIL_S = 0.35  # a flagged scrap this soon after a good bearing is only the key-down
-_MOST_GLOWS, _MOST_CHANNELS, _MOST_ON_A_CHANNEL, _MOST_POINTS = 120, 65, 4, 12_000
+_MOST_GLOWS, _MOST_CHANNELS, _MOST_ON_A_CHANNEL = 120, 65, 4
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Picture:
         self.typed_heading_deg: float | None = None
         self.channels_hz: tuple[float, ...] = ()  # if the station has said
         self.speed = 1.0
-        self.rows: deque[Row] = deque(maxlen=MOST_ROWS)  # the oldest first; they outlast a change of source
+        self.rows: deque[Row] = deque(maxlen=_MOST_ROWS)  # the oldest first; they outlast a change of source
         self._source = 0
         self.restart(replays=False)
 
@@ -52,7 +54,7 @@ class Picture:
         self.report: Report | None = None
         self.ended = False
         self.signal_s = 0.0  # how much has been heard, which is the history's clock
-        self.history: deque[tuple[float, Pointer]] = deque(maxlen=_MOST_POINTS)
+        self.trail = Trail()
         self._source += 1
         self._replays = replays
         self._replayable: list[Row] = []  # from before the recording was last wound back
@@ -78,6 +80,7 @@ class Picture:
 
     def add(self, report: Report, now_s: float) -> None:
         self._stream_heading_deg = report.heading_deg
+        report = msgspec.structs.replace(report, bearings=report.bearings[: _MOST_CHANNELS * _MOST_ON_A_CHANNEL])
         if report.heading_deg is None and self.typed_heading_deg is not None:
             report = report.turned(self.typed_heading_deg)
         step_s = report.offset_s - self.report.offset_s if self.report else report.duration_s
@@ -86,7 +89,7 @@ class Picture:
         if self._replays and not 0 < step_s < 1 + report.duration_s and report.offset_s:  # wound to another place
             self._latest.clear()
             self._glow.clear()
-        self.signal_s += min(max(step_s if step_s > 0 else report.duration_s, 0), HISTORY_S)
+        self.signal_s += min(max(step_s if step_s > 0 else report.duration_s, 0), _LONGEST_STEP_S)
         self.report, self._reported_s, self.ended = report, now_s, False
         self._grouper.add(report)
         lobes = {spectrum.frequency_hz: spectrum.levels_db for spectrum in report.spectra}
@@ -94,7 +97,7 @@ class Picture:
         for bearing, transmission in zip(report.bearings, self._grouper.heard, strict=True):
             frequency_hz, raw = bearing.frequency_hz, Pointer(bearing, now_s, report.heading_deg)
             self._glow.append(raw)
-            self.history.append((self.signal_s, raw))
+            self.trail.add(self.signal_s, bearing, report.heading_deg)
             self._replace_rows(bearing)
             if transmission.first is bearing:
                 self.rows.append(Row(transmission, report.heading_deg, self._source))
@@ -110,8 +113,6 @@ class Picture:
         for table in (self._latest, self._good):
             while len(table) > _MOST_CHANNELS:
                 del table[next(iter(table))]
-        while self.history and self.history[0][0] < self.signal_s - HISTORY_S:
-            self.history.popleft()
 
     def is_silent(self, now_s: float) -> bool:
         """Whether reports have stopped coming, as they do when a source or its link dies."""
@@ -131,24 +132,20 @@ class Picture:
                 pointers = good
             for letter, pointer in zip("abcd", pointers, strict=False):
                 label = (str(number) if len(channels) > 1 else "") + (letter if len(pointers) > 1 else "")
-                result.append(replace(self.framed(pointer), held=held, label=label))
+                result.append(replace(self._framed(pointer), held=held, label=label))
         return result
 
     def channels(self) -> list[float | None]:
         return list(self.channels_hz) or sorted(self._latest, key=lambda frequency_hz: frequency_hz or 0)
 
     def afterglow(self, now_s: float) -> list[Pointer]:
-        return [self.framed(pointer) for pointer in self._glow if now_s - pointer.heard_s < AFTERGLOW_S]
+        return [self._framed(pointer) for pointer in self._glow if now_s - pointer.heard_s < AFTERGLOW_S]
 
-    def turn_deg(self, pointer: Pointer) -> float:
-        """What brings a bearing into the picture's frame, if a heading has come or gone since it was heard."""
+    def _framed(self, pointer: Pointer) -> Pointer:
+        """Brought into the picture's frame, if a heading has come or gone since it was heard."""
         if (pointer.heading_deg is None) == (self.heading_deg is None):
-            return 0.0
-        return (self.heading_deg or 0) - (pointer.heading_deg or 0)
-
-    def framed(self, pointer: Pointer) -> Pointer:
-        if not (turn_deg := self.turn_deg(pointer)):
             return pointer
+        turn_deg = (self.heading_deg or 0) - (pointer.heading_deg or 0)
         bearing = msgspec.structs.replace(
             pointer.bearing, bearing_deg=compass_deg(pointer.bearing.bearing_deg + turn_deg, 4)
         )

@@ -47,6 +47,10 @@ class Lamps(QStatusBar):
             self.addPermanentWidget(lamp)
         self._clipped_s = -_LINGER_S
 
+    def set_size(self, scale: float) -> None:
+        for lamp in self.findChildren(Text):
+            lamp.setFont(theme.font(13 * max(1, scale)))
+
     def show_state(self, status: Status, picture: Picture, glance: Glance | None, now_s: float) -> None:
         report, lamps = picture.report, self._lamps
         state, colour = source_state(status, picture, now_s)

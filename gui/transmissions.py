@@ -21,7 +21,7 @@ from .widgets import button, offer, row
 _COLUMNS = {
     "Time": "00:00:00",
     "Channel": "121.5125 MHz",
-    "Bearing": "000.0° T",
+    "Bearing": "000.0° T ▲",
     "σ": "±0.0°",
     "Length": "Length ",
     "Flags": "",
@@ -63,10 +63,10 @@ class _Model(QAbstractTableModel):
         return (
             whole.time[11:19] if whole.time else words.clock(whole.offset_s),
             "audio" if whole.frequency_hz is None else words.channel(whole.frequency_hz),
-            words.degrees(whole.bearing_deg) + " T" * (entry.heading_deg is not None),
+            words.degrees(whole.bearing_deg) + " T" * (entry.heading_deg is not None) + " ▲" * bool(whole.flags),
             words.sigma(whole.sigma_deg),
             f"{whole.duration_s:.1f} s" if whole.duration_s < 99 else words.age(whole.duration_s),
-            "▲ " * bool(whole.flags) + ("moving" if moving else " ".join(whole.flags)),
+            "moving" if moving else " ".join(whole.flags),
         )[index.column()]
 
 

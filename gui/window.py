@@ -33,7 +33,8 @@ from .transmissions import TransmissionsPage
 _FRAME_MS = 25
 _TURNS = 4  # the panels take turns, so that no one frame has to draw them all
 _SIZE_PX = 1280, 720
-_LOW_PX = 600  # on a screen lower than this, only the bearing is shown at first
+_SHARE = 0.36  # of the width, for the figures and the panels under them
+_LOW_PX = 560  # in a window lower than this, only the bearing is shown at first
 _Area = Qt.DockWidgetArea
 
 
@@ -52,6 +53,7 @@ class Console(QMainWindow):
         self._panels = (self._upper, self._lower, self._side)
         self.commands = Commands(self)
         self.transport, self.stage = Transport(desk, self.commands.play, self.commands.loop), StageBar(desk)
+        self._had_spectrum: bool | None = None
         self._put_away: list[Panel] = []
         self.frame = 0
         self._trace: Trace | None = None
@@ -115,7 +117,7 @@ class Console(QMainWindow):
             dock.setFloating(False)
             self.addDockWidget(_Area.LeftDockWidgetArea if dock is self._side else _Area.RightDockWidgetArea, dock)
         for panel in self._panels:
-            panel.setVisible(panel is not self._side and self.height() >= _LOW_PX - 40)
+            panel.setVisible(panel is not self._side and self.height() >= _LOW_PX)
         self._share_out()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
@@ -129,15 +131,17 @@ class Console(QMainWindow):
             self.take_file(Path(paths[0]))
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        """Qt would give all the change to the PPI, and leave the figures small on a large screen."""
+        """Qt would give all the change to the PPI, and leave the figures small. A width that was chosen is kept."""
         super().resizeEvent(event)
-        if event.oldSize().isValid() and self.isVisible():
+        self._lamps.set_size(min(self.width() / _SIZE_PX[0], self.height() / _SIZE_PX[1]))
+        if abs(self._figures.width() - _SHARE * event.oldSize().width()) < 3:
             self._share_out()
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if not self._timer.isActive():
             return
         self._timer.stop()
+        self._make_room(remote=False)
         kept, settings = self.desk.memory, self.desk.status.settings
         kept.geometry, kept.layout = bytes(self.saveGeometry().data()), bytes(self.saveState().data())
         kept.pages = {panel.objectName(): panel.tabs.currentIndex() for panel in self._panels}
@@ -186,7 +190,7 @@ class Console(QMainWindow):
         self.commands.reciprocal.setChecked(kept.reciprocal)
 
     def _share_out(self) -> None:
-        self.resizeDocks([self._figures, self._side], [round(0.36 * self.width()), 300], Qt.Orientation.Horizontal)
+        self.resizeDocks([self._figures, self._side], [round(_SHARE * self.width()), 300], Qt.Orientation.Horizontal)
         heights = [round(share * self.height()) for share in (0.2, 0.38, 0.3)]
         self.resizeDocks([self._figures, self._upper, self._lower], heights, Qt.Orientation.Vertical)
 
@@ -195,10 +199,20 @@ class Console(QMainWindow):
         self.setWindowTitle(f"cdf: {status.name}".replace("[*]", "[*][*]") if status.name else "cdf")
         for part in (self.commands, self.transport, self.spectrum, self.scope, self.settings):
             part.show_status(status)
+        self._make_room(status.kind == "remote")
         self.transport.setVisible(status.kind == "recording")
         self.stage.setVisible(status.kind == "demo")
         if status.kind != "nothing":
             self._lower.tabs.setTabVisible(self._lower.pages.index(self.methods), status.kind == "demo")
+
+    def _make_room(self, remote: bool) -> None:
+        """A remote station has no spectrum, so its panel is put away meanwhile."""
+        if remote and self._had_spectrum is None:
+            self._had_spectrum = not self._upper.isHidden()
+            self._upper.hide()
+        elif not remote and self._had_spectrum is not None:
+            self._upper.setVisible(self._had_spectrum)
+            self._had_spectrum = None
 
     def _show_pages(self) -> None:
         showing = {page for panel in self._panels for page in panel.pages if panel.is_showing(page)}

@@ -17,7 +17,7 @@ from cdf.station.link import Station
 from cdf.station.messages import Open
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
-PATIENCE_MS = 30_000
+PATIENCE_MS = 60_000
 
 
 def compass(image, colour, width=None):

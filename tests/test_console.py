@@ -24,6 +24,7 @@ except ImportError as error:
     unavailable(f"needs Qt: {error}")
 
 import msgspec
+import stand_ins
 from seat import LEFT, PLAIN, compass, direction_deg, near
 
 import cdf
@@ -100,6 +101,10 @@ def test_settings_change_while_running_and_a_refused_one_springs_back(tuned):
     tuned.choose("emitters", "2 a channel")
     tuned.reads("message", "“Transmitters” needs")
     tuned.until(lambda: tuned.console.findChild(QComboBox, "emitters").currentText() == "1 a channel")
+    tuned.press("M")
+    tuned.reads("source", "single-delay")
+    method = tuned.console.findChild(QComboBox, "method")
+    assert not method.model().item(method.findText("rotating")).isEnabled()
     tuned.type("squelch", "loud")
     tuned.reads("message", "not a squelch level")
     tuned.sees_pointer(theme.GOOD, 100)
@@ -223,6 +228,24 @@ def test_a_known_transmitter_finds_the_first_aerial(sit, tmp_path):
     seat.click("Calibrate…")
     seat.type("Its bearing", "95")
     seat.sees_pointer(theme.GOOD, 100)
+
+
+def test_connect_to_a_dongle_and_tune_beyond_its_capture(sit, recording, tmp_path, monkeypatch):
+    """The real rtl_sdr, over a stand-in for the dongle."""
+    monkeypatch.setenv("PATH", f"{stand_ins.wrap_programs(tmp_path, 'rtlsdr.c', 'rtl_sdr')}:{os.environ['PATH']}")
+    monkeypatch.setenv("AIR", str(tmp_path))
+    air, seat = stand_ins.Air(tmp_path), sit(recording)
+    seat.click("Connect…")
+    seat.type("Channel", "440")
+    seat.reads("problem", "does not describe its aerials")
+    seat.type("Array", "pico-rtlsdr")
+    seat.reads("source", "Live")
+    seat.type("channel", stand_ins.CHANNEL_HZ)
+    seat.sees_pointer(theme.GOOD, stand_ins.TRUE_DEG, 2)
+    assert len(air.running()) == 1
+    seat.click("Demo")
+    seat.reads("source", "Simulated")
+    assert not air.running()
 
 
 def test_listening_with_no_sound_says_so(sit, recording, monkeypatch):

@@ -1,9 +1,13 @@
 """The display, judged by what it draws for a given stream of bearings."""
 
 import csv
+import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from support import unavailable
 
@@ -17,9 +21,11 @@ except ImportError as error:
 from made import report
 from seat import compass, direction_deg, near
 
+from cdf.errors import InputError
 from cdf.records import AngularSpectrum
 from cdf.stream import End
 from cdf_gui import theme, words
+from cdf_gui.desk import channel_from, number_from
 from cdf_gui.picture import Picture
 
 
@@ -179,7 +185,7 @@ def test_the_history_and_the_list_and_its_export(steady, tmp_path):
     steady.settle()
     model = steady.console.transmissions.table.model()
     assert [[model.index(row, column).data() for column in range(6)] for row in range(model.rowCount())] == [
-        ["0:04.0", "121.5 MHz", "270.0°", "±0.4°", "0.5 s", "▲ multipath"],
+        ["0:04.0", "121.5 MHz", "270.0° ▲", "±0.4°", "0.5 s", "multipath"],
         ["0:00.0", "121.5 MHz", "090.0°", "±0.4°", "2.0 s", ""],
     ]
     steady.click("Export…")
@@ -191,6 +197,8 @@ def test_the_history_and_the_list_and_its_export(steady, tmp_path):
 
 def test_what_a_remote_station_cannot_offer_is_disabled_with_the_reason(steady, tmp_path):
     steady.send({"deg": 90.0})
+    assert not steady.console.spectrum.isVisible()
+    steady.click("Spectrum")
     steady.click("Settings")
     window = steady.console
     controls = [*map(steady.button, ("Record", "Listen", "Calibrate…", "Add")), window.findChild(QComboBox, "method")]
@@ -218,3 +226,31 @@ def test_messages_name_controls_and_leave_file_names_alone():
     assert words.sentence("a window is short; set --window to 1") == "A window is short; set “Window” to 1"
     assert words.sentence("my--array.wav does not exist") == "my--array.wav does not exist"
     assert words.sentence("take does not exist") == "take does not exist"
+
+
+@settings(max_examples=100)
+@given(st.text("0123456789.,-−e kMHz°nai", max_size=8) | st.text(max_size=4))
+def test_whatever_is_typed_is_read_or_refused(text):
+    with suppress(InputError):
+        assert 0 <= channel_from(text) < math.inf
+    with suppress(InputError):
+        assert 0 <= number_from(text, "a heading", 0, 360, "°") <= 360
+
+
+def test_a_bare_channel_is_in_megahertz():
+    assert [channel_from(text) for text in ("121.5", "121.5M", "121500000", "77.5k")] == [121.5e6] * 3 + [77.5e3]
+
+
+wild = st.floats(allow_nan=False, allow_infinity=False)
+wild_fields = {"deg": st.floats(0, 359), "sigma_deg": wild.map(abs), "snr_db": wild, "duration_s": wild}
+
+
+@settings(max_examples=60)
+@given(st.lists(st.fixed_dictionaries(wild_fields | {"at_s": wild | st.floats(0, 1)}), min_size=1, max_size=5))
+def test_any_stream_that_can_be_decoded_gives_one_pointer_on_the_compass(stream):
+    picture = Picture()
+    for fields in stream:
+        picture.add(report(**fields), now_s=0)
+    (pointer,) = picture.pointers(0)
+    for bearing in (pointer.bearing, *(row.transmission.summary() for row in picture.rows)):
+        assert 0 <= bearing.bearing_deg < 360 and bearing.sigma_deg >= 0

@@ -124,7 +124,7 @@ def _reopening(status: Status, change: Change) -> Open | None:
     """What to open, if a change is more than the source can follow while it runs."""
     if status.request is None or status.kind not in ("demo", "recording", "receiver"):
         return None
-    settings, options, info = replace(status.settings, **change.fields), status.request.options, status.info
+    settings, options, info = replace(status.request.settings, **change.fields), status.request.options, status.info
     if status.kind == "recording" and status.duration_s is None:  # a pipe cannot be read again
         return None
     outside = (
@@ -136,8 +136,6 @@ def _reopening(status: Status, change: Change) -> Open | None:
     )
     if not outside and settings.array == status.settings.array:
         return None
-    if status.kind == "receiver" and settings.known_frequency_hz is None:
-        settings = replace(settings, known_bearing_deg=None)  # the first transmission has been and gone
     centre_hz = None if outside else options.centre_hz
     options = replace(options, array=settings.array, frequencies_hz=settings.frequencies_hz, centre_hz=centre_hz)
     return replace(status.request, options=options, settings=settings)

@@ -17,7 +17,7 @@ from cdf.errors import InputError
 from cdf.net.sockets import Publisher
 from cdf.pipeline import Pipeline
 from cdf.records import Report
-from cdf.settings import DEFAULT_DIFFERENCES
+from cdf.settings import DEFAULT_DIFFERENCES, Settings
 from cdf.sources import RECEIVERS
 from cdf.station import messages as m
 from cdf.station.outputs import LISTENING, LOGGING, RECORDING, Calibrating, Outputs
@@ -57,6 +57,7 @@ class Session:
             self.outputs = Outputs(request, tell)
             stack.pop_all()
         self._subscribed = False
+        self._on_air = False  # whether the watched channel had a bearing in the latest window
         self._failure = ""
         self._watch = m.Watch()
         self._analyser = Analyser()
@@ -67,7 +68,7 @@ class Session:
     def status(self) -> m.Status:
         player, paths, settings = self._player, self.outputs.paths, self._pipeline.settings
         status = m.Status(
-            request=replace(self._request, settings=settings, speed=player.speed, loop=player.loop),
+            request=replace(self._request, settings=self._settings_afresh(), speed=player.speed, loop=player.loop),
             name=self._source.name,
             kind=self.kind,
             address=self._publisher.address,
@@ -120,6 +121,8 @@ class Session:
         elif isinstance(command, m.Record | m.WriteLog | m.Listen):
             self.outputs.obey(command, self.status())
         elif isinstance(command, m.Count):
+            if not self._on_air:  # whoever spoke next would be taken for it
+                raise InputError("nothing is being heard on this channel; put the transmitter on the air first")
             self._pipeline.count_on(command.bearing_deg, self._watch.channel_hz)
         elif isinstance(command, m.Direct) and self._sandbox:
             self._sandbox.direct(command.stage)
@@ -137,12 +140,17 @@ class Session:
         self._player.release()
         self.outputs.obey(m.Record(None), self.status())
         self._take(End())
-        if self._pipeline.settings.known_frequency_hz is None:
-            self._pipeline.settings = replace(self._pipeline.settings, known_bearing_deg=None)
+        self._pipeline.settings = self._settings_afresh()
 
     def close(self) -> None:
         with closing(self._publisher), closing(self.outputs):
             self._player.release()
+
+    def _settings_afresh(self) -> Settings:
+        """For starting again. On the air, the first transmission, whose bearing was known, has been and gone."""
+        settings = self._pipeline.settings
+        gone = self.kind in ("receiver", "stream") and settings.known_frequency_hz is None
+        return replace(settings, known_bearing_deg=None) if gone else settings
 
     def _new_pipeline(self, request: m.Open) -> Pipeline:
         pipeline = Pipeline(request.settings, self._source.info, self._hear, patient=True)
@@ -210,6 +218,7 @@ class Session:
 
     def _hear(self, heard: Heard) -> None:
         watched = heard.only(self._watch.channel_hz)
+        self._on_air = any(watched.estimates)
         self.outputs.hear(heard, watched if self._pace() == 1 and not self._player.paused else None)
         if self._calibrating:
             try:
