@@ -44,11 +44,17 @@ class Pipeline:
         self._last: StreamInfo | None = None  # of the latest chain
         self._stop = 0
         self._refused: StreamInfo | None = None
+        self._refusal = ""
         self._must_start = not patient
         self._sought = False
         self._sure_s = 0.0  # how far a signal had borne the count out, before any doubt
         if info is not None:
             self._start(info)
+
+    @property
+    def refusal(self) -> str:
+        """Why the stream in hand is being skipped; nothing if it is not."""
+        return self._refusal if self._refused else ""
 
     def run(self, events: Iterable[Event]) -> Generator[Report | End | Idle, None, None]:
         for event in events:
@@ -129,7 +135,7 @@ class Pipeline:
         except InputError as error:
             if self._must_start:
                 raise
-            self._refused = block.info
+            self._refused, self._refusal = block.info, str(error)
             note = f"this stream is skipped: {error}"[:1000]
             yield Report(offset_s=at_s, duration_s=0, lock="searching", notes=(note,))
         if self._chain is None:
@@ -167,7 +173,7 @@ class Pipeline:
         if chain.lost_before:
             report = msgspec.structs.replace(report, lost_samples=chain.lost_samples)
         if self.with_spectra and report.bearings and (array := self.settings.array or chain.info.array):
-            spectra = angular_spectra(heard[0], array, self.settings.calibration)
+            spectra = angular_spectra(heard[0], array, self.settings.calibration, report.bearings[0].method)
             report = msgspec.structs.replace(report, spectra=spectra)
         return report
 

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from PySide6.QtCore import QMessageLogContext, Qt, QTimer, QtMsgType, qInstallMessageHandler
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QToolButton
 
 from cdf.errors import InputError
 from cdf.station.link import Station
@@ -32,18 +32,23 @@ def run(station: Station, screenshot: Path | None, given: set[str]) -> None:
     console.recall_settings(given)
     console.show()
     if screenshot:
-        console.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-        console.move(1, 60)  # from under an idle mouse, which would light a button
         _stop_when_worth_seeing(application, console)
     try:
         application.exec()
-        if screenshot and not console.grab().save(str(screenshot)):
-            raise InputError(f"cannot write {screenshot}; check the folder's permissions and free space")
+        if screenshot:
+            _save(console, screenshot)
     finally:
         console.close()
         qInstallMessageHandler(None)
     if console.desk.status.failure and console.desk.status.address == first.address:
         raise InputError(console.desk.status.failure)
+
+
+def _save(console: Console, path: Path) -> None:
+    for button in console.findChildren(QToolButton):
+        button.setAttribute(Qt.WidgetAttribute.WA_UnderMouse, False)  # an idle mouse would light it
+    if not console.grab().save(str(path)):
+        raise InputError(f"cannot write {path}; check the folder's permissions and free space")
 
 
 def _start_qt() -> QApplication:

@@ -135,7 +135,7 @@ class Commands:
         fixed = self._desk.why_fixed()
         no_tape = "" if status.kind == "recording" and not fixed else "This is for a recording."
         no_winding = no_tape or ("" if status.duration_s else "This source cannot be wound.")
-        reopens = status.request and (status.failure or status.duration_s or status.kind in ("demo", "receiver"))
+        reopens = status.request and (status.ended or status.duration_s or status.kind in ("demo", "receiver"))
         reasons = {
             self.record: fixed or "This is a recording already." * bool(status.duration_s),
             self.log: "" if status.kind == "remote" else fixed,

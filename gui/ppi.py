@@ -127,13 +127,16 @@ class Ppi(QWidget):
         painter.translate(self.width() / 2, self.height() / 2)
 
     def _draw_afterglow(self, painter: QPainter) -> None:
+        """Strokes do not add up, or a steady transmitter's would stay as bright as a live pointer."""
         scene, radius = self._scene, self.radius
+        painter.setCompositionMode(QPainter.CompositionMode.CompositionMode_Lighten)
         for glow in scene.afterglow:
             colour = theme.FLAGGED if glow.bearing.flags else theme.GOOD
             left = 1 - (scene.now_s - glow.heard_s) / AFTERGLOW_S
             angle_deg, length = glow.bearing.bearing_deg - scene.up_deg, radius * rose.reach(glow.bearing.snr_db)
-            painter.setPen(QPen(theme.faded(colour, 0.24 * left**2), radius / 110, c=Qt.PenCapStyle.FlatCap))
+            painter.setPen(QPen(theme.on_face(colour, 0.34 * left**1.5), radius / 70, c=Qt.PenCapStyle.FlatCap))
             painter.drawLine(QPointF(), rose.towards(angle_deg, length))
+        painter.setCompositionMode(QPainter.CompositionMode.CompositionMode_SourceOver)
 
     def _draw_pointer(self, painter: QPainter, pointer: Pointer) -> None:
         """A flagged pointer is dashed and hollow, and a held one thin, so that they differ by more than colour."""

@@ -82,6 +82,12 @@ def faded(colour: QColor, opacity: float) -> QColor:
     return result
 
 
+def on_face(colour: QColor, share: float) -> QColor:
+    """As `faded` would look on the PPI's face, but opaque."""
+    pairs = (FACE.red(), colour.red()), (FACE.green(), colour.green()), (FACE.blue(), colour.blue())
+    return QColor(*(round(under + share * (over - under)) for under, over in pairs))
+
+
 def font(size_px: float, bold: bool = False) -> QFont:
     result = QFont()
     result.setPixelSize(max(1, round(size_px)))

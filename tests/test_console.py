@@ -9,6 +9,8 @@ import subprocess
 import sys
 import threading
 import time
+import uuid
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -28,7 +30,10 @@ import stand_ins
 from seat import LEFT, PLAIN, compass, direction_deg, near
 
 import cdf
+from cdf.array.model import load_array
 from cdf.files.sigmf import write_sigmf
+from cdf.net.sockets import Publisher
+from cdf.settings import Settings, SourceOptions
 from cdf.sim.source import SceneSource
 from cdf_gui import theme
 
@@ -53,7 +58,7 @@ def two_channels(tmp_path_factory):
 
 @pytest.fixture
 def tuned(sit, two_channels):
-    seat = sit(two_channels, loop=True, settings=cdf.settings.Settings(frequencies_hz=(CHANNEL_HZ,)))
+    seat = sit(two_channels, loop=True, settings=Settings(frequencies_hz=(CHANNEL_HZ,)))
     seat.sees_pointer(theme.GOOD, 100)
     seat.until(seat.console.spectrum.plots.view.isVisible)
     seat.settle()
@@ -335,6 +340,24 @@ def test_two_consoles_attach_to_a_headless_station(sit, tmp_path):
     first.reads("source", "Source lost")
 
 
+def test_a_stream_that_does_not_name_its_array_waits_for_one(sit):
+    source = SceneSource(scene(emitter(), duration_s=0.4))
+    blocks = list(source.blocks(msgspec.structs.replace(source.info, array=None)))
+    with closing(Publisher(f"inproc://{uuid.uuid4().hex}")) as publisher:
+        seat = sit(publisher.address)
+        seat.until(lambda: publisher.has_subscriber(0))
+        publisher.send(blocks[0])
+        seat.reads("message", "does not describe its aerials")
+        seat.reads("source", "Stopped")
+        seat.click("Settings")
+        seat.choose("array", "earp-vhf")
+        seat.until(lambda: seat.status.array)
+        for block in blocks[1:]:
+            publisher.send(block)
+        seat.until(lambda: seat.console.desk.picture.rows)
+        assert worst_deg([seat.console.desk.picture.rows[0].transmission.summary()], 100) < 1
+
+
 def saved_deg(path, colour=theme.GOOD):
     """The PPI is what lies left of the panels, between the toolbar and the strip beneath it."""
     return direction_deg(compass(QImage(str(path)).copy(0, 41, 813, 617), colour))
@@ -359,8 +382,8 @@ def test_the_demo_is_shown(tmp_path):
 def test_the_real_recording_is_shown_and_scoped(sit):
     stem = shared("real/rotaryclub-ft70d")
     found = [b for b in cdf.find_bearings(f"{stem}.wav", array=f"{stem}.toml", audio_input=True) if not b.flags]
-    array = cdf.array.model.load_array(f"{stem}.toml")
-    options, settings = cdf.settings.SourceOptions(audio=True), cdf.settings.Settings(array=array)
+    array = load_array(f"{stem}.toml")
+    options, settings = SourceOptions(audio=True), Settings(array=array)
     seat = sit(f"{stem}.wav", options=options, settings=settings, speed=8, loop=True)
     seat.click("Scope")
     seat.sees_pointer(theme.GOOD, found[len(found) // 2].bearing_deg, 4)

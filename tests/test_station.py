@@ -179,7 +179,7 @@ def heard_in(made) -> list[Heard]:
 def test_the_scope_shows_the_papers_figure(with_bearing):
     made = scene(emitter(100.0, modulation="am"))
     heard = heard_in(made)[1]
-    shown = trace(heard if with_bearing else replace(heard, estimates=[[]]), made.array)
+    shown = trace(heard if with_bearing else replace(heard, estimates=[[]]), made.array, "ml")
     phase = R * np.cos(np.radians(100 - np.arange(0, 360, 45)))
     first = phase - np.roll(phase, 1)
     for (measured_deg, _), true in zip(shown.steps_deg, (phase, first, first - np.roll(first, 1)), strict=True):
@@ -192,9 +192,22 @@ def test_the_scope_shows_the_papers_figure(with_bearing):
     assert np.degrees(np.angle(lag)) == pytest.approx(100, abs=0.5)
 
 
+def test_an_all_off_slot_does_not_put_an_even_harmonic_on_the_scope():
+    made = scene(emitter(), plan=BLANK)
+    orders, sizes, bessels = zip(*trace(heard_in(made)[1], made.array, "ml").harmonics, strict=True)
+    assert orders == (1, 2, 3) and sizes == pytest.approx(bessels, abs=0.05)
+
+
+def test_the_scope_shows_a_slow_switch_on_fm_voice():
+    ring, plan = {"count": 4, "diameter_m": 0.8}, {"rotation_hz": 1000.0}
+    made = scene(emitter(100.0, modulation="fm"), aerials=ring, plan=plan)
+    phase_deg = trace(heard_in(made)[1], made.array, "ml").steps_deg[0][0]
+    assert phase_deg == pytest.approx(np.degrees(R * 0.8 / 3 * np.cos(np.radians(100 - np.arange(0, 360, 90)))), abs=5)
+
+
 def test_the_scope_shows_nothing_of_noise():
     made = scene()
-    assert [trace(heard, made.array) for heard in heard_in(made)] == [None] * 3
+    assert [trace(heard, made.array, "ml") for heard in heard_in(made)] == [None] * 3
 
 
 def test_the_spectrum_puts_a_carrier_in_its_place_at_its_level():

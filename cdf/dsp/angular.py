@@ -11,6 +11,7 @@ from cdf.dsp.estimate import Estimate
 from cdf.dsp.heard import Heard
 from cdf.records import SPECTRUM_POINTS, AngularSpectrum
 
+MEASURING = "ml"  # the method whose slot phasors are measured, and not those of the wave that it fitted
 _COMPASS = horizon(np.radians(np.arange(SPECTRUM_POINTS, dtype=np.float64)))
 _COS_ELEVATIONS = np.linspace(1, 0.2, 81)
 _FLOOR = 1e-6
@@ -65,7 +66,9 @@ def slot_response(
     return np.asarray(level * np.exp(1j * (np.angle(expected) + np.cumsum(left_rad))))
 
 
-def angular_spectra(heard: Heard, array: Array, calibration: Calibration | None) -> tuple[AngularSpectrum, ...]:
+def angular_spectra(
+    heard: Heard, array: Array, calibration: Calibration | None, method: str
+) -> tuple[AngularSpectrum, ...]:
     """For each IQ channel with a bearing, if the array is a plain one: the cut at the wave's own elevation.
 
     Where there are several transmitters, it is the sum of the pattern of each as its method separated it.
@@ -78,7 +81,7 @@ def angular_spectra(heard: Heard, array: Array, calibration: Calibration | None)
         power = np.full(SPECTRUM_POINTS, 1e-30)
         for estimate in estimates:
             phasors = manifold.phasors(estimate)
-            if len(estimates) == 1 and estimate.stretch_s is None:
+            if method != MEASURING and len(estimates) == 1 and estimate.stretch_s is None:
                 phasors = slot_response(dwell_cells(baseband, heard.timing), manifold.live, phasors)
             cos_elevation = np.linalg.norm(manifold.direction(phasors, estimate.bearing_deg))
             power += 10 ** (estimate.snr_db / 10) * manifold.match(phasors, cos_elevation * _COMPASS)

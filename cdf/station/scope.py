@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cdf.array.model import Array
 from cdf.array.steering import electrical_rad
-from cdf.dsp.angular import Manifold, slot_response
+from cdf.dsp.angular import MEASURING, Manifold, slot_response
 from cdf.dsp.discriminator import delay_and_mix, limit
 from cdf.dsp.dwells import Timing, dwell_cells
 from cdf.dsp.harmonics import HarmonicFilter
@@ -17,13 +17,13 @@ from cdf.theory.bessel import harmonic_amplitude
 
 _POINTS = 96
 _HIGHEST_ORDER = 7
-_LEAST_STRENGTH = 4.0  # of the discriminator's output, in standard deviations of noise
+_LEAST_STRENGTH = 3.0  # of the discriminator's output, in standard deviations of noise
 _TURN = (np.arange(_POINTS) + 0.5) / _POINTS
 
 Floats = NDArray[np.float64]
 
 
-def trace(heard: Heard, array: Array) -> Trace | None:
+def trace(heard: Heard, array: Array, method: str) -> Trace | None:
     """For the first channel; None if it has no switched signal. It needs no bearing, so it shows a miswired array."""
     if heard.timing is None:
         return None
@@ -36,7 +36,8 @@ def trace(heard: Heard, array: Array) -> Trace | None:
     mixed = delay_and_mix(delay_and_mix(limit(cells), 1), 1)
     usable = live & np.roll(live, 1) & np.roll(live, 2)
     second = mixed.mean(axis=(0, 2))
-    if not usable.any() or np.abs(second[usable]).mean() * math.sqrt(len(cells)) < _LEAST_STRENGTH / 2:
+    clear = np.abs(second) * math.sqrt(len(cells)) > _LEAST_STRENGTH
+    if not usable.any() or not (heard.estimates[0] or clear[usable].all()):
         return None
 
     manifold = Manifold(array, baseband.channel.frequency_hz, None)
@@ -44,7 +45,8 @@ def trace(heard: Heard, array: Array) -> Trace | None:
     ideal_rad, cos_elevation = np.full(len(live), np.nan), 1.0
     if heard.estimates[0]:
         estimate = heard.estimates[0][0]
-        response = slot_response(cells, live, manifold.phasors(estimate))
+        response = manifold.phasors(estimate)
+        response = response if method == MEASURING else slot_response(cells, live, response)
         direction = manifold.direction(response, estimate.bearing_deg)
         ideal_rad, cos_elevation = np.where(live, slots_rad @ direction, np.nan), float(np.linalg.norm(direction))
         left = response * manifold.heard_from(direction).conj()
@@ -53,32 +55,38 @@ def trace(heard: Heard, array: Array) -> Trace | None:
         phase_rad = _unaided_phases_rad(cells, live)
     first_rad, ideal_first_rad = (each - np.roll(each, 1) for each in (phase_rad, ideal_rad))
     ideal_second_rad = ideal_first_rad - np.roll(ideal_first_rad, 1)
-    # y₂ − 2y₁ + y₀ is the delay lines' own, to the nearest whole turn of what the steps give.
+    # y₂ − 2y₁ + y₀ is the delay lines' own, to the nearest whole turn of what the steps give. Where noise, or
+    # modulation on a slow switch, drowns the delay lines, the steps alone give it.
     near_rad = np.nan_to_num(first_rad - np.roll(first_rad, 1))
-    second_rad = np.where(usable, near_rad + np.angle(second * np.exp(-1j * near_rad)), np.nan)
+    second_rad = np.where(usable, near_rad + clear * np.angle(second * np.exp(-1j * near_rad)), np.nan)
     output = np.sin(second_rad)
 
-    differences_rad = slots_rad - 2 * np.roll(slots_rad, 1, axis=0) + np.roll(slots_rad, 2, axis=0)
-    baselines_rad = differences_rad[usable]
+    # An all-off slot leaves a hole through which one harmonic would leak into the next, so close the ring over it.
+    closed = output if live.all() else np.sin(_second_difference(phase_rad[live]))
+    baselines_rad = _second_difference(slots_rad[live])
     beta_rad = float(np.linalg.norm(baselines_rad, axis=1).max()) * cos_elevation
     harmonics = [
         (
             order,
-            float(abs(HarmonicFilter(baselines_rad, order).extract(output[usable]))),
+            float(abs(HarmonicFilter(baselines_rad, order).extract(closed))),
             abs(harmonic_amplitude(order, beta_rad)) if order % 2 else 0.0,
         )
-        for order in range(1, min(_HIGHEST_ORDER, (int(usable.sum()) - 1) // 2) + 1)  # higher ones fold onto these
+        for order in range(1, min(_HIGHEST_ORDER, (len(closed) - 1) // 2) + 1)  # higher ones fold onto these
     ]
     curves = (phase_rad, ideal_rad), (first_rad, ideal_first_rad), (second_rad, ideal_second_rad)
     return Trace(
         aerials=array.sequence,
         output=output,
-        reference=_reference(np.where(usable, differences_rad[:, 1], np.nan)),
+        reference=_reference(np.where(usable, _second_difference(slots_rad)[:, 1], np.nan)),
         fundamental=_fundamental(output),
         steps_deg=tuple((np.degrees(measured), np.degrees(ideal)) for measured, ideal in curves),
         harmonics=tuple(harmonics),
         beta_rad=beta_rad,
     )
+
+
+def _second_difference(by_slot: Floats) -> Floats:
+    return by_slot - 2 * np.roll(by_slot, 1, axis=0) + np.roll(by_slot, 2, axis=0)
 
 
 def _unaided_phases_rad(cells: NDArray[np.complex64], live: NDArray[np.bool_]) -> Floats:

@@ -77,7 +77,7 @@ class Session:
             duration_s=self._source.duration_s if player.can_seek else None,
             paused=player.paused,
             ended=player.ended,
-            failure=self._failure,
+            failure=self._failure or self._pipeline.refusal,
             speed=player.speed if self.kind == "recording" else 1.0,
             loop=player.loop,
             recording=paths.get(RECORDING),
@@ -196,6 +196,9 @@ class Session:
         elif isinstance(event, Report):
             self.kind = "remote"
         for result in self._pipeline.run([event]):
+            if isinstance(result, Report) and isinstance(event, Block) and not result.duration_s:  # a refusal
+                self._tell(m.Said(self._pipeline.refusal, is_error=True))
+                continue
             if isinstance(result, Report):
                 self.outputs.log(result)
                 self._player.peeking = False
@@ -210,7 +213,7 @@ class Session:
             self._busy_s += time.monotonic() - began_s
             self._signal_s += len(event.data) / event.info.sample_rate_hz / self._pace()
             if max(self._signal_s, self._busy_s) > _LOAD_S:
-                self._load = self._busy_s / max(self._signal_s, self._busy_s / 10)
+                self._load = self._busy_s / max(self._signal_s, self._busy_s)
                 self._busy_s = self._signal_s = 0.0
 
     def _pace(self) -> float:
@@ -228,7 +231,7 @@ class Session:
         array = self._pipeline.settings.array or heard.window.info.array
         if self._watch.scope and array and time.monotonic() > self._traced_s + _GLANCE_S:
             self._traced_s = time.monotonic()
-            self._tell(trace(watched, array) or m.Trace(array.sequence, np.empty(0), np.empty(0)))
+            self._tell(trace(watched, array, self.status().method) or m.Trace(array.sequence, np.empty(0), np.empty(0)))
 
     def _finish_calibrating(self, calibrating: Calibrating) -> None:
         self._calibrating = None
