@@ -115,6 +115,7 @@ def test_a_dwell_that_rounds_too_far_is_refused_with_one_that_works():
         (load_array("pico-rtlsdr"), "sky13418", "7 aerials"),
         (load_array("pico-rtlsdr"), "ne555", "one of pe42482"),
         (array(range(1, 13)), "pe42482", "8 ports"),
+        (array(sync="beacon"), "pe42482", "one switch for one receiver"),
         (array([1, 2, 3] * 11), "pe42482", "room for 32"),
         (array(dwell_samples=72), "pe42482", "dwell_s"),
         (array(SEVEN, dwell_s=6e-6), "sky13418", "from 8.8e-06"),

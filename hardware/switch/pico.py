@@ -56,6 +56,11 @@ class _Pace:
 def firmware(array: Array, chip_name: str) -> tuple[str, list[str]]:
     """The text of main.py, and what its builder needs to know."""
     chip = find_chip(chip_name)
+    if not array.is_plain:
+        raise InputError(
+            "the firmware drives one switch for one receiver, not a moving aerial, a [second] one or a beacon; "
+            "give --array a plain ring such as pico-rtlsdr"
+        )
     chip.check(array)
     if array.switch.sync == "clocked":
         raise InputError(

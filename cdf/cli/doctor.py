@@ -1,0 +1,44 @@
+"""Listen for a few seconds, and say what is wrong with the receiver, the switch or the aerials."""
+
+import argparse
+import math
+import shutil
+import sys
+from contextlib import closing
+
+from cdf.cli import options as shared
+from cdf.settings import Settings
+
+_DURATION_S = 5.0
+_UNWRAPPED = 10_000  # columns, so that a script finds each finding on one line
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    shared.add_source_options(parser)
+    add = parser.add_argument
+    add("--bandwidth", metavar="HZ", type=shared.frequency, help="of the signal itself (default: 12.5k)")
+    add("--bearing", metavar="DEG", type=shared.between(0, 360),
+        help="of the transmitter: checks the numbering, I and Q, and which way the array faces")  # fmt: skip
+    add("--duration", metavar="S", type=shared.between(0.05, 60), default=_DURATION_S,
+        help=f"seconds to listen for (default: {_DURATION_S:g})")  # fmt: skip
+
+
+def run(options: argparse.Namespace) -> None:
+    from cdf.sources import open_source
+
+    tuning = shared.source_options(options)
+    wanted = Settings(array=tuning.array, frequencies_hz=tuning.frequencies_hz, bandwidth_hz=options.bandwidth)
+    source = open_source(options.source, tuning)
+
+    from cdf.doctor.capture import gather
+    from cdf.doctor.case import Case, require_plain
+    from cdf.doctor.examine import examine
+    from cdf.doctor.findings import render
+
+    require_plain(tuning.array or (source.info.array if source.info else None))
+    if source.live:
+        shared.say(f"listening for up to {options.duration:g} s; keep a transmitter keyed")
+    with closing(shared.played(source, options.speed or math.inf)) as events:
+        capture = gather(events, options.duration)
+    findings = examine(Case.of(capture, wanted, options.bearing))
+    print(render(findings, min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else _UNWRAPPED))

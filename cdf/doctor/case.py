@@ -1,0 +1,58 @@
+"""What the doctor has been given."""
+
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from cdf.array.model import Array
+from cdf.doctor.capture import Capture
+from cdf.errors import InputError
+from cdf.settings import DEFAULT_BANDWIDTH_HZ, Settings
+from cdf.stream import StreamInfo
+
+
+def require_plain(array: Array | None) -> None:
+    if array and not array.is_plain:
+        raise InputError(
+            "the doctor examines one receiver switched among fixed aerials, not a moving aerial, a [second] one or "
+            "a beacon; check this set-up with `cdf log` on a transmitter whose bearing you know"
+        )
+
+
+@dataclass(frozen=True)
+class Case:
+    capture: Capture
+    array: Array | None
+    frequencies_hz: tuple[float, ...]
+    bandwidth_hz: float
+    bearing_deg: float | None
+
+    @classmethod
+    def of(cls, capture: Capture, settings: Settings, bearing_deg: float | None) -> "Case":
+        """What the settings leave open is taken from the source, as the finder would."""
+        info = capture.info
+        bandwidth_hz = settings.bandwidth_hz or info.bandwidth_hz or min(DEFAULT_BANDWIDTH_HZ, info.sample_rate_hz / 3)
+        frequencies_hz = settings.frequencies_hz or info.frequencies_hz
+        array = settings.array or info.array
+        require_plain(array)
+        if array and array.switch.sync == "clocked" and info.array and info.array.switch.sync in ("blank", "free"):
+            # The source knows that its sample 0 means nothing.
+            switch = replace(array.switch, sync="blank" if array.has_marker else "free", offset_samples=0.0)
+            array = replace(array, switch=switch)
+        return cls(capture, array, frequencies_hz, bandwidth_hz, bearing_deg)
+
+    @property
+    def info(self) -> StreamInfo:
+        return self.capture.info
+
+    @property
+    def dwell_s(self) -> float | None:
+        """As the array file has it; None also if that is less than a sample."""
+        try:
+            return self.array.dwell_s(self.info.sample_rate_hz) if self.array else None
+        except InputError:
+            return None
+
+    @property
+    def slots(self) -> int:
+        return len(self.array.sequence) if self.array else 0

@@ -1,0 +1,60 @@
+"""The build guides' own commands, through the radios' real programs and stand-in radios."""
+
+import os
+import re
+
+import pytest
+from stand_ins import CHANNEL_HZ, TRUE_DEG, Air, wrap_programs
+
+import support
+from cdf.array.model import load_array
+from cdf.cli import main
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch, capsys):
+    """Saves a guide's array file, and gives a function that runs one of its commands on the stand-in's signal."""
+
+    def start(preset, source, *programs):
+        guide = (support.ROOT / f"docs/build-{preset}.md").read_text(encoding="utf-8")
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setenv("PATH", f"{wrap_programs(tmp_path, source, *programs)}:{os.environ['PATH']}")
+        monkeypatch.setenv("AIR", str(tmp_path))
+        (tmp_path / "mine.toml").write_text(re.search(r"```toml\n(.*?)```", guide, re.DOTALL)[1])
+        assert load_array("mine.toml") == load_array(preset)
+
+        def run(command, *more):
+            line = re.search(rf"^cdf ({command} [^#\n]*)", guide, re.MULTILINE)[1]
+            line = line.replace("145.5M", str(CHANNEL_HZ)).replace("--bearing 60", f"--bearing {TRUE_DEG}")
+            assert main([*line.replace("gui", "log").split(), *more]) == 0
+            return capsys.readouterr().out
+
+        return run
+
+    return start
+
+
+def assert_calibrated_bearings(run):
+    run("calibrate", "--duration", "0.5")
+    _, *rows = (line.split(",") for line in run("gui", "--duration", "0.5", "--format", "csv").splitlines())
+    trusted_deg = [float(row[4]) for row in rows if not row[-1]]
+    assert trusted_deg and trusted_deg == pytest.approx([TRUE_DEG] * len(trusted_deg), abs=1)
+
+
+def test_the_pico_guide(follow, tmp_path):
+    run = follow("pico-rtlsdr", "rtlsdr.c", "rtl_sdr", "rtl_biast")
+    Air(tmp_path)
+    assert "PE42482" in run("firmware")
+    assert run("doctor", "--duration", "0.5").endswith("No fault found.\n")
+    assert_calibrated_bearings(run)
+
+
+def test_the_opera_cake_guide_finds_a_delay_of_more_than_a_slot(follow, tmp_path):
+    run = follow("hackrf-operacake", "hackrf.c", "hackrf_transfer", "hackrf_operacake")
+    Air(tmp_path).set(free_dwell_s=0, delay_samples=281)
+    line = re.findall(r"offset_samples = [\d.]*\d", run("doctor", "--duration", "0.3"))[-1]
+    assert float(line.split()[-1]) == pytest.approx(281, abs=2)
+    with (tmp_path / "mine.toml").open("a") as file:
+        print(line, file=file)
+    assert run("doctor", "--duration", "0.3").endswith("No fault found.\n")
+    assert_calibrated_bearings(run)
