@@ -47,7 +47,7 @@ def judge_stillness(case: Case, signal: Signal, widest_hz: float) -> Finding:
         "switching",
         "No switching is seen, though the signal is strong enough to show it.",
         "check the switch's power, control lines and program, and that the receiver is on its common port. A "
-        "transmitter that is very close can bypass the aerials, and a dwell under 3 samples cannot be seen; "
+        "transmitter that is very close can bypass the aerials, and a dwell under 4 samples cannot be seen; "
         "nor can any, if samples are lost every few milliseconds.",
     )
 
