@@ -9,7 +9,7 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QResizeEvent
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QVBoxLayout, QWidget
 
 from cdf.documents import read_toml
-from cdf.errors import InputError
+from cdf.errors import InputError, file_errors
 from cdf.settings import DEFAULT_WINDOW_S
 from cdf.station.link import Station
 from cdf.station.messages import Change, Compared, Glance, Open, Trace
@@ -87,7 +87,7 @@ class Console(QMainWindow):
 
     def take_file(self, path: Path) -> None:
         """A recording, a scene, an array file or a calibration."""
-        with self.desk.errors_shown():
+        with self.desk.errors_shown(), file_errors("read", path):
             if path.exists() and not path.is_file():
                 raise InputError(f"{path} is not a file; give a recording, a scene, an array file or a calibration")
             if path.suffix.lower() == ".json":
