@@ -3,7 +3,7 @@
     xvfb-run -a -s "-screen 0 1920x1080x24" .venv/bin/python benchmarks/console.py [--minutes 10] [--size 1920x1080]
 
 It needs Linux and a screen. The receiver is an rtl_tcp server of its own on loopback, which never waits: samples that
-the console is too slow for are lost, as a dongle's would be. Every panel is open, the scope included.
+the console is too slow for are lost, as a dongle's would be. The spectrum, history and scope are open.
 """
 
 import argparse
