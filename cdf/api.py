@@ -16,8 +16,8 @@ from cdf.array.model import load_array
 from cdf.errors import InputError
 from cdf.pipeline import Pipeline
 from cdf.records import Bearing, Report
-from cdf.settings import DEFAULT_WINDOW_S, MAX_FREQUENCY_HZ, MAX_RATE_HZ, MIN_RATE_HZ, Settings, SourceOptions
-from cdf.sources import open_source
+from cdf.settings import MAX_FREQUENCY_HZ, MAX_RATE_HZ, MIN_RATE_HZ, Settings, SourceOptions
+from cdf.sources import adapted, open_source
 from cdf.stream import Block, End, Event, Source, StreamInfo
 from cdf.units import parse_frequency_hz
 
@@ -55,7 +55,7 @@ def find_bearings(
     array: str | os.PathLike[str] | None = None,
     frequencies_hz: float | Iterable[float] = (),
     bandwidth_hz: float | None = None,
-    window_s: float = DEFAULT_WINDOW_S,
+    window_s: float | None = None,
     method: str | None = None,
     differences: int | None = None,
     law: str | None = None,
@@ -74,6 +74,9 @@ def find_bearings(
     gain_db: float | Literal["auto"] | None = None,
     ppm: float | None = None,
     bias_tee: bool = False,
+    key: str | os.PathLike[str] | None = None,
+    position: str | tuple[float, float] | None = None,
+    heading_deg: float | None = None,
 ) -> Iterator[Bearing]:
     """The bearings in a source, as they are found. The arguments are those of `cdf log`.
 
@@ -108,10 +111,14 @@ def find_bearings(
         gain_db=gain_db,
         ppm=ppm,
         bias_tee=bias_tee,
+        key=None if key is None else Path(key),
+        position=position if position is None or isinstance(position, str) else "{:.7f},{:.7f}".format(*position),
+        heading_deg=heading_deg,
+        beacon_hz=known_frequency_hz,
         array=settings.array,
         frequencies_hz=settings.frequencies_hz,
     )
-    opened = source if isinstance(source, Samples) else open_source(os.fspath(source), tuning)
+    opened = adapted(source, tuning) if isinstance(source, Samples) else open_source(os.fspath(source), tuning)
     return _bearings(Pipeline(settings, opened.info), opened)
 
 

@@ -14,6 +14,7 @@ from cdf.dsp.heard import Heard, Tap
 from cdf.dsp.iq_finder import IqFinder
 from cdf.dsp.windows import Window, Windower
 from cdf.errors import InputError
+from cdf.position.pose import located
 from cdf.records import Report
 from cdf.settings import Settings
 from cdf.stream import Block, End, Event, Idle, StreamInfo
@@ -83,9 +84,9 @@ class Pipeline:
                 else:
                     self._join(finder, math.inf)
             if chain:
+                if finder.window_s != chain.finder.window_s:
+                    chain.windower, chain.lost_before = Windower(info, finder.window_s), chain.lost_samples
                 chain.finder = finder
-                if settings.window_s != old.window_s:
-                    chain.windower, chain.lost_before = Windower(info, settings.window_s), chain.lost_samples
         self.settings, self._refused = settings, None
 
     def seek(self) -> None:
@@ -99,7 +100,8 @@ class Pipeline:
         handover.count_on(self._chain.finder, bearing_deg, frequency_hz)
 
     def _start(self, info: StreamInfo) -> None:
-        self._chain = _Chain(info, Windower(info, self.settings.window_s), _finder(info, self.settings))
+        finder = _finder(info, self.settings)
+        self._chain = _Chain(info, Windower(info, finder.window_s), finder)
         self._last, self._must_start = info, False
 
     def _join(self, finder: Finder, at_s: float) -> None:
@@ -175,7 +177,7 @@ class Pipeline:
         if self.with_spectra and report.bearings and (array := self.settings.array or chain.info.array):
             spectra = angular_spectra(heard[0], array, self.settings.calibration, report.bearings[0].method)
             report = msgspec.structs.replace(report, spectra=spectra)
-        return report
+        return report if window.pose is None else located(report, window.pose)
 
 
 def _finder(info: StreamInfo, settings: Settings) -> Finder:

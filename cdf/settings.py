@@ -1,8 +1,10 @@
 """What the user asks of the source and of the finder."""
 
 import math
+import re
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from cdf.errors import InputError
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
 
 _BY_HARMONICS = ("double-delay", "single-delay", "multi-delay", "complex", "centre", "pairs", "beacon")
 METHODS = ("ml", *_BY_HARMONICS, "crossed-lines", "rotating", "adcock")
+RECEIVERS = ("rtl_tcp", "rtlsdr", "hackrf", "soapy", "gnuradio", "soundcard")
 LAWS = ("sine", "linear")
 DEFAULT_DIFFERENCES, MAX_DIFFERENCES = 3, 16
 MAX_HARMONIC = 15
@@ -20,6 +23,9 @@ DEFAULT_BANDWIDTH_HZ = 12_500.0
 DEFAULT_WINDOW_S = 0.1
 MAX_CHANNELS = 64
 MAX_EMITTERS = 3
+MAX_NAME_LENGTH = 64
+# No controls, line breaks or changes of direction, and nothing that XML forbids.
+NAME_PATTERN = r"\A[^\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]+\Z"
 MAX_FREQUENCY_HZ = 300e9
 MIN_RATE_HZ, MAX_RATE_HZ = 1e3, 200e6
 
@@ -37,14 +43,19 @@ class SourceOptions:
     gain_db: float | Literal["auto"] | None = None
     ppm: float | None = None
     bias_tee: bool = False
+    key: Path | None = None  # a subscriber's
+    position: str | None = None  # LAT,LON, or the address of a GPS
+    heading_deg: float | None = None
     array: "Array | None" = None  # with the channels, what a receiver tunes and programs itself for
     frequencies_hz: tuple[float, ...] = ()
+    beacon_hz: float | None = None  # the known transmitter's channel, which must be in the capture too
 
     def __post_init__(self) -> None:
         _require("--sample-rate", self.sample_rate_hz, MIN_RATE_HZ, MAX_RATE_HZ, "S/s")
         _require("--centre", self.centre_hz, 1e3, MAX_FREQUENCY_HZ, "Hz")
         _require("--gain", None if self.gain_db == "auto" else self.gain_db, -100, 200, "dB")
         _require("--ppm", self.ppm, -1000, 1000, "ppm")
+        _require("--heading", self.heading_deg, 0, 360, "degrees")
         _require_channels(self.frequencies_hz)
 
 
@@ -55,7 +66,7 @@ class Settings:
     array: "Array | None" = None
     frequencies_hz: tuple[float, ...] = ()
     bandwidth_hz: float | None = None
-    window_s: float = DEFAULT_WINDOW_S
+    window_s: float | None = None
     method: str | None = None
     emitters: int = 1
     squelch_db: float | None = None
@@ -65,11 +76,15 @@ class Settings:
     differences: int | None = None
     law: str | None = None
     harmonic: int = 1
+    station_name: str | None = None
+    channel_names: tuple[tuple[float, str], ...] = ()  # by frequency
 
     def __post_init__(self) -> None:
         if self.method not in (None, *METHODS):
             raise InputError(f"there is no method {self.method!r}; use one of {', '.join(METHODS)}")
         _require_channels(self.frequencies_hz)
+        if self.station_name is not None:
+            check_name(self.station_name)
         _require("--known-frequency", self.known_frequency_hz, 1e3, MAX_FREQUENCY_HZ, "Hz")
         _require("--bandwidth", self.bandwidth_hz, 100, 20e6, "Hz")
         _require("--window", self.window_s, 0.002, 10, "s")
@@ -102,6 +117,15 @@ class Settings:
         if (self.law or self.harmonic > 1) and not lawful:
             return f"{method} has no choice of --law or --harmonic; these have: {', '.join(_BY_HARMONICS)}"
         return None
+
+
+def check_name(name: str) -> str:
+    """Of a station or a channel."""
+    if "\ufffd" in name:
+        raise InputError(f"the name {name!r} has a letter that could not be read; save the file as UTF-8")
+    if not (name.strip() and len(name) <= MAX_NAME_LENGTH and re.fullmatch(NAME_PATTERN, name)):
+        raise InputError(f"the name {name[:80]!r} must be 1 to {MAX_NAME_LENGTH} characters, all of them visible")
+    return name
 
 
 def _require_whole(option: str, value: int | None, most: int) -> None:

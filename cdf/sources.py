@@ -1,5 +1,6 @@
 """Turning what the user typed as SOURCE into a source."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,21 +8,29 @@ from cdf.errors import InputError
 from cdf.files.containers import open_file, recording_files
 from cdf.files.pipe import PipeSource
 from cdf.files.recording import Recording
-from cdf.settings import SourceOptions
+from cdf.position.posed import posed
+from cdf.settings import RECEIVERS, SourceOptions
 from cdf.stream import Source
 from cdf.swap import Swapped
-
-RECEIVERS = ("rtl_tcp", "rtlsdr", "hackrf", "soapy", "gnuradio", "soundcard")
 
 
 def open_source(name: str, options: SourceOptions | None = None) -> Source:
     """Check the source as far as can be done without reading its samples."""
     options = options or SourceOptions()
-    if not options.swap_iq:
-        return _open(name, options)
-    if options.audio:
+    if options.key and not re.match(r"(tcp|ipc)://", name):
+        raise InputError(f"{name} is not a cdf stream; leave out --key")
+    if options.swap_iq and options.audio:
         raise InputError("audio has no I and Q; leave out --swap-iq or --audio-input")
-    return Swapped(_open(name, replace(options, swap_iq=False)), options.array)
+    return adapted(_open(name, replace(options, swap_iq=False)), options)
+
+
+def adapted(source: Source, options: SourceOptions) -> Source:
+    """With the options that apply to every kind of source alike."""
+    if options.swap_iq:
+        source = Swapped(source, options.array)
+    if options.position is not None or options.heading_deg is not None:
+        source = posed(source, options.position, options.heading_deg)
+    return source
 
 
 def _open(name: str, options: SourceOptions) -> Source:
@@ -35,7 +44,7 @@ def _open(name: str, options: SourceOptions) -> Source:
         from cdf.net.sockets import NetworkSource
 
         _refuse(_receiver_flags(options) + _describing_flags(options), f"{name} is a stream that describes itself")
-        return NetworkSource(name)
+        return NetworkSource(name, options.key)
     if name == "demo" or path.suffix.lower() == ".toml":
         from cdf.sim.scene import DEMO, load_scene
         from cdf.sim.source import SceneSource

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
@@ -15,8 +15,17 @@ from msgspec import Meta
 from numpy.typing import NDArray
 
 from cdf.array.model import Array
+from cdf.position.pose import Pose
 from cdf.records import Report
-from cdf.settings import MAX_CHANNELS, MAX_FREQUENCY_HZ, MAX_RATE_HZ, MIN_RATE_HZ
+from cdf.settings import (
+    DEFAULT_BANDWIDTH_HZ,
+    DEFAULT_WINDOW_S,
+    MAX_CHANNELS,
+    MAX_FREQUENCY_HZ,
+    MAX_RATE_HZ,
+    MIN_RATE_HZ,
+    Settings,
+)
 
 _READ_S = 0.1  # long blocks cost less
 _PACED_S = 0.02  # short ones arrive sooner
@@ -109,6 +118,16 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
         return instant.isoformat(timespec="microseconds").replace("+00:00", "Z")
 
 
+def window_in_use_s(settings: Settings, info: StreamInfo | None) -> float:
+    return settings.window_s or (info and info.window_s) or DEFAULT_WINDOW_S
+
+
+def bandwidth_in_use_hz(settings: Settings, info: StreamInfo | None) -> float:
+    if info is None:
+        return settings.bandwidth_hz or DEFAULT_BANDWIDTH_HZ
+    return settings.bandwidth_hz or info.bandwidth_hz or min(DEFAULT_BANDWIDTH_HZ, info.sample_rate_hz / 3)
+
+
 def unix_time_ns(instant: datetime) -> int:
     """Nanoseconds since 1970; a time with no zone is UTC."""
     return (instant.replace(tzinfo=instant.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1) * 1000
@@ -122,10 +141,16 @@ class Block:
     index: int
     data: NDArray[Any]  # [sample, channel, part]
     uncounted: bool = field(default=False, kw_only=True)  # the gap before it is of a length only estimated
+    pose: Pose | None = field(default=None, kw_only=True)  # of the array, as it received them
 
     @property
     def stop(self) -> int:
         return self.index + len(self.data)
+
+    def pieces(self, length: int) -> Iterator["Block"]:
+        for first in range(0, len(self.data), length):
+            data = self.data[first : first + length]
+            yield replace(self, index=self.index + first, data=data, uncounted=self.uncounted and not first)
 
 
 class Count:
@@ -188,9 +213,7 @@ def paced(events: Iterable[Event], speed: float = 1.0) -> Generator[Event, None,
             yield event
             continue
         rate_hz = event.info.sample_rate_hz
-        for first in range(0, len(event.data), length := round(_PACED_S * rate_hz)):
-            data = event.data[first : first + length]
-            piece = Block(event.info, event.index + first, data, uncounted=event.uncounted and not first)
+        for piece in event.pieces(round(_PACED_S * rate_hz)):
             # After a stall, carry on from about now instead of racing to catch up.
             due_s = max(due_s, time.monotonic() - 1) + len(piece.data) / rate_hz / speed
             time.sleep(max(0.0, due_s - time.monotonic()))

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from cdf.records import AMBIGUOUS, FLAGS, MULTIPATH, Bearing, Report
-from cdf.units import compass_deg, wrap
+from cdf.records import AMBIGUOUS, FLAGS, MULTIPATH, Bearing, Report, pointed
+from cdf.units import wrap
 
 LONGEST_AVERAGE_S = 10.0
 _PAUSE_S = 0.25  # a longer silence ends a transmission; a shorter one is a fade
@@ -25,6 +25,7 @@ class _Average:
 
     def __init__(self, bearings: Iterable[Bearing] = ()) -> None:
         self.count = 0
+        self._place: Bearing | None = None  # the first, for where it was taken
         self.flags: set[str] = set()
         self._vector = 0j
         self._weight = self._jitter = self._snr_db = self._last_deg = 0.0
@@ -38,6 +39,7 @@ class _Average:
         self._weight += weight
         if self.count:
             self._jitter += wrap(bearing.bearing_deg - self._last_deg, 360) ** 2 / 2
+        self._place = self._place or bearing
         self._last_deg = bearing.bearing_deg
         self.count += 1
         self.flags.update(bearing.flags)
@@ -57,10 +59,12 @@ class _Average:
         spread = -2 * math.log(min(1, max(abs(self._vector) / self._weight, 1e-2))) * math.degrees(1) ** 2
         sigma_deg = math.sqrt(stated - white + white / self.count + max(0, spread - white))
         doubts = self.flags.union(flags, [AMBIGUOUS] if sigma_deg > _VAGUE_DEG else [])
+        place = self._place or first
         return replace(
-            first,
+            pointed(place, math.degrees(cmath.phase(self._vector)), place.heading_deg),
+            time=first.time,
+            offset_s=first.offset_s,
             duration_s=round(last.offset_s + last.duration_s - first.offset_s, 9),
-            bearing_deg=compass_deg(math.degrees(cmath.phase(self._vector)), 4),
             sigma_deg=max(round(sigma_deg, 4), 1e-4),
             elevation_deg=round(self._elevation_deg, 3) if 2 * self._elevations > self.count else None,
             snr_db=round(self._snr_db, 1),
@@ -128,7 +132,9 @@ class Transmission:
 class Grouper:
     """Give it every report in turn. A pause, or a jump in bearing, starts a new transmission."""
 
-    def __init__(self) -> None:
+    def __init__(self, longest_s: float = math.inf) -> None:
+        """A transmission that lasts `longest_s` is ended, and goes on as another."""
+        self._longest_s = longest_s
         self.heard: list[Transmission] = []  # for each bearing of the latest report, the one that it belongs to
         self._open: list[Transmission] = []
         self._last: Report | None = None
@@ -166,7 +172,11 @@ class Grouper:
 
     def _end_before(self, time_s: float) -> list[Transmission]:
         surplus = len(self._open) - _MOST_OPEN
-        ended = [each for place, each in enumerate(self._open) if each.stop_s <= time_s or place < surplus]
+        ended = [
+            each
+            for place, each in enumerate(self._open)
+            if each.stop_s <= time_s or place < surplus or each.stop_s - each.first.offset_s > self._longest_s - 1e-6
+        ]
         for transmission in ended:
             transmission.close()
             self._open.remove(transmission)

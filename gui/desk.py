@@ -108,6 +108,8 @@ class Desk(QObject):
             method=now.method,
             window_s=now.window_s,
             squelch_db=now.squelch_db,
+            station_name=now.station_name,
+            channel_names=now.channel_names,
         )
         return m.Open(name, options, replace(settings, **fields), loop=self.status.loop)
 

@@ -48,7 +48,9 @@ class Readout(QWidget):
         elif scene.heading_deg is None:
             self._frame.say("Relative to the array's north; no heading is set")
         else:
-            self._frame.say(f"True, with the array heading {words.degrees(scene.heading_deg, 0)}")
+            place = next((p.bearing for p in scene.pointers if not p.held and p.bearing.latitude_deg is not None), None)
+            at = f", at {place.latitude_deg:.4f}, {place.longitude_deg or 0:.4f}" if place else ""
+            self._frame.say(f"True, with the array heading {words.degrees(scene.heading_deg, 0)}{at}")
         if not scene.pointers:
             self._caption.say("No signal yet" if desk.picture.report else "No bearing yet")
             self._bearing.say("–––.–°", theme.EDGE)
@@ -67,13 +69,14 @@ class Readout(QWidget):
         what = "QDM, from the transmitter to here" if scene.reciprocal else "Bearing to transmitter"
         if pointer.held:
             what = f"Last {'QDM' if scene.reciprocal else 'bearing'}, {words.age(scene.now_s - pointer.heard_s)} ago"
-        self._caption.say(what + " (paused)" * paused, theme.TEXT if pointer.held or scene.reciprocal else theme.SCALE)
+        what += " (paused)" * paused + f"  ·  {bearing.station}" * bool(bearing.station)
+        self._caption.say(what, theme.TEXT if pointer.held or scene.reciprocal else theme.SCALE)
         shown_deg = bearing.bearing_deg + 180 * scene.reciprocal
         self._bearing.say(words.degrees(shown_deg), colour_of(pointer))
         self._sigma.say(words.sigma(bearing.sigma_deg), plain)
         self._other_way.say(f"{'Bearing' if scene.reciprocal else 'QDM'} {words.degrees(shown_deg + 180, 0)}")
         details = [
-            f"{pointer.label}: " * bool(pointer.label) + words.channel(bearing.frequency_hz),
+            f"{pointer.label}: " * bool(pointer.label) + words.named_channel(bearing),
             f"SNR {bearing.snr_db:.0f} dB",
         ]
         details += [] if bearing.elevation_deg is None else [f"elevation {bearing.elevation_deg:.0f}°"]
@@ -91,7 +94,7 @@ class Readout(QWidget):
             state = (
                 "▲ flagged  " * bool(bearing.flags) + f"{words.age(scene.now_s - pointer.heard_s)} ago" * pointer.held
             )
-            lines.append(f"{pointer.label}    {figures}    {words.channel(bearing.frequency_hz)}    {state}".strip())
+            lines.append(f"{pointer.label}    {figures}    {words.named_channel(bearing)}    {state}".strip())
         if rows and len(scene.pointers) > rows:
             lines.append(f"and {len(scene.pointers) - len(lines)} more")
         self._others.say("\n".join(lines + [""] * (rows - len(lines))), theme.TEXT)

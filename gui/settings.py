@@ -124,7 +124,7 @@ class SettingsPage(Page):
         self._law.show_value(settings.law)
         self._harmonic.show_value(settings.harmonic)
         self._differences.show_value(settings.differences or DEFAULT_DIFFERENCES)
-        self._window.show_value(settings.window_s, f"{settings.window_s:g} s")
+        self._window.show_value(status.window_s, f"{status.window_s:g} s")
         self._bandwidth.show_value(format_frequency(status.bandwidth_hz))
         self._squelch.show_value("" if settings.squelch_db is None else f"{settings.squelch_db:g} dB")
         self._emitters.show_value(settings.emitters)

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSizePolicy, QWid
 from cdf.array.calibration import load_calibration
 from cdf.array.model import load_array, preset_names
 from cdf.errors import InputError
-from cdf.settings import DEFAULT_WINDOW_S, SourceOptions
+from cdf.settings import SourceOptions
 from cdf.station.messages import Open
 from cdf.units import parse_frequency_hz
 
@@ -29,8 +29,8 @@ _TUNER = {"Sample rate", "Centre", "Gain", "Crystal error", "swap", "bias"}
 _TAKES: dict[str, set[str]] = {
     "gnuradio": {"Sample rate", "Centre", "Sample format", "audio", "swap"},
     "soundcard": {"Sample rate"},
-    "tcp": set(),
-    "ipc": set(),
+    "tcp": {"Key"},
+    "ipc": {"Key"},
 }
 _OWN = "the source's own"
 
@@ -63,6 +63,8 @@ class SourceDialog(Form):
         if not file:
             self._add("Gain", "dB, or auto")
             self._add("Crystal error", "ppm")
+            self._add("Key", "the subscriber's key file, for a private stream")
+            self._add("Position", "none; or gpsd, nmea:/dev/ttyUSB0, or like 51.48,-0.01")
         self._audio, self._swap = QCheckBox("FM audio and a reference, not IQ"), QCheckBox("Exchange I and Q")
         self._bias = QCheckBox("Power on the aerial socket (bias tee)")
         for box in (self._audio, self._swap) if file else (self._audio, self._swap, self._bias):
@@ -100,13 +102,15 @@ class SourceDialog(Form):
             gain_db="auto" if gain == "auto" else number_from(gain, "a gain", -100, 200, "db") if gain else None,
             ppm=number_from(ppm, "a crystal's error", -1000, 1000, "ppm") if ppm else None,
             bias_tee=self._bias.isChecked() and self._bias.isEnabled(),
+            key=Path(_expanded(typed["Key"])) if typed.get("Key") else None,
+            position=typed.get("Position") or None,
             array=load_array(_expanded(typed["Array"])) if typed["Array"] else None,
             frequencies_hz=tuple(channel_from(part) for part in typed["Channel"].split(",") if part.strip()),
         )
         calibration = load_calibration(Path(_expanded(typed["Calibration"]))) if typed["Calibration"] else None
         request = self._desk.request(name, options, calibration=calibration)
         if self.request is not None or self._file:  # the settings in use may be what was wrong, and cannot be seen here
-            request = replace(request, settings=replace(request.settings, method=None, window_s=DEFAULT_WINDOW_S))
+            request = replace(request, settings=replace(request.settings, method=None, window_s=None))
         if not self._file:
             self._desk.memory.receiver = {title: line.text() for title, line in self._lines.items()}
             self._desk.memory.receiver |= {"swap": "yes" * options.swap_iq, "audio": "yes" * self._audio.isChecked()}
@@ -122,7 +126,7 @@ class SourceDialog(Form):
         """What this kind of source does not take is put away."""
         takes = _TAKES.get(self._lines["Address"].text().strip().partition(":")[0].lower(), _TUNER)
         optional = {**self._lines, "audio": self._audio, "swap": self._swap, "bias": self._bias}
-        for name in _TUNER | _TAKES["gnuradio"]:
+        for name in _TUNER.union(*_TAKES.values()):
             optional[name].setEnabled(name in takes)
             self.form.setRowVisible(optional[name], name in takes)
         self.fit()

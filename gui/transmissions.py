@@ -1,15 +1,12 @@
 """The list of transmissions, newest first, and its export."""
 
-import csv
-import io
 from pathlib import Path
 
-import msgspec
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
 from PySide6.QtWidgets import QHeaderView, QTableView, QVBoxLayout
 
+from cdf.outputs.formats import csv_format
 from cdf.outputs.saving import replace_text
-from cdf.records import Bearing
 
 from . import theme, words
 from .desk import Desk
@@ -62,7 +59,7 @@ class _Model(QAbstractTableModel):
             return words.tip(f"From {ends}, {frame}, by {whole.method}; SNR {whole.snr_db:.0f} dB.{doubts}")
         return (
             whole.time[11:19] if whole.time else words.clock(whole.offset_s),
-            "audio" if whole.frequency_hz is None else words.channel(whole.frequency_hz),
+            whole.channel or ("audio" if whole.frequency_hz is None else words.channel(whole.frequency_hz)),
             words.degrees(whole.bearing_deg) + " T" * (entry.heading_deg is not None) + " ▲" * bool(whole.flags),
             words.sigma(whole.sigma_deg),
             f"{whole.duration_s:.1f} s" if whole.duration_s < 99 else words.age(whole.duration_s),
@@ -115,12 +112,6 @@ class TransmissionsPage(Page):
         ask_path(self, self._desk, "Export the transmissions", "CSV (*.csv)", self._save, "transmissions.csv")
 
     def _save(self, path: Path) -> None:
-        """The columns of a log, and the heading that made the bearing true. No field can hold a formula."""
-        text, rows = io.StringIO(), self._desk.picture.rows
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow([*Bearing.__struct_fields__, "heading_deg"])
-        for entry in rows:
-            *fields, flags = msgspec.structs.astuple(entry.transmission.summary())
-            writer.writerow([*fields, " ".join(flags), entry.heading_deg])
-        replace_text(path, text.getvalue())
+        rows, form = self._desk.picture.rows, csv_format()
+        replace_text(path, form.header + "".join(f"{form.line(entry.transmission.summary())}\n" for entry in rows))
         self._desk.say(f"exported {len(rows)} transmission{'s' * (len(rows) != 1)} to {path}")

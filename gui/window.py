@@ -10,7 +10,6 @@ from PySide6.QtWidgets import QDockWidget, QMainWindow, QVBoxLayout, QWidget
 
 from cdf.documents import read_toml
 from cdf.errors import InputError, file_errors
-from cdf.settings import DEFAULT_WINDOW_S
 from cdf.station.link import Station
 from cdf.station.messages import Change, Compared, Glance, Open, Trace
 
@@ -230,7 +229,7 @@ class Console(QMainWindow):
 
     def _refused(self, request: Open, message: str) -> None:
         """A file that needs more said of it gets a dialog; one that is only at odds with the settings, plain ones."""
-        plain = replace(request.settings, method=None, window_s=DEFAULT_WINDOW_S)
+        plain = replace(request.settings, method=None, window_s=None)
         asking = [
             dialog for dialog in self.findChildren(SourceDialog) if dialog.isVisible() and dialog.request == request
         ]

@@ -3,7 +3,7 @@
 import html
 import re
 
-from cdf.records import AMBIGUOUS, GAP, MULTIPATH, OVERLOAD, RELATIVE, RESYNC
+from cdf.records import AMBIGUOUS, GAP, MULTIPATH, OVERLOAD, RELATIVE, RESYNC, STALE, Bearing
 from cdf.units import compass_deg, format_frequency
 
 REMOTE = "A remote station sends only its bearings; this is set where it runs."
@@ -15,6 +15,7 @@ _FLAGS = {
     RELATIVE: "the first aerial is not known",
     AMBIGUOUS: "more than one bearing fits",
     MULTIPATH: "reflections or another signal",
+    STALE: "the position or heading is out of date",
 }
 # The library's messages name the command's options. Here those are controls.
 _CONTROLS = {
@@ -29,7 +30,10 @@ _CONTROLS = {
     "frequency": "Channel",
     "gain": "Gain",
     "known-bearing": "Calibrate",
+    "heading": "Heading",
+    "key": "Key",
     "method": "Method",
+    "position": "Position",
     "ppm": "Crystal error",
     "sample-rate": "Sample rate",
     "swap-iq": "Exchange I and Q",
@@ -74,6 +78,10 @@ def sigma(sigma_deg: float) -> str:
 
 def channel(frequency_hz: float | None) -> str:
     return "Receiver audio" if frequency_hz is None else format_frequency(frequency_hz)
+
+
+def named_channel(bearing: Bearing) -> str:
+    return " ".join(filter(None, [channel(bearing.frequency_hz), bearing.channel]))
 
 
 def age(age_s: float) -> str:

@@ -1,10 +1,14 @@
 """Scenes made to order, and ways to judge the bearings found in them."""
 
 import csv
+import http.client
 import json
 import os
+import socket
 import subprocess
 import sys
+import time
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +17,7 @@ import scipy.signal
 
 from cdf.documents import convert
 from cdf.pipeline import Pipeline
-from cdf.records import Report
+from cdf.records import Bearing, Report
 from cdf.settings import Settings
 from cdf.sim.scene import Scene
 from cdf.sim.source import SceneSource
@@ -24,6 +28,7 @@ CDF = [sys.executable, "-m", "cdf"]
 CHANNEL_HZ = 121.5e6
 MAIN_METHODS = ("ml", "double-delay")  # the ones that serve every array with one switched receiver
 BLANK = {"sequence": [1, 2, 3, 4, 5, 6, 7, 8, 0], "sync": "blank"}
+posix_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals, terminals and limits")
 
 
 def unavailable(reason):
@@ -109,3 +114,42 @@ def whine_db(audio, rotation_hz):
     harmonic = np.maximum(np.rint(frequency_hz / rotation_hz), 1)
     on_line = np.abs(frequency_hz - harmonic * rotation_hz) < 1.6 * frequency_hz[1]
     return 10 * np.log10(power[on_line].sum() / power[~on_line & (frequency_hz > 200) & (frequency_hz < 3400)].sum())
+
+
+def write_scene(folder, duration_s=0.5, start_time=None):
+    """AM from 100° on the paper's VHF set. With no duration it is live."""
+    lines = [f"duration_s = {duration_s}"] * bool(duration_s) + [f"start_time = {start_time}"] * bool(start_time)
+    lines += ['array = "earp-vhf"', "[receiver]", "sample_rate_hz = 256e3", f"centre_hz = {CHANNEL_HZ - 40e3}"]
+    lines += ["[[emitter]]", *(f"{key} = {value!r}" for key, value in emitter(modulation="am").items())]
+    (path := folder / "scene.toml").write_text("\n".join(lines))
+    return path
+
+
+def a_bearing(**changes):
+    """Trusted, and taken from a known place."""
+    fields = {"time": "2026-03-01T12:00:00.000000Z", "offset_s": 0.0, "duration_s": 0.1, "frequency_hz": CHANNEL_HZ}
+    fields |= {"bearing_deg": 35.0, "sigma_deg": 0.5, "elevation_deg": None, "snr_db": 20.0, "method": "ml"}
+    fields |= {"flags": (), "relative_deg": 100.0, "heading_deg": 295.0, "latitude_deg": 51.5, "longitude_deg": -0.1}
+    return Bearing(**fields | changes)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(found, patience_s=60):
+    deadline_s = time.monotonic() + patience_s
+    while not (result := found()):
+        assert time.monotonic() < deadline_s
+        time.sleep(0.02)
+    return result
+
+
+def fetch(port, path):
+    """From a server on loopback; None if it is not there yet, or has no such page."""
+    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=30)) as connection, suppress(ConnectionError):
+        connection.request("GET", path)
+        response = connection.getresponse()
+        return response.read() if response.status == 200 else None

@@ -8,10 +8,10 @@ import sys
 import pytest
 
 import cdf
-from support import CDF, ROOT, run_cdf
+from support import CDF, ROOT, posix_only, run_cdf
 
 FIELDS = "time offset_s duration_s frequency_hz bearing_deg sigma_deg elevation_deg snr_db method flags"
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
+FIELDS += " relative_deg heading_deg latitude_deg longitude_deg station channel"
 
 
 def test_the_public_names():
@@ -37,7 +37,8 @@ def test_output_appends_under_one_header_and_after_a_torn_line(recording):
     assert run_cdf("log", recording, "--output", path).stdout == ""
     path.write_text(path.read_text()[:-9])
     run_cdf("log", recording, "--output", path)
-    assert [line[:4] for line in path.read_text().splitlines()] == ["time"] + ["2026"] * 10
+    assert [line[:4] for line in path.read_text().splitlines()] == ["time"] + ["2026"] * 9
+    assert path.with_name("bearings.csv.torn").read_text().startswith("2026-03-01T12:00:00.4")
 
 
 def test_output_leaves_other_files_alone(recording):

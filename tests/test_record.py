@@ -108,6 +108,14 @@ def test_replay_with_no_flags_gives_exactly_the_live_reports(record, tmp_path):
     assert validated(tmp_path / "out.sigmf-meta").sample_count == sum(len(b.data) for b in blocks_of(bad_day()))
 
 
+def test_replay_keeps_the_bandwidth_and_the_window_unless_flags_say_otherwise(record, tmp_path):
+    set_up = {"array": load_array("earp-vhf"), "frequencies_hz": (CHANNEL_HZ,)}
+    assert record(bad_day(), *SET_UP_WORDS, "--bandwidth", "6k", "--window", "0.2") == 0
+    source = opened(tmp_path / "out")
+    assert reports(source.events()) == reports(bad_day(), **set_up, bandwidth_hz=6e3, window_s=0.2)
+    assert reports(source.events(), bandwidth_hz=12.5e3, window_s=0.1) == reports(bad_day(), **set_up)
+
+
 _CHANGES = [
     {"run": "b"},
     {"run": ""},

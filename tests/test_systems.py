@@ -326,3 +326,10 @@ def test_options_that_make_no_sense_together(settings, cause):
 def test_set_ups_that_cannot_work(made, settings, cause):
     with pytest.raises(InputError, match=cause):
         bearings(made(), **settings)
+
+
+def test_a_one_sample_tick_times_a_slow_moving_aerial():
+    made = scene(emitter(), aerials={"moving": True, "count": 1}, plan={"rotation_hz": 100, "sync": "reference"})
+    found = trusted(bearings(made))
+    assert len(found) == 3
+    assert worst_deg(found, 100) < 0.3

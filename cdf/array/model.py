@@ -223,7 +223,8 @@ def preset_names() -> list[str]:
 
 def load_array(name: str | Path, folder: Path = Path()) -> Array:
     """Read a preset, or an array file whose relative path counts from `folder`."""
-    path = _PRESETS / f"{name}.toml" if name in preset_names() else folder / name
+    is_preset = name in preset_names() or (str(name).lower() in preset_names() and not (folder / name).exists())
+    path = _PRESETS / f"{name}.toml".lower() if is_preset else folder / name
     if not path.suffix and not path.exists():
         raise InputError(f"no array file or preset is called {name}; the presets are {', '.join(preset_names())}")
     return convert(read_toml(path), Array, path)

@@ -7,11 +7,11 @@ import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from pkgutil import iter_modules
 from typing import Any, NoReturn
 
 from cdf.errors import InputError
 
+_COMMANDS = ("gui", "log", "record", "doctor", "calibrate", "design", "firmware", "stream", "keys", "simulate")
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 
@@ -32,7 +32,7 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
     parser = _Parser(
         prog="cdf",
         description="Radio bearings from one receiver switched round a ring of aerials. "
@@ -40,12 +40,37 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in (found.name for found in iter_modules(__path__) if found.name != "options"):
+    parsers: dict[str, argparse.ArgumentParser] = {}
+    for name in _COMMANDS:
         module = import_module(f"{__name__}.{name}")
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        command = parsers[name] = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_options(command)
-        command.set_defaults(run=module.run)
-    return parser
+        command.set_defaults(run=module.run, command=name)
+    return parser, parsers
+
+
+def _options(words: list[str]) -> argparse.Namespace:
+    for place in reversed(range(len(words) - 1)):  # or a southern latitude would be taken for an option
+        if words[place] == "--position" and not words[place + 1].startswith("--"):
+            words[place : place + 2] = ["=".join(words[place : place + 2])]
+    parser, commands = _parsers()
+    options = parser.parse_args(words)
+    if "source" not in options:
+        return options
+    command, stored = commands[options.command], {}
+    if options.station:
+        from cdf.cli.station_file import station_options
+
+        stored = station_options(options.station, options.command, options.source)
+        # A repeated option would add to the file's list, and should replace it.
+        stored = {
+            name: value for name, value in stored.items() if not (isinstance(value, list) and getattr(options, name))
+        }
+        options = command.parse_args(words[1:], argparse.Namespace(**stored))
+    options.source = options.source or stored.get("source") or options.default_source
+    if options.source is None:
+        command.error("give a SOURCE, such as demo or a recording")
+    return options
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -54,7 +79,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="cdf: %(message)s")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        options = _parser().parse_args((sys.argv[1:] if arguments is None else arguments) or ["gui"])
+        options = _options(list(sys.argv[1:] if arguments is None else arguments) or ["gui"])
         options.run(options)
     except InputError as error:
         print(f"cdf: {error}", file=sys.stderr)

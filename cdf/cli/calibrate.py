@@ -57,7 +57,7 @@ def run(options: argparse.Namespace) -> None:
 
     surveyor = Surveyor(array, legs)
     settings = Settings(
-        array=array, frequencies_hz=frequencies_hz, bandwidth_hz=options.bandwidth, window_s=options.window
+        array=array, frequencies_hz=frequencies_hz, bandwidth_hz=options.bandwidth, window_s=options.window, method="ml"
     )
     pipeline = Pipeline(settings, source.info, tap=surveyor.hear)
     left_s = options.duration or (_LIVE_S if source.live and not options.survey else math.inf)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdf.errors import InputError
-from cdf.settings import DEFAULT_DIFFERENCES, DEFAULT_WINDOW_S, LAWS, METHODS, Settings, SourceOptions
+from cdf.settings import DEFAULT_DIFFERENCES, LAWS, METHODS, Settings, SourceOptions
 from cdf.units import parse_frequency_hz
 
 if TYPE_CHECKING:
@@ -53,8 +53,10 @@ def between(least: float, most: float) -> Callable[[str], float]:
 
 def add_source_options(parser: argparse.ArgumentParser, default: str | None = None) -> None:
     add = parser.add_argument
-    add("source", metavar="SOURCE", nargs="?" if default else None, default=default,
+    add("source", metavar="SOURCE", nargs="?",
         help="a recording, a receiver (rtlsdr, hackrf, ...), a scene file, demo, a ZeroMQ address or -")  # fmt: skip
+    parser.set_defaults(default_source=default)
+    add("--station", metavar="FILE.toml", type=Path, help="take the source and the options from this file")
     add("--array", metavar="A", help="an array file, or a preset such as earp-vhf (default: the source's own)")
     add("--frequency", metavar="HZ", type=frequency, action="append", default=[],
         help="the channel, like 121.5M; repeat for more (default: the source's own, or its centre)")  # fmt: skip
@@ -67,10 +69,19 @@ def add_source_options(parser: argparse.ArgumentParser, default: str | None = No
         help="what the receiver is tuned to (default: the file's own, or a little off the channel)")  # fmt: skip
     add("--datatype", metavar="T", help="of raw samples: cu8, cs8, cs16, cf32 or any SigMF datatype")
     add("--start-time", metavar="TIME", type=_time, help="of the first sample, like 2026-03-01T12:00:00Z")
-    add("--swap-iq", action="store_true", help="exchange I and Q")
+    add("--swap-iq", action=argparse.BooleanOptionalAction, help="exchange I and Q")
     add("--gain", metavar="DB", type=gain, help="the receiver's gain, or auto")
     add("--ppm", type=float, help="the error of the receiver's crystal")
-    add("--bias-tee", action="store_true", help="put power on the aerial socket")
+    add("--bias-tee", action=argparse.BooleanOptionalAction, help="put power on the aerial socket")
+    add("--key", metavar="FILE", type=Path, help="the subscriber's key, for a private ZeroMQ stream")
+    add = parser.add_argument_group("for true bearings and maps").add_argument
+    add("--position", metavar="P", help="LAT,LON, gpsd[://HOST:PORT], nmea:DEVICE[,BAUD] or nmea://HOST:PORT")
+    add("--heading", metavar="DEG", type=float,
+        help="where the array's north points (default: the GPS's or the recording's, or 0)")  # fmt: skip
+
+
+def add_publish_key(add: Callable[..., object]) -> None:
+    add("--publish-key", metavar="FILE", type=Path, help="from `cdf keys`; only its subscribers are let in")
 
 
 def source_options(options: argparse.Namespace) -> SourceOptions:
@@ -82,19 +93,23 @@ def source_options(options: argparse.Namespace) -> SourceOptions:
         centre_hz=options.centre,
         datatype=options.datatype,
         start_time=options.start_time,
-        swap_iq=options.swap_iq,
+        swap_iq=bool(options.swap_iq),
         gain_db=options.gain,
         ppm=options.ppm,
-        bias_tee=options.bias_tee,
+        bias_tee=bool(options.bias_tee),
+        key=options.key,
+        position=options.position,
+        heading_deg=options.heading,
         array=None if options.array is None else load_array(options.array),
         frequencies_hz=tuple(options.frequency),
+        beacon_hz=getattr(options, "known_frequency", None),
     )
 
 
 def add_channel_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--bandwidth", metavar="HZ", type=frequency, help="of the signal itself (default: 12.5k)")
-    add("--window", metavar="S", type=float, default=DEFAULT_WINDOW_S, help="seconds a bearing (default: 0.1)")
+    add("--bandwidth", metavar="HZ", type=frequency, help="of the signal itself (default: a recording's own, or 12.5k)")
+    add("--window", metavar="S", type=float, help="seconds a bearing (default: a recording's own, or 0.1)")
 
 
 def add_signal_options(parser: argparse.ArgumentParser) -> None:
@@ -106,6 +121,8 @@ def add_signal_options(parser: argparse.ArgumentParser) -> None:
     add("--harmonic", metavar="M", type=int, default=1, help="the odd harmonic that they read (default: 1)")
     add("--emitters", metavar="N", type=int, default=1, help="transmitters to look for on each channel (default: 1)")
     add("--squelch", metavar="DB", type=squelch, help="the least snr_db that gives a bearing (default: auto)")
+    add("--name", help="of this station, to go in every record")
+    parser.set_defaults(channel_names={})  # which only a station file gives
     add("--calibration", metavar="FILE", type=Path, help="from `cdf calibrate`")
     add("--listen", metavar="FILE.wav", type=Path, help="write the audio, with the switching undone")
     add("--demodulation", choices=["auto", "am", "fm"], default="auto", help="for --listen (default: auto)")
@@ -132,6 +149,8 @@ def settings(options: argparse.Namespace, tuning: SourceOptions) -> Settings:
         calibration=options.calibration and load_calibration(options.calibration),
         known_bearing_deg=options.known_bearing,
         known_frequency_hz=options.known_frequency,
+        station_name=options.name,
+        channel_names=tuple(options.channel_names.items()),
     )
 
 
@@ -142,7 +161,7 @@ def open_pipeline(options: argparse.Namespace, stack: ExitStack) -> tuple[Source
     tuning = source_options(options)
     wanted = settings(options, tuning)
     source = open_source(options.source, tuning)
-    if options.listen and options.audio_input:
+    if options.listen and (options.audio_input or (source.info and source.info.is_audio)):
         raise InputError("--listen needs IQ, and this source is audio already; play it as it is")
     from cdf.outputs.sound import SoundFile
     from cdf.pipeline import Pipeline

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_source_options(parser)
     shared.add_channel_options(parser)
-    parser.set_defaults(window=None)  # only one that was asked for is stored
     add = parser.add_argument
     add("--output", "-o", metavar="NAME", type=Path, required=True, help="writes NAME.sigmf-meta and NAME.sigmf-data")
     add("--duration", metavar="S", type=shared.between(1e-3, math.inf), default=math.inf,
@@ -31,7 +30,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from cdf.files.recorder import Recorder
-    from cdf.settings import DEFAULT_WINDOW_S, Settings
+    from cdf.settings import Settings
     from cdf.sources import open_source
 
     tuning = shared.source_options(options)
@@ -39,7 +38,7 @@ def run(options: argparse.Namespace) -> None:
         array=tuning.array,
         frequencies_hz=tuning.frequencies_hz,
         bandwidth_hz=options.bandwidth,
-        window_s=DEFAULT_WINDOW_S if options.window is None else options.window,
+        window_s=options.window,
     )
     recorder = Recorder(
         options.output,

@@ -14,10 +14,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--publish", metavar="ADDRESS", default=_DEFAULT_ADDRESS,
         help="where to publish; a bare port means loopback (default: %(default)s)")  # fmt: skip
+    shared.add_publish_key(add)
     add("--loop", action="store_true", help="play a recording again and again")
 
 
 def run(options: argparse.Namespace) -> None:
+    import dataclasses
     import uuid
 
     from msgspec.structs import replace
@@ -31,7 +33,7 @@ def run(options: argparse.Namespace) -> None:
     source = open_source(options.source, tuning)
     if source.name == full_address(options.publish):
         raise InputError(f"{source.name} is both the source and where to publish; give --publish another address")
-    publisher = Publisher(options.publish, lossless=not source.live)
+    publisher = Publisher(options.publish, lossless=not source.live, key_path=options.publish_key)
     if source.info and not (array or source.info.array):
         shared.say("this source does not describe its aerials; give --array here or to each subscriber")
     finished = False
@@ -53,7 +55,7 @@ def run(options: argparse.Namespace) -> None:
                     array=array or event.info.array,
                     frequencies_hz=frequencies_hz or event.info.frequencies_hz,
                 )
-                publisher.send(Block(info, event.index, event.data, uncounted=event.uncounted))
+                publisher.send(dataclasses.replace(event, info=info))
             elif not isinstance(event, Idle):
                 publisher.send(event)
             if isinstance(event, End):

@@ -7,8 +7,8 @@ from msgspec.structs import replace
 from cdf.array.model import Array
 from cdf.doctor.capture import Capture
 from cdf.errors import InputError
-from cdf.settings import DEFAULT_BANDWIDTH_HZ, Settings
-from cdf.stream import StreamInfo
+from cdf.settings import Settings
+from cdf.stream import StreamInfo, bandwidth_in_use_hz
 
 
 def require_plain(array: Array | None) -> None:
@@ -31,7 +31,7 @@ class Case:
     def of(cls, capture: Capture, settings: Settings, bearing_deg: float | None) -> "Case":
         """What the settings leave open is taken from the source, as the finder would."""
         info = capture.info
-        bandwidth_hz = settings.bandwidth_hz or info.bandwidth_hz or min(DEFAULT_BANDWIDTH_HZ, info.sample_rate_hz / 3)
+        bandwidth_hz = bandwidth_in_use_hz(settings, info)
         frequencies_hz = settings.frequencies_hz or info.frequencies_hz
         array = settings.array or info.array
         require_plain(array)

@@ -9,7 +9,7 @@ from cdf.dsp.windows import Window
 from cdf.errors import InputError
 from cdf.records import AMBIGUOUS, FLAGS, GAP, OVERLOAD, RELATIVE, RESYNC, Bearing, Lock, Report
 from cdf.settings import Settings
-from cdf.stream import StreamInfo
+from cdf.stream import StreamInfo, window_in_use_s
 from cdf.units import compass_deg
 
 _LEAST_DWELL_SAMPLES = 2
@@ -29,11 +29,14 @@ class Finder:
             presets = ", ".join(preset_names())
             raise InputError(f"this source does not describe its aerials; give --array a file or a preset ({presets})")
         self._array = array
+        self.window_s = window_in_use_s(settings, info)
         if settings.known_bearing_deg is not None and array.switch.sync in ("reference", "beacon"):
             raise InputError(
                 "--known-bearing counts the slots, which the reference already does; "
                 "to correct the bearings, use `cdf calibrate`"
             )
+        self._station_name = settings.station_name
+        self._channel_names: dict[float | None, str] = dict(settings.channel_names)
         self._notes: list[str] = []
         self._standing_flags: set[str] = set()
         if not info.is_audio and array.dwell_s(info.sample_rate_hz) * info.sample_rate_hz < _LEAST_DWELL_SAMPLES:
@@ -44,12 +47,12 @@ class Finder:
             )
         self._said: set[str] = set()
         cycle_s = array.dwell_s(info.sample_rate_hz) * len(array.sequence)
-        if settings.window_s < _LEAST_CYCLES * cycle_s * (1 - 1e-9):
+        if self.window_s < _LEAST_CYCLES * cycle_s * (1 - 1e-9):
             raise InputError(
-                f"a window of {settings.window_s:g} s holds fewer than {_LEAST_CYCLES} turns of the switch; "
+                f"a window of {self.window_s:g} s holds fewer than {_LEAST_CYCLES} turns of the switch; "
                 f"set --window to {_LEAST_CYCLES * cycle_s * 1.005:.3g} or more"
             )
-        if settings.window_s * info.sample_rate_hz > _MOST_WINDOW_SAMPLES:
+        if self.window_s * info.sample_rate_hz > _MOST_WINDOW_SAMPLES:
             most_s = _MOST_WINDOW_SAMPLES / info.sample_rate_hz
             raise InputError(f"at this sample rate a window can last {most_s:.2g} s at most; shorten --window")
 
@@ -118,4 +121,6 @@ class Finder:
             snr_db=round(found.snr_db, 1),
             method=self._method,
             flags=tuple(flag for flag in FLAGS if flag in flags),
+            station=self._station_name,
+            channel=self._channel_names.get(frequency_hz),
         )

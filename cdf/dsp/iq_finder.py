@@ -16,8 +16,8 @@ from cdf.dsp.timing.reference import ReferenceClock
 from cdf.dsp.windows import Window
 from cdf.errors import InputError
 from cdf.records import RELATIVE, RESYNC
-from cdf.settings import DEFAULT_BANDWIDTH_HZ, DEFAULT_DIFFERENCES, Settings
-from cdf.stream import StreamInfo
+from cdf.settings import DEFAULT_DIFFERENCES, Settings
+from cdf.stream import StreamInfo, bandwidth_in_use_hz
 from cdf.units import wrap
 
 _JUMP_DEG = 3.0
@@ -39,12 +39,12 @@ class IqFinder(Finder):
                 raise InputError("this source does not give its centre frequency, so it has only one channel")
             self._notes.append("the source gives no centre frequency, so the channel is taken to be its centre")
         self._method, method = choose(settings, array, max(frequencies_hz))
-        bandwidth_hz = settings.bandwidth_hz or min(DEFAULT_BANDWIDTH_HZ, info.sample_rate_hz / 3)
+        bandwidth_hz = bandwidth_in_use_hz(settings, info)
         self._channels = [Channel(info, array, frequency_hz, bandwidth_hz) for frequency_hz in frequencies_hz]
         second = array.second if method.hears_second else None
         self._seconds = [second_channel(info, array, second, channel) for channel in self._channels] if second else []
         least_s = _LEAST_WINDOW_SAMPLES / self._channels[0].rate_hz
-        if settings.window_s < least_s:
+        if self.window_s < least_s:
             raise InputError(
                 f"the window is too short for so narrow a channel; set --window to {least_s * 1.005:.3g} or more"
             )
@@ -80,7 +80,8 @@ class IqFinder(Finder):
         self._known_channel = frequencies_hz.index(known_hz or wanted_hz[0])
         if settings.known_bearing_deg is not None:
             self._known = KnownTransmitter(settings.known_bearing_deg, is_beacon=known_hz is not None)
-            if known_hz is None and (array.has_marker or array.switch.sync == "clocked"):
+            wanted = isinstance(self._clock, SignalClock) and self._clock.wants_count and not array.has_marker
+            if known_hz is None and not wanted:
                 self._notes.append("--known-bearing is not used: this switch gives its own count; see `cdf calibrate`")
         elif array.switch.sync == "free" and not array.has_marker:
             self._notes.append("the switch has no marker, so bearings are relative; --known-bearing fixes them")

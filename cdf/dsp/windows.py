@@ -95,7 +95,7 @@ class Windower:
                 if not self._runs or self._runs[-1][-1].stop != index:
                     self._runs = [*sorted(self._runs, key=_run_length)[-1:], []]
                 head, data = data[: self._window_stop - index], data[self._window_stop - index :]
-                self._runs[-1].append(Block(self._info, index, head))
+                self._runs[-1].append(Block(self._info, index, head, pose=block.pose))
                 self._expected = index = index + len(head)
                 if index == self._window_stop:
                     yield from self.flush()
@@ -107,7 +107,8 @@ class Windower:
         if run and _run_length(run) >= self._length / 2:
             data = run[0].data if len(run) == 1 else np.concatenate([block.data for block in run])
             gap, self._gap = self._gap, False
-            yield Window(self._info, run[0].index, data, gap, self._lost_samples)
+            pose = next(block.pose for block in run if block.stop > run[0].index + len(data) // 2)  # at the middle
+            yield Window(self._info, run[0].index, data, gap, self._lost_samples, pose=pose)
 
     def _stop_after(self, index: int) -> int:
         number = int(index / self._length)

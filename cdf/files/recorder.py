@@ -10,6 +10,7 @@ import logging
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from io import FileIO
 from pathlib import Path
 from typing import Any, Self
@@ -94,7 +95,7 @@ class Recorder:
             with file_errors("write", pair(self.paths[-1] if self.paths else self._path)[1]):
                 if self._files is None or not self._files.can_hold(info):
                     self._files = self._begin(info)
-                self._files.append(Block(info, block.index, block.data, uncounted=self._uncounted))
+                self._files.append(replace(block, info=info, uncounted=self._uncounted))
         except InputError as error:
             with suppress(InputError):
                 self.close()
@@ -179,7 +180,7 @@ class _Files:
     def append(self, block: Block) -> None:
         last = self._last
         afresh = last is None or block.info != last.info or block.index < last.stop
-        if last is None or afresh or block.uncounted or block.index != last.stop:
+        if last is None or afresh or block.uncounted or (block.index, block.pose) != (last.stop, last.pose):
             entry = f"{',' if last else ''}\n    {json.dumps(self._capture(block, afresh))}".encode()
             _write(self._meta, self._tail_at + len(_TAIL), b" " * len(entry))  # a full disk fails here, harmlessly
             _write(self._meta, self._tail_at, entry + _TAIL)
@@ -207,6 +208,10 @@ class _Files:
             "core:datetime": info.time_text(block.index / info.sample_rate_hz),
             "cdf:uncounted": block.uncounted or None,
         }
+        if (pose := block.pose) is not None:
+            capture["cdf:pose"] = msgspec.to_builtins(pose)
+            if pose.latitude_deg is not None and pose.longitude_deg is not None and not pose.stale:
+                capture["core:geolocation"] = {"type": "Point", "coordinates": [pose.longitude_deg, pose.latitude_deg]}
         if afresh:
             changed = {key: getattr(info, key) for key in _SETUP if getattr(info, key) != getattr(self._first, key)}
             capture["cdf:run"] = info.run

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 from numpy.typing import NDArray
 
 from cdf.errors import InputError, file_errors
+from cdf.position.pose import Pose
 from cdf.stream import Block, Count, End, Event, Source, StreamInfo
 
 _log = logging.getLogger("cdf")
@@ -59,6 +60,7 @@ class Part:
     position: int  # in bytes
     count: int
     uncounted: bool = False
+    pose: Pose | None = None
 
     @property
     def stop(self) -> int:
@@ -97,7 +99,8 @@ class Recording(Source):
                     if len(raw) < size:
                         raise InputError(f"{self.data.name} was truncated while it was being read")
                     samples = self._packing.unpack(part.info, raw)
-                    yield Block(part.info, part.index + done, samples, uncounted=uncounted and done == skipped)
+                    broken = uncounted and done == skipped
+                    yield Block(part.info, part.index + done, samples, uncounted=broken, pose=part.pose)
         yield End()
 
     def _parts_from(self, index: float) -> Iterator[tuple[Part, int, bool]]:

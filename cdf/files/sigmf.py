@@ -95,7 +95,7 @@ def _recording(path: Path, origin: str, meta: Metadata, data: Data, options: Sou
         skipped += capture.header_bytes
         info = _retuned(origin, info, capture, index / clock_hz)
         count = min(stop, total) - start
-        parts.append(Part(info, index, skipped + start * info.sample_bytes, count, capture.uncounted))
+        parts.append(Part(info, index, skipped + start * info.sample_bytes, count, capture.uncounted, capture.pose))
         index += stop - start
     return Recording(path, data, _overridden(parts, options, clock_hz), notes=notes)
 

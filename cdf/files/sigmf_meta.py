@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Meta, field
 
 from cdf.array.model import Array
+from cdf.position.pose import Pose
 from cdf.stream import Bandwidth, Frequencies, Frequency, RunName, WindowLength
 
 _Count = Annotated[int, Meta(ge=0, le=1 << 62)]
@@ -35,6 +36,7 @@ class Capture(msgspec.Struct, kw_only=True):
     uncounted: bool = field(name="cdf:uncounted", default=False)
     run: RunName | None = field(name="cdf:run", default=None)  # if given, nothing carries over from the last capture
     loose_start: bool = field(name="cdf:loose_start", default=False)
+    pose: Pose | None = field(name="cdf:pose", default=None)
     setup: dict[str, Any] = field(name="cdf:setup", default={})
 
 

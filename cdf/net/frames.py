@@ -6,6 +6,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
+from cdf.position.pose import Pose
 from cdf.records import Report
 from cdf.stream import Block, End, StreamInfo
 
@@ -27,6 +28,7 @@ class _Versioned(msgspec.Struct):
 class _Place(msgspec.Struct):
     index: Annotated[int, Meta(ge=0, le=1 << 53)]
     uncounted: bool = False
+    pose: Pose | None = None
 
 
 def encode(event: Block | Report | End) -> list[bytes]:
@@ -39,6 +41,7 @@ def encode(event: Block | Report | End) -> list[bytes]:
             "index": event.index,
             "time": time,
             "uncounted": event.uncounted,
+            "pose": event.pose,
             **msgspec.structs.asdict(event.info),
         }
         return [_IQ, header(fields), event.data.tobytes()]
@@ -63,6 +66,6 @@ def decode(parts: Sequence[bytes]) -> Block | Report | End:
         if len(parts[2]) % info.sample_bytes:
             raise ValueError(f"{len(parts[2])} bytes is not a whole number of {info.datatype} samples")
         place = msgspec.json.decode(header, type=_Place)
-        return Block(info, place.index, info.unpack(parts[2]), uncounted=place.uncounted)
+        return Block(info, place.index, info.unpack(parts[2]), uncounted=place.uncounted, pose=place.pose)
     except (ValueError, msgspec.MsgspecError, RecursionError) as error:
         raise FrameError(str(error)[:200]) from error

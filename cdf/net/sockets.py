@@ -2,18 +2,28 @@
 
 import logging
 import re
+import time
+import uuid
 from collections.abc import Generator
 from contextlib import closing, suppress
+from pathlib import Path
 
 import zmq
+from zmq.utils.monitor import recv_monitor_message
 
 from cdf.errors import InputError
 from cdf.net import frames
+from cdf.net.hosts import is_loopback
+from cdf.net.keys import Key, load_key
 from cdf.records import Report
 from cdf.stream import Block, End, Event, Idle, Source
 
 _QUEUE_FRAMES = 100  # at each end: two seconds of samples, or ten of bearings
+_MOST_SUBSCRIPTION_BYTES = 4096  # all that a subscriber may send, bar its handshake
 _IDLE_MS = 100
+_DOMAIN = "cdf"
+_GIVEN_UP_S = 0.5  # ZeroMQ says at once if it will try a lost connection again
+_REFUSED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _log = logging.getLogger("cdf")
 
 
@@ -26,36 +36,69 @@ def full_address(text: str) -> str:
     raise InputError(f"{text} is not a ZeroMQ address; write it like tcp://127.0.0.1:19470 or ipc:///path")
 
 
-def _socket(kind: int, address: str) -> "zmq.Socket[bytes]":
-    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
+def _socket(context: "zmq.Context[zmq.Socket[bytes]]", kind: int, address: str, key: Key | None) -> "zmq.Socket[bytes]":
+    socket = context.socket(kind)
+    if key:
+        socket.curve_publickey, socket.curve_secretkey = bytes.fromhex(key.public), bytes.fromhex(key.secret)
     socket.linger = 0
     socket.sndhwm = socket.rcvhwm = _QUEUE_FRAMES
-    socket.maxmsgsize = frames.MAX_PART_BYTES
     socket.ipv6 = "[" in address
     # A host that loses power never says goodbye.
     socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 10, 2
     return socket
 
 
+class _Doorman:
+    """Admits one subscriber's key. Without this, CURVE would admit anyone who knew the publisher's public key."""
+
+    def __init__(self, key: Key) -> None:
+        from zmq.auth.thread import ThreadAuthenticator
+
+        self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()  # a context has room for one authenticator
+        self._peer = bytes.fromhex(key.peer)
+        self._authenticator = ThreadAuthenticator(self.context)
+        self._authenticator.start()
+        self._authenticator.configure_curve_callback(_DOMAIN, self)
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        from zmq.utils import z85
+
+        return bool(z85.decode(key) == self._peer)
+
+    def close(self) -> None:
+        self._authenticator.stop()
+        self.context.term()
+
+
 class Publisher:
     """A subscriber that falls behind loses frames, unless `lossless` makes the publisher wait for it."""
 
-    def __init__(self, address: str, lossless: bool = False) -> None:
+    def __init__(self, address: str, lossless: bool = False, key_path: Path | None = None) -> None:
         self.address = full_address(address)
-        self._socket = _socket(zmq.XPUB, self.address)
+        key = load_key(key_path, "publisher", self.address) if key_path else None
+        self._doorman = key and _Doorman(key)
+        context = self._doorman.context if self._doorman else zmq.Context.instance()
+        self._socket = _socket(context, zmq.XPUB, self.address, key)
+        self._socket.maxmsgsize = _MOST_SUBSCRIPTION_BYTES
+        if key:
+            self._socket.curve_server, self._socket.zap_domain = True, _DOMAIN.encode()
         self._socket.setsockopt(zmq.XPUB_NODROP, lossless)
         try:
             self._socket.bind(self.address)
         except zmq.ZMQError as error:
-            self._socket.close()
+            self.close()
             cause = zmq.strerror(error.errno or 0).lower()
             raise InputError(f"cannot publish on {self.address}: {cause}; choose another with --publish") from error
+        if not key and self.address.startswith("tcp:") and not is_loopback(self.address[6:].rpartition(":")[0]):
+            _log.warning("anyone who can reach %s can listen; `cdf keys` and --publish-key stop that", self.address)
 
     def has_subscriber(self, timeout_s: float) -> bool:
         return bool(self._socket.poll(round(timeout_s * 1000)))
 
     def send(self, event: Block | Report | End) -> None:
-        while self._socket.poll(0):
+        for _ in range(_QUEUE_FRAMES):
+            if not self._socket.poll(0):
+                break
             self._socket.recv_multipart()  # notices of subscription, which would otherwise pile up
         self._socket.send_multipart(frames.encode(event))
 
@@ -65,6 +108,9 @@ class Publisher:
 
     def close(self, linger_s: float = 0.0) -> None:
         self._socket.close(round(linger_s * 1000))
+        if doorman := self._doorman:
+            self._doorman = None
+            doorman.close()
 
 
 def finish_sending() -> None:
@@ -73,40 +119,79 @@ def finish_sending() -> None:
 
 
 class Subscriber:
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, key_path: Path | None = None) -> None:
         self.address = full_address(address)
         self.dropped = 0  # frames that could not be read
-        self._socket = _socket(zmq.SUB, self.address)
+        key = load_key(key_path, "subscriber", self.address) if key_path else None
+        self._socket = _socket(zmq.Context.instance(), zmq.SUB, self.address, key)
+        self._socket.maxmsgsize = frames.MAX_PART_BYTES + 64  # and what CURVE adds
+        if key:
+            self._socket.curve_serverkey = bytes.fromhex(key.peer)
         self._socket.subscribe(frames.TOPIC_PREFIX)
+        watched = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_HANDSHAKE_SUCCEEDED | _REFUSED
+        self._monitor = self._socket.get_monitor_socket(watched, f"inproc://monitor-{uuid.uuid4().hex}")
+        self._cut_s: float | None = None  # when the connection was lost, until ZeroMQ tries it again
+        self._admitted = False
+        self._refusals = 0
         try:
             self._socket.connect(self.address)
         except zmq.ZMQError as error:
-            self._socket.close()
+            self.close()
             cause = zmq.strerror(error.errno or 0).lower()
             raise InputError(f"cannot connect to {self.address}: {cause}; name the publisher's host") from error
 
     def receive(self, timeout_ms: int = 0) -> Event:
         if not self._socket.poll(timeout_ms):
+            self._mend()
             return Idle()
         try:
             return frames.decode(self._socket.recv_multipart())
         except frames.FrameError as error:
-            self.dropped += 1
-            if self.dropped.bit_count() == 1:  # the 1st, 2nd, 4th, ... so that a flood stays readable
-                _log.warning("dropped %d frame(s) from %s; the last because %r", self.dropped, self.address, str(error))
+            self._drop(str(error))
             return Idle()
 
     def close(self) -> None:
-        self._socket.close()
+        if not self._socket.closed:
+            self._socket.disable_monitor()  # first, or ZeroMQ's thread may wait for ever to report to it
+            self._monitor.close(0)
+            self._socket.close()
+
+    def _drop(self, cause: str) -> None:
+        self.dropped += 1
+        if self.dropped.bit_count() == 1:  # the 1st, 2nd, 4th, ... so that a flood stays readable
+            _log.warning("dropped %d frame(s) from %s; the last because %r", self.dropped, self.address, cause)
+
+    def _mend(self) -> None:
+        """After an oversized frame or a refused key ZeroMQ hangs up for good, and says nothing. Connect again."""
+        while self._monitor.poll(0):
+            event = recv_monitor_message(self._monitor)["event"]
+            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self._admitted, self._refusals = True, 0
+            elif event & _REFUSED:
+                self._admitted, self._refusals = False, self._refusals + 1
+                if self._refusals == 2:  # once may be a publisher that was just stopping
+                    _log.warning("%s does not accept us; it needs another --key, or none (trying again)", self.address)
+            else:
+                self._cut_s = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None
+        if self._cut_s is not None and time.monotonic() - self._cut_s > _GIVEN_UP_S:
+            if self._admitted:
+                self._drop(f"it was over {frames.MAX_PART_BYTES >> 20} MiB, or not ZeroMQ")
+            self._cut_s, self._admitted = None, False
+            with suppress(zmq.ZMQError):
+                self._socket.disconnect(self.address)
+            self._socket.connect(self.address)
 
 
 class NetworkSource(Source):
     live = True
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, key_path: Path | None = None) -> None:
         self.name = full_address(address)
+        self._key_path = key_path
+        if key_path:
+            load_key(key_path, "subscriber", self.name)
 
     def events(self) -> Generator[Event, None, None]:
-        with closing(Subscriber(self.name)) as subscriber:
+        with closing(Subscriber(self.name, self._key_path)) as subscriber:
             while True:
                 yield subscriber.receive(_IDLE_MS)

@@ -1,97 +1,91 @@
-"""Bearings as lines of text: a table for people, CSV and JSON Lines for programs."""
+"""A log of bearings: on standard output, in a file, or in a file for each day."""
 
 import sys
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
+from io import FileIO, UnsupportedOperation
+from itertools import groupby
 from pathlib import Path
-from typing import BinaryIO
-
-import msgspec
 
 from cdf.errors import InputError, file_errors
+from cdf.outputs.formats import Format, format_for
+from cdf.outputs.logfile import LogFile, is_regular, lines, write_all
 from cdf.records import Bearing
-from cdf.units import compass_deg
-
-_TABLE_ROW = "{:<12} {:>9} {:>11} {:>7} {:>6} {:>5} {:>6}  {}"
-
-
-def _table_line(bearing: Bearing) -> str:
-    radial = (f"(radial {compass_deg(bearing.bearing_deg + 180, 1):05.1f})",) if bearing.method == "beacon" else ()
-    return _TABLE_ROW.format(
-        bearing.time[11:23] if bearing.time else "-",
-        f"{bearing.offset_s:.3f}",
-        "-" if bearing.frequency_hz is None else f"{bearing.frequency_hz / 1e6:.5f}",
-        f"{compass_deg(bearing.bearing_deg, 1):05.1f}",
-        f"{bearing.sigma_deg:.2f}",
-        "-" if bearing.elevation_deg is None else f"{bearing.elevation_deg:.1f}",
-        f"{bearing.snr_db:.1f}",
-        " ".join(bearing.flags + radial),
-    ).rstrip()
-
-
-def _csv_line(bearing: Bearing) -> str:
-    """No field can hold a comma, a quote or a formula, so none needs quoting."""
-    *fields, flags = msgspec.structs.astuple(bearing)
-    return ",".join(["" if field is None else str(field) for field in fields] + [" ".join(flags)])
-
-
-@dataclass(frozen=True)
-class _Format:
-    header: str
-    line: Callable[[Bearing], str]
-
-
-_FORMATS = {
-    "table": _Format(
-        _TABLE_ROW.format("time_utc", "offset_s", "channel_mhz", "bearing", "sigma", "elev", "snr_db", "flags\n"),
-        _table_line,
-    ),
-    "csv": _Format(",".join(Bearing.__struct_fields__) + "\n", _csv_line),
-    "jsonl": _Format("", lambda bearing: msgspec.json.encode(bearing).decode()),
-}
-_ENDINGS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
 
 
 class Log:
-    """Writes to standard output, or appends to a file that is new or already a log of the same format."""
-
-    def __init__(self, name: str | None, path: Path | None) -> None:
-        name = name or _ENDINGS.get(path.suffix.lower() if path else "", "table")
-        self._format = _FORMATS[name]
-        self._path = path
-        self._file: BinaryIO | None = None
-        opening = self._format.header
-        if path is not None:
-            with file_errors("write", path):
-                if path.is_file() and path.stat().st_size:
-                    opening = self._continuation(path, name)
-                self._file = path.open("ab", buffering=0)
-        self._put(opening)
+    def __init__(self, name: str | None, path: Path | None, daily: bool = False, unbuffered: bool = False) -> None:
+        """`unbuffered` is for a thread: it must hold no lock on standard output if the process ends while it waits."""
+        self.name = str(path or "standard output")
+        self.form = format_for(name, path)
+        self._path, self._daily = path, daily
+        self._stream: _Stream | None = None
+        self._file: LogFile | None = None
+        self._file_path: Path | None = None
+        if path is None or not is_regular(path):
+            self._stream = _Stream(self.form, path, unbuffered)
+        elif not daily:
+            self._open(path)
+        elif not path.parent.is_dir():
+            raise InputError(f"cannot write {path}: give a file's name in a folder that exists")
 
     def write(self, bearings: Iterable[Bearing]) -> None:
-        self._put("".join(self._format.line(bearing) + "\n" for bearing in bearings))
+        if self._stream:
+            self._stream.write(bearings)
+            return
+        for path, those in groupby(bearings, self._path_for):
+            file = self._file
+            if file is None or path != self._file_path or not file.is_in_place():
+                file = self._open(path)
+            file.write(list(those))
+        if self._file:
+            self._file.write([])
 
     def close(self) -> None:
-        if self._file:
-            self._file.close()
+        opened, self._file, self._stream = self._file or self._stream, None, None
+        if opened:
+            opened.close()
 
-    def _continuation(self, path: Path, name: str) -> str:
-        """What must come before the next line of an existing log."""
-        beginning = (self._format.header.rstrip() or '{"time":').encode()
-        with path.open("rb") as file:
-            if file.read(len(beginning)) != beginning:
-                raise InputError(f"{path} exists and is not a {name} log of bearings; give --output another name")
-            file.seek(-1, 2)
-            return "" if file.read(1) == b"\n" else "\n"
+    def _path_for(self, bearing: Bearing) -> Path:
+        path = self._path or Path()
+        day = (bearing.time or datetime.now(UTC).isoformat())[:10]
+        return path.with_name(f"{path.stem}-{day}{path.suffix}") if self._daily else path
+
+    def _open(self, path: Path) -> LogFile:
+        self.close()
+        self._file, self._file_path = LogFile(self.form, path), path
+        return self._file
+
+
+class _Stream:
+    def __init__(self, form: Format, path: Path | None, unbuffered: bool) -> None:
+        self._form, self._name = form, path or "the log"
+        self._header = form.header  # held back until the source has proved to work
+        self._is_first = True
+        self._raw: FileIO | None = None
+        with file_errors("write", self._name), suppress(UnsupportedOperation):  # sys.stdout may be a mere buffer
+            if path or unbuffered:
+                self._raw = FileIO(path or sys.stdout.fileno(), "w", closefd=bool(path))
+
+    def write(self, bearings: Iterable[Bearing]) -> None:
+        text = lines(self._form, bearings, self._is_first)
+        header, self._header = self._header, ""
+        self._is_first &= not text
+        self._put(header + text)
+
+    def close(self) -> None:
+        try:
+            self._put("" if self._header else self._form.footer)
+        finally:
+            if self._raw:
+                self._raw.close()
 
     def _put(self, text: str) -> None:
-        if not text:
-            return
-        with file_errors("write", self._path or "the log"):
-            if self._file is None:
-                sys.stdout.write(text)
+        with file_errors("write", self._name):
+            if self._raw:
+                write_all(self._raw, text.encode())
+            elif text:
+                encoding = sys.stdout.encoding or "utf-8"
+                sys.stdout.write(text.encode(encoding, "replace").decode(encoding))
                 sys.stdout.flush()
-                return
-            data = text.encode()
-            while data:
-                data = data[self._file.write(data) :]

@@ -154,6 +154,8 @@ def load_scene(path: Path) -> Scene:
     document = read_toml(path)
     if "aerials" in document:
         raise InputError(f"{path} is an array file, not a scene; give it to --array")
+    if "source" in document or "outputs" in document:
+        raise InputError(f"{path} is a station file, not a scene; give it to --station")
     if isinstance(document.get("array"), str):
         document["array"] = msgspec.to_builtins(load_array(document["array"], path.parent))
     return convert(document, Scene, path)

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from cdf.array.model import Array
 from cdf.records import Bearing
-from cdf.settings import DEFAULT_BANDWIDTH_HZ, Settings, SourceOptions
-from cdf.stream import StreamInfo
+from cdf.settings import Settings, SourceOptions
+from cdf.stream import StreamInfo, bandwidth_in_use_hz, window_in_use_s
 
 Kind = Literal["nothing", "demo", "recording", "receiver", "stream", "remote"]
 
@@ -138,8 +138,11 @@ class Status:
 
     @property
     def bandwidth_hz(self) -> float:
-        most_hz = self.info.sample_rate_hz / 3 if self.info else DEFAULT_BANDWIDTH_HZ
-        return self.settings.bandwidth_hz or min(DEFAULT_BANDWIDTH_HZ, most_hz)
+        return bandwidth_in_use_hz(self.settings, self.info)
+
+    @property
+    def window_s(self) -> float:
+        return window_in_use_s(self.settings, self.info)
 
     @property
     def method(self) -> str:

@@ -63,9 +63,4 @@ class Player:
                 if not isinstance(event, Block):
                     yield event
                     continue
-                first = 0
-                while first < len(event.data):
-                    length = math.ceil(min(_PIECE_S * self.speed * event.info.sample_rate_hz, len(event.data)))
-                    data = event.data[first : first + length]
-                    yield Block(event.info, event.index + first, data, uncounted=event.uncounted and not first)
-                    first += length
+                yield from event.pieces(math.ceil(min(_PIECE_S * self.speed, 1) * event.info.sample_rate_hz))

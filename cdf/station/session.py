@@ -17,16 +17,15 @@ from cdf.errors import InputError
 from cdf.net.sockets import Publisher
 from cdf.pipeline import Pipeline
 from cdf.records import Report
-from cdf.settings import DEFAULT_DIFFERENCES, Settings
-from cdf.sources import RECEIVERS
+from cdf.settings import DEFAULT_DIFFERENCES, RECEIVERS, Settings
+from cdf.sources import adapted
 from cdf.station import messages as m
 from cdf.station.outputs import LISTENING, LOGGING, RECORDING, Calibrating, Outputs
 from cdf.station.player import Player
 from cdf.station.sandbox import Rivals, Sandbox
 from cdf.station.scope import trace
 from cdf.station.spectrum import Analyser
-from cdf.stream import Block, End, Event, Idle, Source
-from cdf.swap import Swapped
+from cdf.stream import Block, End, Event, Idle, Source, window_in_use_s
 
 _GLANCE_S = 0.075
 _LOAD_S = 1.0
@@ -43,7 +42,7 @@ class Session:
         self._sandbox: Sandbox | None = None
         if request.name == "demo":
             self.kind, self._sandbox = "demo", Sandbox(request.options.array)
-            source = Swapped(self._sandbox, request.options.array) if request.options.swap_iq else self._sandbox
+            source = adapted(self._sandbox, request.options)
         elif source.live and request.name.partition(":")[0].lower() in RECEIVERS:
             self.kind = "receiver"
         if request.sound_file and source.info and source.info.is_audio:
@@ -176,7 +175,7 @@ class Session:
         player.loop = player.loop if command.loop is None else command.loop
         from_s = 0.0 if command.from_s is None and command.paused is False and player.ended else command.from_s
         if from_s is not None and player.can_seek:
-            latest_s = (self._source.duration_s or 0) - 2 * self._pipeline.settings.window_s
+            latest_s = (self._source.duration_s or 0) - 2 * window_in_use_s(self._pipeline.settings, self._info)
             from_s = max(0.0, min(from_s, latest_s))
             self._give_up_calibrating("the recording was wound")
             self._failure = ""

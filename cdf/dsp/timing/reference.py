@@ -16,7 +16,7 @@ from cdf.array.model import Array
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
 from cdf.dsp.timing.edges import sight_edges
-from cdf.dsp.timing.fold import fold, sight
+from cdf.dsp.timing.fold import Sighting, fold, sight
 from cdf.dsp.windows import Window
 from cdf.errors import InputError
 from cdf.records import RESYNC
@@ -28,6 +28,7 @@ _LEAST_PEAK = 80.0  # over the low points of the spectrum near it
 _MOST_DISAGREEMENT_SLOTS = 0.35
 _LEAST_HEIGHT = 14.0  # of the averaged reference, in standard deviations of its noise
 _PROFILE_POINTS = 4096
+_SMEAR_SLOTS = 0.1  # over a window
 
 
 class ReferenceClock:
@@ -50,8 +51,23 @@ class ReferenceClock:
         cycle_s = self._find_cycle_s(values)
         if cycle_s is None:
             return None
+        seen, opening = self._sight(values, start_s, cycle_s, window.duration_s)
+        if seen and abs(seen.drift) * window.duration_s * self._slots > _SMEAR_SLOTS:
+            cycle_s = 1 / (1 / cycle_s - seen.drift)  # the first period was too rough for a sharp tick
+            seen, opening = self._sight(values, start_s, cycle_s, window.duration_s)
+        if seen is None or opening is None:
+            return None
+        late = seen.lag_at(window.duration_s / 2) + opening
+        origin_s = (round(window.duration_s / 2 / cycle_s) + late) * cycle_s + window.start_s + self._offset_s
+        timing = Timing(origin_s, 1 / (1 / cycle_s - seen.drift) / self._slots, self._slots)
+        return self._on_edges(timing.flagged(RESYNC) if seen.broken else timing, basebands)
+
+    def _sight(
+        self, values: NDArray[np.float32], start_s: float, cycle_s: float, duration_s: float
+    ) -> tuple[Sighting | None, float | None]:
+        """Where the reference's own shape lies, and where in that shape the first slot opens."""
         harmonics = max(1, min(4 * self._slots, int(0.4 * cycle_s * self._rate_hz)))
-        segments = max(2, min(24, int(window.duration_s / (2 * cycle_s))))
+        segments = max(2, min(24, int(duration_s / (2 * cycle_s))))
         folded = fold(values, start_s, self._rate_hz, cycle_s, harmonics, segments)
         # The shape is that of the most typical segments, and noise is how one segment differs from the next.
         likeness = (folded.lines @ folded.lines.conj().T).real
@@ -60,14 +76,8 @@ class ReferenceClock:
         shape = folded.lines[typical].mean(axis=0)
         jitter = float(np.median(distance.diagonal(1))) / harmonics
         noise = min(jitter, float(folded.noise.mean())) + 1e-3 * np.mean(np.abs(shape) ** 2)
-        seen = sight(replace(folded, noise=np.full(segments, noise)), shape, 0.1 / window.duration_s, 0.1 / self._slots)
-        opening = _opening(shape, min(jitter / 2, float(folded.noise.mean())) / len(typical))
-        if seen is None or opening is None:
-            return None
-        late = seen.lag_at(window.duration_s / 2) + opening
-        origin_s = (round(window.duration_s / 2 / cycle_s) + late) * cycle_s + window.start_s + self._offset_s
-        timing = Timing(origin_s, 1 / (1 / cycle_s - seen.drift) / self._slots, self._slots)
-        return self._on_edges(timing.flagged(RESYNC) if seen.broken else timing, basebands)
+        seen = sight(replace(folded, noise=np.full(segments, noise)), shape, 0.1 / duration_s, 0.1 / self._slots)
+        return seen, _opening(shape, min(jitter / 2, float(folded.noise.mean())) / len(typical))
 
     def _find_cycle_s(self, values: NDArray[np.float32]) -> float | None:
         """The reference's period, from the peak of its spectrum near the nominal rate."""

@@ -1,0 +1,80 @@
+"""--cot: lines of bearing as Cursor-on-Target events over UDP, for TAK."""
+
+import logging
+import socket
+import uuid
+from datetime import UTC, datetime
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from cdf.errors import InputError
+from cdf.net.hosts import host_and_port
+from cdf.outputs.feeds import FeedSetup, strongest
+from cdf.outputs.maps import far_end, is_placed
+from cdf.records import Bearing, Report
+from cdf.units import compass_deg, format_frequency, wrap
+
+_INTERVAL_S = 1.0
+_STALE_S = 30.0
+_UNKNOWN = "9999999.0"  # of height and error
+_log = logging.getLogger("cdf")
+
+
+def event(bearing: Bearing, station: str, uid: str, unix_s: float) -> bytes:
+    def when(later_s: float) -> str:
+        return datetime.fromtimestamp(unix_s + later_s, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+    channel = bearing.channel or format_frequency(bearing.frequency_hz or 0)
+    root = Element("event", version="2.0", uid=uid, type="u-d-f", how="h-e", time=when(0), start=when(0))
+    root.set("stale", when(_STALE_S))
+    here = {"lat": f"{bearing.latitude_deg:.7f}", "lon": f"{bearing.longitude_deg:.7f}"}
+    SubElement(root, "point", here, hae=_UNKNOWN, ce=_UNKNOWN, le=_UNKNOWN)
+    detail = SubElement(root, "detail")
+    latitude_deg, longitude_deg = far_end(bearing)
+    SubElement(detail, "link", point=f"{here['lat']},{here['lon']}")
+    SubElement(detail, "link", point=f"{latitude_deg:.7f},{wrap(longitude_deg, 360):.7f}")
+    SubElement(detail, "contact", callsign=f"{station} {channel}")
+    SubElement(detail, "strokeColor", value="-256")  # yellow, as signed ARGB
+    SubElement(detail, "strokeWeight", value="3.0")
+    SubElement(detail, "remarks").text = f"{compass_deg(bearing.bearing_deg, 1):05.1f}° ± {bearing.sigma_deg:.1f}° true"
+    return bytes(tostring(root, "utf-8", xml_declaration=True))
+
+
+class CotFeed:
+    """One line for each channel, moved once a second at most."""
+
+    def __init__(self, address: str, setup: FeedSetup) -> None:
+        host, port = host_and_port(address.removeprefix("udp://"), "127.0.0.1:4242")
+        try:
+            family, kind, _, _, found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)[0]
+        except OSError as error:
+            raise InputError(f"cannot find the host {host}; check --cot") from error
+        self._address: tuple[Any, ...] = found
+        self._socket = socket.socket(family, kind)
+        self._socket.setblocking(False)
+        self._setup = setup
+        self._run = uuid.uuid4().hex[:12]  # two stations may share a name, but must not share a line
+        self._sent_s: dict[float | None, float] = {}
+        self._failing = False
+
+    def send(self, report: Report) -> None:
+        self._sent_s = {
+            hz: at_s for hz, at_s in self._sent_s.items() if 0 <= report.offset_s - at_s < _INTERVAL_S - 1e-6
+        }
+        for frequency_hz, bearing in strongest(report).items():
+            if is_placed(bearing) and frequency_hz not in self._sent_s:
+                self._sent_s[frequency_hz] = report.offset_s
+                uid, station = f"cdf-{self._run}-{frequency_hz or 0:.0f}", bearing.station or self._setup.station
+                self._put(event(bearing, station, uid, self._setup.unix_s(bearing)))
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _put(self, datagram: bytes) -> None:
+        try:
+            self._socket.sendto(datagram, self._address)
+            self._failing = False
+        except OSError as error:
+            if not self._failing:
+                _log.warning("cannot send to --cot: %s (trying again)", (error.strerror or str(error)).lower())
+            self._failing = True

@@ -1,0 +1,88 @@
+"""Bearings as lines of text: a table for people, CSV and JSON Lines for programs, and GeoJSON for maps."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from cdf.outputs.maps import far_end, is_placed
+from cdf.records import Bearing
+from cdf.units import compass_deg
+
+_TABLE_ROW = "{:<12} {:>9} {:>11} {:>7} {:>6} {:>5} {:>6}  {}"
+_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[-=+@＝＋－＠])")  # some spreadsheets part cells at a semicolon too
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    header: str
+    line: Callable[[Bearing], str | None]  # None leaves the bearing out
+    joint: str = ""  # before every line but the first
+    footer: str = ""
+
+
+def _table_line(bearing: Bearing) -> str:
+    def degrees(angle_deg: float) -> str:
+        return f"{compass_deg(angle_deg, 1):05.1f}"
+
+    remarks = [bearing.channel] if bearing.channel else []
+    if bearing.method == "beacon":
+        remarks.append(f"radial {degrees(bearing.bearing_deg + 180)}")
+    if bearing.heading_deg and bearing.relative_deg is not None:
+        remarks.append(f"{degrees(bearing.relative_deg)} from heading {degrees(bearing.heading_deg)}")
+    if bearing.latitude_deg is not None and bearing.longitude_deg is not None:
+        remarks.append(f"at {bearing.latitude_deg:.5f},{bearing.longitude_deg:.5f}")
+    return _TABLE_ROW.format(
+        bearing.time[11:23] if bearing.time else "-",
+        f"{bearing.offset_s:.3f}",
+        "-" if bearing.frequency_hz is None else f"{bearing.frequency_hz / 1e6:.5f}",
+        degrees(bearing.bearing_deg),
+        f"{bearing.sigma_deg:.2f}",
+        "-" if bearing.elevation_deg is None else f"{bearing.elevation_deg:.1f}",
+        f"{bearing.snr_db:.1f}",
+        " ".join([*bearing.flags, *([f"({'; '.join(remarks)})"] if remarks else [])]),
+    ).rstrip()
+
+
+def csv_text(text: str) -> str:
+    """A cell that a spreadsheet will show as it is, and not run."""
+    text = _FORMULA.sub(r"\1'", text)
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;]', text) else text
+
+
+def csv_format(columns: tuple[str, ...] = Bearing.__struct_fields__) -> Format:
+    def cell(value: object) -> str:
+        if isinstance(value, tuple):
+            return " ".join(value)
+        return "" if value is None else csv_text(value) if isinstance(value, str) else str(value)
+
+    return Format("csv", ",".join(columns) + "\n", lambda b: ",".join(cell(getattr(b, name)) for name in columns))
+
+
+def _feature(bearing: Bearing) -> str | None:
+    if not is_placed(bearing):
+        return None
+    latitude_deg, longitude_deg = far_end(bearing)
+    line = [[bearing.longitude_deg, bearing.latitude_deg], [longitude_deg, latitude_deg]]
+    feature = {"type": "Feature", "geometry": {"type": "LineString", "coordinates": line}, "properties": bearing}
+    return msgspec.json.encode(feature).decode()
+
+
+_TABLE_HEADER = _TABLE_ROW.format(
+    "time_utc", "offset_s", "channel_mhz", "bearing", "sigma", "elev", "snr_db", "flags\n"
+)
+_FORMATS = (
+    Format("table", _TABLE_HEADER, _table_line),
+    csv_format(),
+    Format("jsonl", "", lambda bearing: msgspec.json.encode(bearing).decode()),
+    Format("geojson", '{"type":"FeatureCollection","generator":"cdf","features":[\n', _feature, ",", "]}\n"),
+)
+_ENDINGS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl", ".geojson": "geojson"}
+
+
+def format_for(name: str | None, path: Path | None) -> Format:
+    name = name or _ENDINGS.get(path.suffix.lower() if path else "", "table")
+    return next(each for each in _FORMATS if each.name == name)

@@ -1,0 +1,1 @@
+"""Where the array is, and which way it faces."""

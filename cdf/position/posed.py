@@ -1,0 +1,152 @@
+"""--position and --heading, for any source."""
+
+import logging
+import math
+import re
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import replace
+
+import msgspec
+
+from cdf.errors import InputError
+from cdf.position.navigator import STALE_S, Navigator, Reading
+from cdf.position.pose import Pose
+from cdf.stream import Block, Event, Source, StreamInfo
+from cdf.units import compass_deg
+from cdf.wrapped import Wrapped
+
+DEVICES = ("gpsd", "nmea")
+_HISTORY_S = 10.0  # longer than samples can wait in any queue
+_MOST_CLOCK_ERROR = 1e-3
+_LONGEST_PAUSE_S = 8.0
+_log = logging.getLogger("cdf")
+
+# Connects, then yields what it hears, and None a few times a second. It raises InputError when it cannot go on.
+Device = Callable[[], Generator[Reading | None, None, None]]
+
+
+def posed(source: Source, position: str | None, heading_deg: float | None) -> Source:
+    scheme = (position or "").partition(":")[0].lower()
+    if position is None or scheme not in DEVICES:
+        return _Fixed(source, parse_position(position) if position is not None else None, heading_deg)
+    if not source.live:
+        raise InputError(f"{source.name} was not made here and now; give --position as LAT,LON, or leave it out")
+    from importlib.metadata import entry_points
+
+    return _Tracked(source, entry_points(group="cdf.positions")[scheme].load()(position), heading_deg)
+
+
+def parse_position(text: str) -> tuple[float, float]:
+    """Read `51.48,-0.01` or `51.48N 0.01W`."""
+    number = r"([-+]?\d{1,3}(?:\.\d{1,20})?) ?°? ?"
+    match = re.fullmatch(rf" *{number}([NS])?[ ,;]+{number}([EW])? *", text.upper().replace("−", "-"), re.ASCII)
+    if match and not any(match[n][0] == "-" and match[n + 1] for n in (1, 3)):
+        latitude, longitude = (float(match[n]) * (-1 if match[n + 1] in ("S", "W") else 1) for n in (1, 3))
+        if abs(latitude) <= 90 and abs(longitude) <= 180:
+            return latitude, longitude
+    raise InputError(f"{text!r} is not a position; give decimal degrees like 51.48,-0.01, or gpsd, or nmea:DEVICE")
+
+
+class _Fixed(Wrapped):
+    """What is given replaces that part of any pose that the samples bring with them."""
+
+    option = "--position and --heading"
+
+    def __init__(self, source: Source, position: tuple[float, float] | None, heading_deg: float | None) -> None:
+        super().__init__(source)
+        self._position, self._heading_deg = position, heading_deg
+
+    def alter(self, block: Block) -> Block:
+        pose = block.pose or Pose(heading_deg=0.0)
+        if self._position:
+            pose = msgspec.structs.replace(pose, latitude_deg=self._position[0], longitude_deg=self._position[1])
+        if self._heading_deg is not None:
+            heading_deg, stale = compass_deg(self._heading_deg, 4), pose.stale and not self._position
+            pose = msgspec.structs.replace(pose, heading_deg=heading_deg, heading_sigma_deg=0.0, stale=stale)
+        return replace(block, pose=pose)
+
+
+class _Tracked(Wrapped):
+    option = "--position"
+
+    def __init__(self, source: Source, device: Device, heading_deg: float | None) -> None:
+        super().__init__(source)
+        self._device, self._heading_deg = device, heading_deg
+        self._history: deque[tuple[float, Pose]] = deque()
+        self._lock = threading.Lock()
+        self._info: StreamInfo | None = None
+        self._least_lag_s = math.inf
+
+    def events(self) -> Generator[Event, None, None]:
+        readings, stopping = self._device(), threading.Event()
+        next(readings)  # so that a device that is not there is an error now
+        thread = threading.Thread(target=self._listen, args=(readings, stopping), name="cdf position", daemon=True)
+        thread.start()
+        try:
+            yield from super().events()
+        finally:
+            stopping.set()
+            thread.join(2)
+
+    def alter(self, block: Block) -> Block:
+        """Samples may have waited in a queue, so they take the pose of the moment when they were received."""
+        rate_hz = block.info.sample_rate_hz
+        lag_s = time.monotonic() - block.stop / rate_hz
+        allowed_s = self._least_lag_s + _MOST_CLOCK_ERROR * len(block.data) / rate_hz
+        self._least_lag_s = min(lag_s, allowed_s) if block.info == self._info and not block.uncounted else lag_s
+        self._info, received_s = block.info, block.stop / rate_hz + self._least_lag_s
+        with self._lock:
+            pose = next((pose for at_s, pose in reversed(self._history) if at_s <= received_s), Pose(stale=True))
+        return replace(block, pose=pose)
+
+    def _listen(self, readings: Generator[Reading | None, None, None], stopping: threading.Event) -> None:
+        navigator, pause_s, trouble, said = Navigator(self._heading_deg), 0.25, "", ""
+        begun_s = time.monotonic()
+
+        def update(reading: Reading | None) -> None:
+            nonlocal said
+            now_s = time.monotonic()
+            if reading is not None:
+                navigator.hear(reading, now_s)
+            pose = navigator.pose(now_s)
+            with self._lock:
+                if not self._history or self._history[-1][1] != pose:
+                    self._history.append((now_s, pose))
+                while len(self._history) > 1 and self._history[1][0] < now_s - _HISTORY_S:
+                    self._history.popleft()
+            want = _want(navigator.has_fix(now_s), pose)
+            if want != said and now_s - begun_s > STALE_S:
+                _log.warning(want or "the position and heading are good")
+                said = want
+
+        try:
+            while not stopping.is_set():
+                try:
+                    with closing(readings):
+                        for reading in readings:
+                            update(reading)
+                            pause_s, trouble = (0.25, "") if reading else (pause_s, trouble)
+                            if stopping.is_set():
+                                return
+                except InputError as error:
+                    if str(error) != trouble:
+                        _log.warning("%s (trying again)", trouble := str(error))
+                until_s, pause_s = time.monotonic() + pause_s, min(2 * pause_s, _LONGEST_PAUSE_S)
+                while not stopping.wait(0.1) and time.monotonic() < until_s:
+                    update(None)
+                readings = self._device()
+        finally:  # whatever has happened, the last pose must not pass for a fresh one
+            with self._lock:
+                self._history.clear()
+
+
+def _want(has_fix: bool, pose: Pose) -> str:
+    if not has_fix:
+        return "the GPS has no fix, so bearings are flagged stale"
+    if pose.heading_deg is None:
+        return "there is no heading, so bearings are flagged stale; drive forwards, add a compass or give --heading"
+    return ""

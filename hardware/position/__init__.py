@@ -1,0 +1,1 @@
+"""GPS receivers and compasses, through gpsd or as NMEA."""

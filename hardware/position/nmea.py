@@ -1,0 +1,85 @@
+"""`nmea:DEVICE[,BAUD]` or `nmea://HOST:PORT`: RMC for position and course, HDT or HDG for a compass."""
+
+import math
+import re
+from collections.abc import Generator
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+from pynmeagps import NMEAReader
+
+from cdf.errors import InputError
+from cdf.net.hosts import host_and_port
+from cdf.position.navigator import Compass, Fix, NoFix, Reading
+from cdf.position.posed import Device
+
+from .lines import serial_lines, socket_lines
+
+_BAUD = 9600
+_M_S_PER_KNOT = 1852 / 3600
+_SENTENCE = re.compile(rb"\$[A-OQ-Z][A-Z](?:RMC|HDT|HDG),[ -#%-)+-~]{0,120}\*[0-9A-Fa-f]{2}")
+
+
+class Parser:
+    def __init__(self) -> None:
+        self._variation_deg: float | None = None  # east is positive
+
+    def parse(self, line: bytes) -> Reading | None:
+        if not (sentence := _SENTENCE.search(line)):
+            return None
+        try:
+            said = NMEAReader.parse(sentence[0] + b"\r\n")
+        except Exception:  # it raises several kinds of its own, and lets others through
+            return None
+        if said is None:
+            return None
+        if said.msgID == "RMC":
+            return self._fix(said)
+        heading_deg = _number(said, "headingT" if said.msgID == "HDT" else "headingM", 0, 360)
+        if heading_deg is not None and said.msgID == "HDG":
+            variation_deg = _eastward(said, "variation")
+            if variation_deg is None and (variation_deg := self._variation_deg) is None:
+                return None  # magnetic north may be 20° from true
+            heading_deg += variation_deg + (_eastward(said, "deviation") or 0)
+        return None if heading_deg is None else Compass(heading_deg % 360)
+
+    def _fix(self, said: Any) -> Reading:
+        latitude, longitude = _number(said, "lat", -90, 90), _number(said, "lon", -180, 180)
+        valid = getattr(said, "status", "") == "A" and getattr(said, "posMode", "") != "N"
+        sided = getattr(said, "NS", "") in ("N", "S") and getattr(said, "EW", "") in ("E", "W")
+        if not (valid and sided) or latitude is None or longitude is None:
+            return NoFix()
+        self._variation_deg = _eastward(said, "mv")
+        knots = _number(said, "spd", 0, 1e4)
+        speed_m_s = None if knots is None else knots * _M_S_PER_KNOT
+        return Fix(latitude, longitude, speed_m_s, _number(said, "cog", 0, 360), said.time or None)
+
+
+def _number(said: Any, name: str, least: float, most: float) -> float | None:
+    value = getattr(said, name, "")
+    return float(value) if isinstance(value, int | float) and math.isfinite(value) and least <= value <= most else None
+
+
+def _eastward(said: Any, name: str) -> float | None:
+    size_deg, side = _number(said, name, 0, 180), getattr(said, f"{name}EW", "")
+    return None if size_deg is None or side not in ("E", "W") else size_deg * (1 if side == "E" else -1)
+
+
+def open_device(name: str) -> Device:
+    place = name.partition(":")[2]
+    if re.match(r"//[^/]", place):
+        lines = partial(socket_lines, *host_and_port(place[2:], "nmea://127.0.0.1:10110"), "check that it is running")
+    else:
+        match = re.fullmatch(r"(?://)?([^,\0]+)(?:,([1-9][0-9]{2,6}))?", place)
+        if not match:
+            raise InputError(f"{name!r} names no port; write it like nmea:/dev/ttyUSB0,9600 or nmea://HOST:PORT")
+        lines = partial(serial_lines, match[1], int(match[2] or _BAUD))
+
+    def readings() -> Generator[Reading | None, None, None]:
+        parser = Parser()
+        with closing(lines()) as heard:
+            for line in heard:
+                yield parser.parse(line) if line else None
+
+    return readings
