@@ -26,16 +26,16 @@ except ImportError as error:
     unavailable(f"needs Qt: {error}")
 
 import msgspec
-import stand_ins
-from seat import LEFT, PLAIN, compass, direction_deg, near
 
 import cdf
+import stand_ins
 from cdf.array.model import load_array
 from cdf.files.sigmf import write_sigmf
 from cdf.net.sockets import Publisher
 from cdf.settings import Settings, SourceOptions
 from cdf.sim.source import SceneSource
 from cdf_gui import theme
+from seat import LEFT, PLAIN, compass, direction_deg, near
 
 NO_SCREEN = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")}
 OTHER_HZ = CHANNEL_HZ - 100e3

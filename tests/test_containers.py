@@ -12,6 +12,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+import cdf
+from cdf.files.names import read_name
 from containers import (
     CENTRE_HZ,
     RATE_HZ,
@@ -38,11 +43,6 @@ from containers import (
     wav,
     written,
 )
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
-
-import cdf
-from cdf.files.names import read_name
 from doppler_kit import doppler_kit
 from support import shared, trusted, worst_deg
 

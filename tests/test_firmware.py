@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pico_board import Board
 
 import support
 from cdf.array.model import Array, load_array
@@ -19,6 +18,7 @@ from cdf.errors import InputError
 from cdf.stream import StreamInfo
 from cdf.units import wrap
 from cdf_hardware.switch.pico import firmware
+from pico_board import Board
 
 REFERENCE_PIN = 6
 SEVEN = [1, 2, 3, 4, 5, 6, 7, 0]

@@ -12,12 +12,12 @@ import pytest
 import zmq
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from stand_ins import HERE, PATIENCE_S, listening, receiver
 
 from cdf.errors import InputError
 from cdf.sim.source import SceneSource
 from cdf.stream import Block
 from cdf_hardware.receivers.pmt import read_header
+from stand_ins import HERE, PATIENCE_S, listening, receiver
 from support import BLANK, CHANNEL_HZ, emitter, scene, trusted, unavailable
 
 PYTHON = "/usr/bin/python3"

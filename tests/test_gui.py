@@ -18,15 +18,14 @@ try:
 except ImportError as error:
     unavailable(f"needs Qt: {error}")
 
-from made import report
-from seat import compass, direction_deg, near
-
 from cdf.errors import InputError
 from cdf.records import AngularSpectrum
 from cdf.stream import End
 from cdf_gui import theme, words
 from cdf_gui.desk import channel_from, number_from
 from cdf_gui.picture import Picture
+from made import report
+from seat import compass, direction_deg, near
 
 
 def glow(seat, bearing_deg, radii):

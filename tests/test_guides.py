@@ -4,11 +4,11 @@ import os
 import re
 
 import pytest
-from stand_ins import CHANNEL_HZ, TRUE_DEG, Air, wrap_programs
 
 import support
 from cdf.array.model import load_array
 from cdf.cli import main
+from stand_ins import CHANNEL_HZ, TRUE_DEG, Air, wrap_programs
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import os
 
 import pytest
 from msgspec.structs import replace
-from stand_ins import Air, listening, receiver, wrap_programs
 
 from cdf.array.model import load_array
 from cdf.errors import InputError
+from stand_ins import Air, listening, receiver, wrap_programs
 from support import trusted
 
 PRESET = "hackrf-operacake"

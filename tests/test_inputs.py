@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from containers import assert_refused, written
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -15,6 +14,7 @@ import cdf
 from cdf.array.model import load_array
 from cdf.files.survey import Leg, load_survey
 from cdf.units import compass_deg, parse_frequency_hz
+from containers import assert_refused, written
 from support import run_cdf, worst_deg
 
 ARRAY = '[aerials]\ncount = 8\ndiameter_m = 3.0\n\n[switch]\ndwell_s = 30e-6\nsync = "clocked"\n'

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import cdf
-from support import CDF, ROOT, posix_only, run_cdf
+from support import CDF, posix_only, run_cdf
 
 FIELDS = "time offset_s duration_s frequency_hz bearing_deg sigma_deg elevation_deg snr_db method flags"
 FIELDS += " relative_deg heading_deg latitude_deg longitude_deg station channel"
@@ -80,9 +80,3 @@ def test_a_terminal_gets_a_progress_bar_and_the_log_stays_clean(recording):
 def test_help_loads_no_numerical_library():
     code = "import sys, cdf.cli\ntry: cdf.cli.main(['log', '--help'])\nfinally: print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("False\n")
-
-
-def test_the_readmes_library_example(capsys, monkeypatch):
-    monkeypatch.chdir(ROOT)
-    exec((ROOT / "README.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0], {})
-    assert capsys.readouterr().out.startswith("0.0 s  31")

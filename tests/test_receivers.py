@@ -10,7 +10,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
-from stand_ins import PATIENCE_S, receiver
 
 from cdf.array.model import Aerials, Array, Second, Switch, load_array
 from cdf.dsp.channel import Channel
@@ -23,6 +22,7 @@ from cdf_hardware.receivers.frames import Refusal
 from cdf_hardware.receivers.link import POLL_S, Fault, Piece
 from cdf_hardware.receivers.numbering import Numbering
 from cdf_hardware.receivers.pace import Pace
+from stand_ins import PATIENCE_S, receiver
 from support import scene
 
 RATE_HZ = 10_000

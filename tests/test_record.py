@@ -11,18 +11,6 @@ from signal import SIGKILL, SIGTERM
 import numpy as np
 import pytest
 import sigmf
-from containers import (
-    SET_UP_WORDS,
-    assert_refused,
-    assert_same_bearings,
-    blocks_of,
-    opened,
-    samples_of,
-    sigmf_pair,
-    signal,
-    stored,
-    written,
-)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace as changed
@@ -35,6 +23,18 @@ from cdf.files.recorder import Recorder
 from cdf.records import Report
 from cdf.sim.source import SceneSource
 from cdf.stream import Block, End, Idle, Source, StreamInfo
+from containers import (
+    SET_UP_WORDS,
+    assert_refused,
+    assert_same_bearings,
+    blocks_of,
+    opened,
+    samples_of,
+    sigmf_pair,
+    signal,
+    stored,
+    written,
+)
 from doppler_kit import doppler_kit
 from support import CDF, CHANNEL_HZ, bearings, emitter, reports, run_cdf, scene
 

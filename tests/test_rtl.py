@@ -12,9 +12,9 @@ from datetime import datetime
 from pathlib import Path
 
 import pytest
-from stand_ins import CHANNEL_HZ, PATIENCE_S, TRUE_DEG, Air, listening, receiver, wrap_programs
 
 from cdf.errors import InputError
+from stand_ins import CHANNEL_HZ, PATIENCE_S, TRUE_DEG, Air, listening, receiver, wrap_programs
 from support import CDF, run_cdf, trusted
 
 

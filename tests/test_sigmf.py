@@ -8,6 +8,11 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 import sigmf
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import cdf
+from cdf.array.model import load_array
 from containers import (
     CENTRE_HZ,
     CODES,
@@ -27,11 +32,6 @@ from containers import (
     stored,
     written,
 )
-from hypothesis import given, settings
-from hypothesis import strategies as st
-
-import cdf
-from cdf.array.model import load_array
 from support import bearings, worst_deg
 
 FIRST = capture(frequency=CENTRE_HZ, datetime=START)

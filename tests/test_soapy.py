@@ -3,9 +3,9 @@
 import json
 
 import pytest
-from stand_ins import CHANNEL_HZ, TRUE_DEG, Air, build, listening, receiver
 
 from cdf.errors import InputError
+from stand_ins import CHANNEL_HZ, TRUE_DEG, Air, build, listening, receiver
 from support import run_cdf, trusted
 
 NAME = "soapy:driver=standin"

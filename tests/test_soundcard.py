@@ -4,10 +4,10 @@ import ctypes.util
 
 import pytest
 import soundfile
-from stand_ins import Air, build, listening, receiver
 
 from cdf.errors import InputError
 from doppler_kit import doppler_kit
+from stand_ins import Air, build, listening, receiver
 from support import trusted, unavailable
 
 TRUE_DEG = 123

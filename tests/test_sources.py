@@ -11,6 +11,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+
+import cdf
+from cdf.array.model import load_array
+from cdf.records import Report
+from cdf.sim.source import SceneSource
+from cdf.stream import Block, End, Idle, Source
+from cdf.swap import Swapped
 from containers import (
     CENTRE_HZ,
     RATE_HZ,
@@ -35,13 +42,6 @@ from containers import (
     wav,
     written,
 )
-
-import cdf
-from cdf.array.model import load_array
-from cdf.records import Report
-from cdf.sim.source import SceneSource
-from cdf.stream import Block, End, Idle, Source
-from cdf.swap import Swapped
 from support import CDF, bearings, emitter, run_cdf, scene
 
 BARE = {"sample_rate_hz": RATE_HZ, "centre_hz": CENTRE_HZ, "datatype": "cs16"}

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from made import report
 
 from cdf.transmissions import Grouper
+from made import report
 from support import emitter, errors_deg, reports, rms, scene
 
 
