@@ -1,6 +1,5 @@
 """Error against C/N0 for each method, beside the Cramér–Rao bound; and false bearings on noise.
 
-    .venv/bin/pip install matplotlib
     .venv/bin/python benchmarks/accuracy.py --plot docs/accuracy.png
 
 Each point is 200 windows of 0.1 s from 40 random bearings, on earp-vhf at 121.5 MHz, simulated in 8 bits.

@@ -168,7 +168,8 @@ def live(folder, minutes, kills):
                             memory.append(memory_mb(station))
                             try:
                                 web.open(f"http://127.0.0.1:{web_port}/doa.xml", timeout=2).close()
-                            except OSError:
+                            except OSError as error:
+                                print(f"a fetch failed: {error}", file=sys.stderr)
                                 failed_fetches += bool(lags_s)
                     finally:
                         source.kill()

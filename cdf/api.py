@@ -25,28 +25,45 @@ _log = logging.getLogger("cdf")
 
 
 class Samples(Source):
-    """Your own IQ as a source: one complex array, or an iterable of consecutive ones of any lengths."""
+    """Your own IQ as a source: one complex array, or an iterable of consecutive ones of any lengths.
+
+    With `channels=2` each is [sample, channel], and the second is the reference or a second aerial.
+    """
 
     info: StreamInfo
 
-    def __init__(self, iq: NDArray[Any] | Iterable[ArrayLike], *, sample_rate_hz: float, centre_hz: float) -> None:
+    def __init__(
+        self, iq: NDArray[Any] | Iterable[ArrayLike], *, sample_rate_hz: float, centre_hz: float, channels: int = 1
+    ) -> None:
+        if channels not in (1, 2):
+            raise InputError(f"channels is {channels}; it must be 1 or 2")
         if not MIN_RATE_HZ <= sample_rate_hz <= MAX_RATE_HZ:
             raise InputError(f"sample_rate_hz is {sample_rate_hz:g}; it must be {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g}")
         if not 0 < centre_hz <= MAX_FREQUENCY_HZ:
             raise InputError(f"centre_hz is {centre_hz:g}; it must be the radio frequency that the IQ is tuned to")
         self.name = "samples"
-        self.info = StreamInfo(sample_rate_hz=sample_rate_hz, centre_hz=centre_hz, datatype="cf32_le")
+        self.info = StreamInfo(
+            sample_rate_hz=sample_rate_hz, centre_hz=centre_hz, datatype="cf32_le", channels=channels
+        )
+        if isinstance(iq, np.ndarray):
+            self._check(iq)
         self._pieces = [iq] if isinstance(iq, np.ndarray) else iq
 
     def events(self) -> Generator[Event, None, None]:
         index = 0
         for piece in map(np.asarray, self._pieces):
-            if piece.ndim != 1 or piece.dtype.kind != "c":
-                raise InputError(f"IQ must be one-dimensional and complex, not {piece.dtype} of shape {piece.shape}")
+            self._check(piece)
             # A copy, because the caller may fill the same buffer again before the window is complete.
             yield Block(self.info, index, self.info.unpack(piece.astype("<c8").tobytes()))
             index += len(piece)
         yield End()
+
+    def _check(self, piece: NDArray[Any]) -> None:
+        if piece.dtype.kind != "c" or piece.shape[1:] != (2,) * (self.info.channels - 1) or not piece.ndim:
+            raise InputError(
+                f"IQ must be one-dimensional and complex, or [sample, 2] with channels=2, not {piece.dtype} of "
+                f"shape {piece.shape}"
+            )
 
 
 def find_bearings(
@@ -114,6 +131,7 @@ def find_bearings(
         key=None if key is None else Path(key),
         position=position if position is None or isinstance(position, str) else "{:.7f},{:.7f}".format(*position),
         heading_deg=heading_deg,
+        bandwidth_hz=bandwidth_hz,
         beacon_hz=known_frequency_hz,
         array=settings.array,
         frequencies_hz=settings.frequencies_hz,

@@ -1,6 +1,6 @@
 """The one error that users are meant to see."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -21,3 +21,8 @@ def file_errors(action: str, path: Path | str) -> Iterator[None]:
         raise
     except OSError as error:
         raise InputError(f"cannot {action} {path}: {(error.strerror or str(error)).lower()}") from error
+
+
+def listed(items: Iterable[object], joint: str = "and") -> str:
+    *others, last = map(str, items)
+    return f"{', '.join(others)} {joint} {last}" if others else last

@@ -17,7 +17,7 @@ from cdf.errors import InputError
 from cdf.position.pose import located
 from cdf.records import Report
 from cdf.settings import Settings
-from cdf.stream import Block, End, Event, Idle, StreamInfo
+from cdf.stream import Block, End, Event, Idle, StreamInfo, array_in_use
 
 
 @dataclass
@@ -43,6 +43,7 @@ class Pipeline:
         self.doubted = False  # whether the switch's count has ever been in doubt in this run of samples
         self._chain: _Chain | None = None
         self._last: StreamInfo | None = None  # of the latest chain
+        self._first: StreamInfo | None = None  # of the first samples
         self._stop = 0
         self._refused: StreamInfo | None = None
         self._refusal = ""
@@ -114,7 +115,7 @@ class Pipeline:
         last = self._chain.info if self._chain else None
         if block.info != self._refused and (self._sought or block.info != last or block.index < self._stop):
             yield from self._restart(block)
-        chain, self._sought = self._chain, False
+        chain, self._sought, self._first = self._chain, False, self._first or block.info
         if chain is None:  # refused
             return
         if block.uncounted:
@@ -156,6 +157,8 @@ class Pipeline:
             self._join(finder, math.inf)
         else:
             self.doubted, self._sure_s = False, 0.0
+            if self._first and not _is_replay(block.info, self._first, after_end=last is None):
+                handover.forget_first_transmission(finder)  # whoever speaks first now may be anyone
 
     def _flush(self) -> Iterator[Report]:
         if self._chain is not None:
@@ -184,7 +187,12 @@ def _finder(info: StreamInfo, settings: Settings) -> Finder:
     return (AudioFinder if info.is_audio else IqFinder)(info, settings)
 
 
+def _is_replay(info: StreamInfo, first: StreamInfo, after_end: bool) -> bool:
+    """A recording begins at the same time whenever it is played, and a receiver never does."""
+    return after_end and info == first if info.start_time_ns is None else info.start_time_ns == first.start_time_ns
+
+
 def _switching(settings: Settings, info: StreamInfo) -> object:
     """All that the switch's timing depends on."""
-    array = settings.array or info.array
+    array = array_in_use(settings, info)
     return array and (array.switch, array.sequence, array.second, array.aerials.moving)

@@ -48,6 +48,7 @@ class SourceOptions:
     heading_deg: float | None = None
     array: "Array | None" = None  # with the channels, what a receiver tunes and programs itself for
     frequencies_hz: tuple[float, ...] = ()
+    bandwidth_hz: float | None = None
     beacon_hz: float | None = None  # the known transmitter's channel, which must be in the capture too
 
     def __post_init__(self) -> None:

@@ -15,6 +15,7 @@ from msgspec import Meta
 from numpy.typing import NDArray
 
 from cdf.array.model import Array
+from cdf.errors import InputError
 from cdf.position.pose import Pose
 from cdf.records import Report
 from cdf.settings import (
@@ -81,6 +82,7 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
     array: Array | None = None  # with frequencies_hz, what the source knows of its own set-up
     frequencies_hz: Frequencies = ()
     loose_start: bool = False  # a clocked switch started with the stream, but the receiver's delay is not known
+    unclocked: bool = False  # sample 0 fell anywhere in the switch's cycle, whatever the array file says
     bandwidth_hz: Bandwidth | None = None  # with window_s, what a recording was made with
     window_s: WindowLength | None = None
 
@@ -116,6 +118,17 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
         except OverflowError:
             return None
         return instant.isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+def array_in_use(settings: Settings, info: StreamInfo) -> Array | None:
+    array = settings.array or info.array
+    runs_free = info.unclocked or (info.array is not None and info.array.switch.sync in ("blank", "free"))
+    if array is None or not runs_free or array.switch.sync != "clocked":
+        return array
+    if array.aerials.moving:
+        raise InputError('this source cannot time a moving aerial by its sample count; use sync = "reference"')
+    switch = msgspec.structs.replace(array.switch, sync="blank" if array.has_marker else "free", offset_samples=0.0)
+    return msgspec.structs.replace(array, switch=switch)
 
 
 def window_in_use_s(settings: Settings, info: StreamInfo | None) -> float:
@@ -184,7 +197,8 @@ class Source:
 
     name: str
     info: StreamInfo | None = None  # None until a network stream has been heard
-    duration_s: float | None = None  # None if endless
+    start_s: float = 0.0  # of a recording's first sample, counted from its source's sample 0
+    duration_s: float | None = None  # from there; None if endless
     live: bool = False  # whether it keeps its own pace
 
     def events(self) -> Generator[Event, None, None]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Generator
 from contextlib import closing
-from typing import Any
 
 from cdf.errors import InputError
 from cdf.records import Report
@@ -14,11 +13,8 @@ class Wrapped(Source):
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self.name, self.info, self.duration_s, self.live = source.name, source.info, source.duration_s, source.live
-
-    def __getattr__(self, name: str) -> Any:
-        """Whatever else the source offers, such as a scene's controls."""
-        return getattr(self._source, name)
+        self.name, self.info, self.live = source.name, source.info, source.live
+        self.start_s, self.duration_s = source.start_s, source.duration_s
 
     def alter(self, block: Block) -> Block:
         raise NotImplementedError

@@ -133,7 +133,7 @@ class CalibrateDialog(Form):
         else:
             about += "Three seconds of it measure the cables. The result is saved, and used at once."
         super().__init__(parent, "Calibrate", "Find the first aerial" if self._counting else "Calibrate…", about)
-        self._desk, self._turn_deg = desk, heading_deg or 0.0
+        self._desk, self._turn_deg = desk, 0.0 if desk.picture.stream_has_heading else heading_deg or 0.0
         self._bearing = self.line(
             "Its bearing", "degrees from the array's north" if heading_deg is None else "degrees true"
         )

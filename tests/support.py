@@ -17,7 +17,7 @@ import scipy.signal
 
 from cdf.documents import convert
 from cdf.pipeline import Pipeline
-from cdf.records import Bearing, Report
+from cdf.records import Report
 from cdf.settings import Settings
 from cdf.sim.scene import Scene
 from cdf.sim.source import SceneSource
@@ -125,14 +125,6 @@ def write_scene(folder, duration_s=0.5, start_time=None):
     return path
 
 
-def a_bearing(**changes):
-    """Trusted, and taken from a known place."""
-    fields = {"time": "2026-03-01T12:00:00.000000Z", "offset_s": 0.0, "duration_s": 0.1, "frequency_hz": CHANNEL_HZ}
-    fields |= {"bearing_deg": 35.0, "sigma_deg": 0.5, "elevation_deg": None, "snr_db": 20.0, "method": "ml"}
-    fields |= {"flags": (), "relative_deg": 100.0, "heading_deg": 295.0, "latitude_deg": 51.5, "longitude_deg": -0.1}
-    return Bearing(**fields | changes)
-
-
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -153,3 +145,10 @@ def fetch(port, path):
         connection.request("GET", path)
         response = connection.getresponse()
         return response.read() if response.status == 200 else None
+
+
+def limited(size):
+    """For `preexec_fn`: a disk that is full once a file reaches this size."""
+    import resource
+
+    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))

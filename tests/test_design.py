@@ -13,6 +13,7 @@ from cdf.array.model import Array, load_array, preset_names
 from cdf.design import report, table
 from cdf.design.figures import Conditions
 from cdf.documents import convert
+from cdf.sim.scene import load_scene
 from cdf.theory.ambiguity import first_twin_hz
 from support import ROOT, bearings, emitter, errors_deg, rms, run_cdf, scene
 
@@ -125,3 +126,16 @@ def test_bad_input(words, cause):
     done = run_cdf("design", "--array", "earp-vhf", *words)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert cause in done.stderr
+
+
+@pytest.mark.parametrize(("name", "least_hz"), [("rotating", 128 * 500), ("crossed-lines", 200e3 + 5 / 50e-6)])
+def test_the_sample_rate_allows_for_a_moving_or_shifted_aerial(name, least_hz):
+    array = load_scene(ROOT / f"recordings/systems/{name}.toml").array
+    assert designed(array, 121.5e6)["switching"]["least_sample_rate_hz"] == least_hz
+
+
+def test_a_square_gets_its_own_spacing_error_and_a_sequence_from_zero_a_warning():
+    found = designed(scene(aerials={"count": 4, "diameter_m": 1.0}).array, LIGHT_M_S / 3.5)
+    assert found["adcock_spacing_error_deg"] == pytest.approx(2.04, abs=0.01)
+    from_zero = scene(plan={"sequence": list(range(8))}).array
+    assert "leaves out aerial 8" in " ".join(designed(from_zero, 121.5e6)["warnings"])

@@ -23,7 +23,8 @@ from cdf.outputs.cot import CotFeed
 from cdf.outputs.feeds import FeedSetup
 from cdf.outputs.kraken_server import KrakenFeed
 from cdf.records import Report
-from support import CDF, a_bearing, fetch, free_port, posix_only, run_cdf, wait_for, write_scene
+from made import placed
+from support import CDF, fetch, free_port, posix_only, run_cdf, wait_for, write_scene
 
 RELATIVE_DEG, HEADING_DEG, TRUE_DEG = 100, 295, 35
 HERE = (-33.9, 151.2)
@@ -116,7 +117,7 @@ def test_it_is_served_on_loopback_alone(station):
 
 def test_the_document_is_whole_but_not_crossed_before_a_bearing_and_long_after_one(kraken, monkeypatch):
     assert not kraken.read()["is_crossed"]
-    kraken.send(report_of(a_bearing()))
+    kraken.send(report_of(placed()))
     kraken.send(report_of())
     assert kraken.read()["is_crossed"]
     monkeypatch.setattr(kraken_server, "_FRESH_S", 0.0)
@@ -126,18 +127,18 @@ def test_the_document_is_whole_but_not_crossed_before_a_bearing_and_long_after_o
 
 @pytest.mark.parametrize("change", [{"flags": ("multipath",)}, {"flags": ("stale",)}, {"latitude_deg": None}])
 def test_a_flagged_or_unplaced_bearing_is_never_crossed(kraken, change):
-    kraken.send(report_of(a_bearing(**change)))
+    kraken.send(report_of(placed(**change)))
     assert not kraken.read()["is_crossed"]
 
 
 def test_of_several_channels_the_first_is_served_and_the_app_gets_all(kraken):
-    kraken.send(report_of(a_bearing(frequency_hz=121.6e6, snr_db=30.0), a_bearing(snr_db=-15.0)))
+    kraken.send(report_of(placed(frequency_hz=121.6e6, snr_db=30.0), placed(snr_db=-15.0)))
     assert (kraken.read()["frequency_mhz"], kraken.read()["is_crossed"]) == (121.5, True)
     assert fetch(kraken.port, "/DOA_value.html").count(b"\n") == 2
 
 
 def test_idle_and_babbling_clients_lock_nobody_out(kraken, capfd):
-    kraken.send(report_of(a_bearing()))
+    kraken.send(report_of(placed()))
     with ExitStack() as clients:
         for number in range(50):
             client = clients.enter_context(socket.create_connection(("127.0.0.1", kraken.port)))
@@ -181,7 +182,7 @@ def test_tak_draws_the_true_bearing_once_a_second(tak, tmp_path):
 
 def test_tak_gets_no_flagged_bearing(tak):
     with closing(CotFeed("{}:{}".format(*tak.getsockname()), SETUP)) as feed:
-        feed.send(report_of(a_bearing(flags=("ambiguous",))))
+        feed.send(report_of(placed(flags=("ambiguous",))))
     assert received(tak) == []
 
 
@@ -231,7 +232,7 @@ def test_an_agrelo_reader_that_knows_the_heading_recovers_the_true_bearing(recor
     [(0.2, 0.1, b"%360/8\r"), (359.7, 1.5, b"%360/7\r"), (7, 3.0, b"%007/6\r"), (180, 7.9, b"%180/5\r")],
 )
 def test_agrelo_sentences(relative_deg, sigma_deg, expected):
-    bearing = a_bearing(bearing_deg=(relative_deg + 300) % 360, heading_deg=300.0, sigma_deg=sigma_deg)
+    bearing = placed(bearing_deg=(relative_deg + 300) % 360, heading_deg=300.0, sigma_deg=sigma_deg)
     assert agrelo.sentence(bearing) == expected
 
 
@@ -247,7 +248,7 @@ def test_a_serial_port_that_is_unplugged_is_opened_again(tmp_path, caplog):
         return ours, theirs
 
     def heard():
-        feed.send(report_of(a_bearing()))
+        feed.send(report_of(placed()))
         try:
             return os.read(ends[0], 100)
         except BlockingIOError:
@@ -258,7 +259,7 @@ def test_a_serial_port_that_is_unplugged_is_opened_again(tmp_path, caplog):
         wait_for(heard)
         link.unlink()
         list(map(os.close, ends))
-        wait_for(lambda: feed.send(report_of(a_bearing())) or "trying again" in caplog.text)
+        wait_for(lambda: feed.send(report_of(placed())) or "trying again" in caplog.text)
         ends = plug_in()
         wait_for(heard)
     list(map(os.close, ends))

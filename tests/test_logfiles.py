@@ -20,13 +20,14 @@ from cdf.outputs.formats import csv_text
 from cdf.outputs.logs import Log
 from cdf.records import Bearing
 from cdf.settings import check_name
-from support import CDF, ROOT, a_bearing, fetch, free_port, posix_only, run_cdf, wait_for, write_scene
+from made import placed
+from support import CDF, ROOT, fetch, free_port, limited, posix_only, run_cdf, wait_for, write_scene
 
 ENDINGS = ["csv", "jsonl", "geojson"]
 
 
 def numbered(*numbers):
-    return [a_bearing(offset_s=float(number)) for number in numbers]
+    return [placed(offset_s=float(number)) for number in numbers]
 
 
 def append(path, bearings, **options):
@@ -95,7 +96,7 @@ def test_a_log_with_the_first_ten_columns_goes_on_with_them(tmp_path):
     header = "time,offset_s,duration_s,frequency_hz,bearing_deg,sigma_deg,elevation_deg,snr_db,method,flags\n"
     path.write_text(header + ",0.0,0.1,121500000.0,63.0,0.1,,20.0,ml,\n")
     extras = dict.fromkeys(Bearing.__struct_fields__[10:])
-    append(path, [a_bearing(offset_s=1.0, **extras)])
+    append(path, [placed(offset_s=1.0, **extras)])
     with pytest.raises(InputError, match="no columns for position"):
         append(path, numbered(2))
     assert offsets(path) == [0, 1]
@@ -127,12 +128,6 @@ def test_daily_files_part_at_midnight_utc(tmp_path):
         assert run_cdf("log", scene, "--output", tmp_path / "log.csv", "--daily").returncode == 0
     days = {path.name: [row["time"][:10] for row in records(path)] for path in tmp_path.glob("log*")}
     assert days == {"log-2026-03-01.csv": ["2026-03-01"] * 4, "log-2026-03-02.csv": ["2026-03-02"] * 6}
-
-
-def limited(size):
-    import resource
-
-    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
 
 
 @posix_only
@@ -276,7 +271,7 @@ def test_a_name_stays_text_in_a_spreadsheet(name):
 
 
 def test_names_reach_each_log_as_they_were_typed(tmp_path):
-    named = replace(a_bearing(), station='=cmd|"x",y', channel="Ørland <tower>")
+    named = replace(placed(), station='=cmd|"x",y', channel="Ørland <tower>")
     for ending in ENDINGS:
         append(path := tmp_path / f"log.{ending}", [named])
         (record,) = records(path)

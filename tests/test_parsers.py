@@ -26,7 +26,8 @@ from cdf.sources import open_source
 from cdf.stream import sample_format
 from cdf.units import parse_frequency_hz
 from cdf_hardware.position import gpsd, nmea
-from support import ROOT, a_bearing, write_scene
+from made import placed
+from support import ROOT, write_scene
 
 PIECES = [
     *"0159.-+eE:,/ []",
@@ -105,7 +106,7 @@ def samples(tmp_path_factory):
             (member := tarfile.TarInfo(name)).size = len(content)
             tar.addfile(member, io.BytesIO(content))
     with closing(Log(None, folder / "log.csv")) as log:
-        log.write([a_bearing()])
+        log.write([placed()])
     return folder, {
         "calibration.json": (json.dumps(calibration).encode(), load_calibration),
         "scene.toml": (write_scene(folder).read_bytes(), load_scene),

@@ -1,7 +1,6 @@
 """`cdf record`: replay is the same as live, and what was written always opens."""
 
 import json
-import resource
 import subprocess
 import time
 import warnings
@@ -36,7 +35,7 @@ from containers import (
     written,
 )
 from doppler_kit import doppler_kit
-from support import CDF, CHANNEL_HZ, bearings, emitter, reports, run_cdf, scene
+from support import CDF, CHANNEL_HZ, bearings, emitter, limited, reports, run_cdf, scene
 
 PIPE_WORDS = ["-", "--sample-rate", "256k", "--centre", "121.46M", "--datatype", "cs16", *SET_UP_WORDS]
 INFO = StreamInfo(sample_rate_hz=256e3, centre_hz=1e8, datatype="ci16_le")
@@ -125,6 +124,7 @@ _CHANGES = [
     {"start_time_ns": 10**18},
     {"start_time_ns": 10**18 + 1000},
     {"loose_start": True},
+    {"unclocked": True},
     {"array": load_array("earp-hf"), "frequencies_hz": (1e8, 2e8)},
     {"array": None, "frequencies_hz": (), "bandwidth_hz": 3e3},
 ]
@@ -253,10 +253,6 @@ def test_what_was_written_opens_after_a_kill(tmp_path, caplog, capsys, how, stat
         assert opened(data).duration_s == 50_000 / 256e3
     else:  # it was finished, so a shorter copy is a damaged one
         assert_refused(capsys, "truncated", "log", written(data, content[:200_000]))
-
-
-def limited(size):
-    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
 
 def test_what_was_written_opens_after_the_disk_refuses_more(tmp_path):

@@ -14,8 +14,8 @@ from pathlib import Path
 import pytest
 
 from cdf.errors import InputError
-from stand_ins import CHANNEL_HZ, PATIENCE_S, TRUE_DEG, Air, listening, receiver, wrap_programs
-from support import CDF, run_cdf, trusted
+from stand_ins import CHANNEL_HZ, TRUE_DEG, Air, listening, receiver, wrap_programs
+from support import CDF, run_cdf, trusted, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -48,13 +48,6 @@ def rtl_tcp(port, *words):
             yield
         finally:
             server.kill()
-
-
-def wait_for(done):
-    deadline = time.monotonic() + PATIENCE_S
-    while not done():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def test_cdf_log_gives_true_bearings_from_a_dongle(air):
@@ -105,7 +98,7 @@ def test_a_dongle_that_fails_is_opened_again_and_the_gap_is_flagged(air, caplog,
 
 def test_a_clocked_array_is_relative_on_a_dongle(air, caplog):
     source = receiver("rtlsdr", array="earp-vhf")
-    assert source.info.array.switch.sync == "free"
+    assert source.info.unclocked
     assert "--known-bearing" in caplog.text
 
 

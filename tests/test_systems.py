@@ -333,3 +333,31 @@ def test_a_one_sample_tick_times_a_slow_moving_aerial():
     found = trusted(bearings(made))
     assert len(found) == 3
     assert worst_deg(found, 100) < 0.3
+
+
+@pytest.mark.parametrize("off_hz", [0, 0.5, 3, 20])
+def test_a_tone_near_a_beacons_rotation_rate_gives_no_confident_wrong_radial(off_hz):
+    made = example("beacon", 2, tone_hz=1 / 240e-6 + off_hz)
+    assert worst_deg(trusted(bearings(made)), 355) < 2
+
+
+@pytest.mark.parametrize("name", ["centre", "pairs", "crossed-lines"])
+@pytest.mark.parametrize("true_deg", [20, 61, 250])
+def test_twin_channels_that_are_exchanged_are_flagged(name, true_deg, tmp_path):
+    made = example(name, bearing_deg=true_deg, modulation="am")
+    made = replace(made, array=replace(made.array, second=replace(made.array.second, shift_hz=0.0)))
+    (path := tmp_path / "array.toml").write_text(re.sub(r"shift_hz.*|array\.", "", array_tables(name)))
+    source = SceneSource(made)
+    iq = np.concatenate([block.data for block in source.blocks(source.info)]) @ [1, 1j] - 127.5 * (1 + 1j)
+    tuned = {"sample_rate_hz": source.info.sample_rate_hz, "centre_hz": source.info.centre_hz, "channels": 2}
+    right, wrong = (
+        list(cdf.find_bearings(cdf.Samples(each, **tuned), array=path, frequencies_hz=CHANNEL_HZ))
+        for each in (iq, iq[:, ::-1])
+    )
+    assert len(trusted(right)) == 2
+    assert worst_deg(right, true_deg) < 1
+    assert trusted(wrong) == []
+
+
+def array_tables(name):
+    return re.search(r"\[array\..*(?=\[receiver)", (FOLDER / f"{name}.toml").read_text("utf-8"), re.DOTALL)[0]

@@ -5,6 +5,7 @@ h = coupling·a + mast. A calibration from one bearing has gains alone: coupling
 """
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +27,15 @@ _WORST_CONDITION = 100.0
 
 _Part = Annotated[float, Meta(ge=-1e3, le=1e3)]
 _Vector = tuple[tuple[_Part, _Part], ...]  # of (real, imaginary)
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A stretch of a survey in which the transmitter stood at one bearing."""
+
+    start_s: float
+    stop_s: float
+    bearing_deg: float
 
 
 def as_pairs(values: NDArray[np.complex128]) -> _Vector:
@@ -81,6 +91,8 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True)
         if is_audio != (self.audio_turn_deg is not None):
             made, given = ("IQ", "audio") if is_audio else ("audio", "IQ")
             raise InputError(f"the calibration was made from {made} and this source is {given}; calibrate again")
+        if is_audio and abs(self.array.dwell_s(48e3) / array.dwell_s(48e3) - 1) > _DISTANT:  # the turn is delay × rate
+            raise InputError("the calibration was made at another rotation rate; calibrate again")
         made_hz = self.frequency_hz
         distant = [format_frequency(hz) for hz in frequencies_hz if made_hz and abs(hz / made_hz - 1) > _DISTANT]
         if not made_hz or not distant:

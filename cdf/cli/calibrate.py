@@ -34,8 +34,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from cdf.files.survey import Leg, load_survey
+    from cdf.array.calibration import Leg
+    from cdf.files.survey import load_survey
     from cdf.outputs.saving import check_calibration_path, replace_text
+    from cdf.playing import played
     from cdf.sources import open_source
 
     tuning = shared.source_options(options)
@@ -46,7 +48,12 @@ def run(options: argparse.Namespace) -> None:
     frequencies_hz = tuple(options.frequency) or (source.info.frequencies_hz if source.info else ())
     if len(frequencies_hz) > 1:
         raise InputError("a calibration is for one channel; give --frequency once")
-    legs = load_survey(options.survey) if options.survey else [Leg(0, math.inf, options.bearing)]
+    lead_s = source.start_s  # a survey's times count from the recording's first sample
+    legs = (
+        [Leg(lead_s + leg.start_s, lead_s + leg.stop_s, leg.bearing_deg) for leg in load_survey(options.survey)]
+        if options.survey
+        else []
+    )
     output: Path = options.output
     check_calibration_path(output, options.overwrite)
 
@@ -55,24 +62,24 @@ def run(options: argparse.Namespace) -> None:
     from cdf.records import Report
     from cdf.stream import End
 
-    surveyor = Surveyor(array, legs)
+    surveyor = Surveyor(array, legs or options.bearing)
     settings = Settings(
         array=array, frequencies_hz=frequencies_hz, bandwidth_hz=options.bandwidth, window_s=options.window, method="ml"
     )
     pipeline = Pipeline(settings, source.info, tap=surveyor.hear)
     left_s = options.duration or (_LIVE_S if source.live and not options.survey else math.inf)
     with (
-        closing(shared.played(source, options.speed or math.inf)) as events,
+        closing(played(source, options.speed or math.inf)) as events,
         shared.progress_bar(source.name, source.duration_s) as show_progress,
     ):
         for event in pipeline.run(events):
             if isinstance(event, Report):
                 left_s -= event.duration_s
-                show_progress(event.offset_s)
+                show_progress(event.offset_s - lead_s)
             if (
                 isinstance(event, End)
                 or left_s < 1e-6
-                or (isinstance(event, Report) and event.offset_s >= legs[-1].stop_s)
+                or (isinstance(event, Report) and legs and event.offset_s >= legs[-1].stop_s)
             ):
                 break
     calibration = surveyor.calibration(frequencies_hz[0] if frequencies_hz else None)

@@ -24,6 +24,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from cdf.playing import played
     from cdf.sources import open_source
 
     tuning = shared.source_options(options)
@@ -38,7 +39,7 @@ def run(options: argparse.Namespace) -> None:
     require_plain(tuning.array or (source.info.array if source.info else None))
     if source.live:
         shared.say(f"listening for up to {options.duration:g} s; keep a transmitter keyed")
-    with closing(shared.played(source, options.speed or math.inf)) as events:
+    with closing(played(source, options.speed or math.inf)) as events:
         capture = gather(events, options.duration)
     findings = examine(Case.of(capture, wanted, options.bearing))
     print(render(findings, min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else _UNWRAPPED))

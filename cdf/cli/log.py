@@ -40,6 +40,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from cdf.net.sockets import Publisher, finish_sending
+    from cdf.playing import played, warmed
     from cdf.records import Report
     from cdf.stream import End, Idle
 
@@ -55,9 +56,7 @@ def run(options: argparse.Namespace) -> None:
             stack.callback(publisher.close, linger_s=1)
         outputs = _open_outputs(options, source, pipeline.settings)
         stack.push(lambda kind, *_: outputs.close(hurried=kind is not None))
-        events = stack.enter_context(
-            closing(shared.warmed(source, shared.played(source, options.speed or math.inf), options.method))
-        )
+        events = stack.enter_context(closing(warmed(source, played(source, options.speed or math.inf), options.method)))
         if source.info is None:
             shared.say(f"listening to {source.name}; Ctrl-C stops")
         total_s = source.duration_s and min(source.duration_s, options.duration)
@@ -76,7 +75,7 @@ def run(options: argparse.Namespace) -> None:
                 heard_s += event.duration_s
                 locked |= event.lock != "searching"
                 lost_samples = event.lost_samples
-                show_progress(event.offset_s + event.duration_s)
+                show_progress(event.offset_s + event.duration_s - source.start_s)
                 if heard_s >= options.duration - 1e-6:
                     break
     if lost_samples:

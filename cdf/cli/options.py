@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import sys
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -17,7 +17,7 @@ from cdf.units import parse_frequency_hz
 
 if TYPE_CHECKING:
     from cdf.pipeline import Pipeline
-    from cdf.stream import Event, Source
+    from cdf.stream import Source
 
 
 def frequency(text: str) -> float:
@@ -102,6 +102,7 @@ def source_options(options: argparse.Namespace) -> SourceOptions:
         heading_deg=options.heading,
         array=None if options.array is None else load_array(options.array),
         frequencies_hz=tuple(options.frequency),
+        bandwidth_hz=getattr(options, "bandwidth", None),
         beacon_hz=getattr(options, "known_frequency", None),
     )
 
@@ -161,40 +162,14 @@ def open_pipeline(options: argparse.Namespace, stack: ExitStack) -> tuple[Source
     tuning = source_options(options)
     wanted = settings(options, tuning)
     source = open_source(options.source, tuning)
-    if options.listen and (options.audio_input or (source.info and source.info.is_audio)):
-        raise InputError("--listen needs IQ, and this source is audio already; play it as it is")
-    from cdf.outputs.sound import SoundFile
+    from cdf.outputs.sound import SoundFile, require_iq
     from cdf.pipeline import Pipeline
 
     pipeline = Pipeline(wanted, source.info)
     if options.listen:
+        require_iq(source.info)
         pipeline.tap = stack.enter_context(closing(SoundFile(options.listen, options.demodulation))).write
     return source, pipeline
-
-
-def played(source: Source, speed: float, loop: bool = False) -> Generator[Event, None, None]:
-    """The source's events; a recording's come at `speed` times real time."""
-    from cdf.stream import paced
-
-    while True:
-        yield from source.events() if source.live or speed == math.inf else paced(source.events(), speed)
-        if not loop:
-            return
-
-
-def warmed(source: Source, events: Generator[Event, None, None], method: str | None) -> Generator[Event, None, None]:
-    """A live source will not wait while the chain's loops are loaded, so run a scrap of the demo through first."""
-    if source.live:
-        from msgspec.structs import replace
-
-        from cdf.pipeline import Pipeline
-        from cdf.sim.scene import DEMO, load_scene
-        from cdf.sim.source import SceneSource
-
-        scrap = SceneSource(replace(load_scene(DEMO), duration_s=0.02))
-        like = "ml" if method in (None, "ml") else "double-delay"  # the paper's other systems share its loops
-        list(Pipeline(Settings(window_s=0.02, method=like)).run(scrap.events()))
-    yield from events
 
 
 def say(message: str) -> None:

@@ -30,6 +30,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from cdf.files.recorder import Recorder
+    from cdf.playing import played
     from cdf.settings import Settings
     from cdf.sources import open_source
 
@@ -57,7 +58,7 @@ def run(options: argparse.Namespace) -> None:
     with (
         recorder,
         suppress(KeyboardInterrupt),
-        closing(shared.played(source, options.speed or math.inf)) as events,
+        closing(played(source, options.speed or math.inf)) as events,
         shared.progress_bar(options.output.name, total_s if total_s < math.inf else None) as show_progress,
     ):
         for block in _blocks(source.name, events, options.duration):
@@ -72,7 +73,7 @@ def run(options: argparse.Namespace) -> None:
 
 def _refuse_own_source(name: str, output: Path) -> None:
     from cdf.files.containers import recording_files
-    from cdf.files.recorder import pair
+    from cdf.files.sigmf_meta import pair
 
     written = list(filter(os.path.exists, pair(output)))
     if any(path.samefile(read) for path in written for read in recording_files(Path(name))):

@@ -28,8 +28,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from msgspec.structs import replace
 
-    from cdf.files.recorder import check_output, pair
+    from cdf.files.recorder import check_output
     from cdf.files.sigmf import write_sigmf
+    from cdf.files.sigmf_meta import pair
     from cdf.sim.scene import DEMO, load_scene
     from cdf.sim.source import SceneSource
     from cdf.stream import Block

@@ -25,6 +25,7 @@ def run(options: argparse.Namespace) -> None:
     from msgspec.structs import replace
 
     from cdf.net.sockets import Publisher, finish_sending, full_address
+    from cdf.playing import played
     from cdf.sources import open_source
     from cdf.stream import Block, End, Idle
 
@@ -39,7 +40,7 @@ def run(options: argparse.Namespace) -> None:
     finished = False
     with (
         suppress(KeyboardInterrupt),
-        closing(shared.played(source, options.speed or 1, options.loop)) as events,
+        closing(played(source, options.speed or 1, options.loop)) as events,
     ):
         shared.say(
             f"publishing {source.name} on {publisher.address}" + ("" if source.live else " once someone subscribes")

@@ -10,8 +10,10 @@ from cdf.array.steering import SPEED_OF_LIGHT_M_S
 from cdf.design.circuits import DIFFERENCES, circuits
 from cdf.design.figures import Conditions, Figures, distances_m
 from cdf.dsp.comparator import Comparator
+from cdf.dsp.finder import LEAST_DWELL_SAMPLES
 from cdf.dsp.systems.delays import most_repetitive_rad
 from cdf.dsp.systems.rotating import MOST_RADIUS_RAD
+from cdf.errors import listed
 from cdf.theory.adcock import DIAGONAL_WAVELENGTHS
 from cdf.theory.ambiguity import first_twin_hz
 from cdf.theory.bessel import J1_ZERO_RAD
@@ -29,9 +31,10 @@ class Ambiguity(msgspec.Struct, frozen=True):
 
 
 class Switching(msgspec.Struct, frozen=True, kw_only=True):
-    dwell_s: float | None  # these three are None if the dwell is in samples and no rate is given
+    dwell_s: float | None  # these four are None if the dwell is in samples and no rate is given
     rotation_hz: float | None
     bandwidth_hz: float | None  # that the switching needs
+    least_sample_rate_hz: float | None  # that, with what a shifted or a moving aerial needs besides
     sidebands: int
     shortest_dwell_s: float | None  # that the sample rate allows
     longest_dwell_s: float  # within which the signal stays coherent
@@ -67,10 +70,13 @@ def switching(array: Array, top: Figures, conditions: Conditions) -> Switching:
     # A moving aerial has no edges; its sidebands reach R + 1 either side, by Carson's rule.
     smooth = 2 * math.ceil(math.pi * top.aperture_wavelengths + 1)
     sidebands = smooth if array.aerials.moving else RECTANGULARITY * slots
+    per_cycle = max(sidebands, LEAST_DWELL_SAMPLES * slots)
     return Switching(
         dwell_s=dwell_s,
         rotation_hz=dwell_s and 1 / (dwell_s * slots),
         bandwidth_hz=dwell_s and sidebands / (dwell_s * slots),
+        least_sample_rate_hz=dwell_s
+        and per_cycle / (dwell_s * slots) + abs(array.second.shift_hz if array.second else 0),
         sidebands=sidebands,
         shortest_dwell_s=rate_hz and RECTANGULARITY / rate_hz,
         longest_dwell_s=1 / conditions.bandwidth_hz,
@@ -95,10 +101,14 @@ def warnings(
         found.append("The signal changes within a dwell, so the delay methods will do badly on FM and SSB. Use ml.")
     if not array.aerials.moving:
         found.append(_aerial_length(top, conditions.aerial_length_m))
-    moved = [f"{name} by {deg:.2f}°" for name, deg in top.mast_error_deg.items() if name != "adcock"][:2]
+    if unused := sorted(set(range(1, array.aerials.total + 1)) - {*array.sequence, *array.second_sequence}):
+        found.append(f"The sequence leaves out aerial {listed(unused)}. Aerials count from 1, and 0 is all off.")
+    errors_deg = [(name, deg) for name, deg in top.mast_error_deg.items() if name != "adcock"][:2]
+    cure = " Use an insulating mast, or run `cdf calibrate --survey`." * any(deg > 0.1 for _, deg in errors_deg)
     found.append(
-        f"A central mast that re-radiates at {conditions.mast_db:g} dB can move {' and '.join(moved)} at "
-        f"{rough_frequency(top.frequency_hz)} (§5.1). Use an insulating mast, or run `cdf calibrate --survey`."
+        f"A central mast that re-radiates at {conditions.mast_db:g} dB can move "
+        f"{listed(f'{name} by {deg:.2f}°' for name, deg in errors_deg)} at {rough_frequency(top.frequency_hz)} "
+        f"(§5.1).{cure}"
     )
     return list(filter(None, found))
 

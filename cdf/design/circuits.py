@@ -36,7 +36,11 @@ class Circuit:
     falls_back: bool = False  # the sine law cannot be believed here, so cdf fits a wave instead
 
 
-ADCOCK = Circuit(SQUARE_RAD, lambda voltages, _: goniometer_rad(voltages, SQUARE_RAD))
+def adcock(places_rad: NDArray[np.float64]) -> Circuit:
+    return Circuit(places_rad, lambda voltages, _: goniometer_rad(voltages, places_rad))
+
+
+ADCOCK = adcock(SQUARE_RAD)
 
 
 def circuits(array: Array, frequency_hz: float) -> dict[str, Circuit]:

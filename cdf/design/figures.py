@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from cdf.array.model import Array
 from cdf.array.steering import SPEED_OF_LIGHT_M_S, electrical_rad
-from cdf.design.circuits import Circuit, circuits
+from cdf.design.circuits import Circuit, adcock, circuits
 from cdf.dsp.comparator import directions
 from cdf.dsp.harmonics import HarmonicFilter
+from cdf.dsp.methods import serving
 from cdf.theory.bessel import harmonic_amplitude
 from cdf.theory.bounds import layout_bound_deg
 from cdf.theory.site import errors_rad, worst_mast, worst_reflection
@@ -52,6 +53,7 @@ class Figures(msgspec.Struct, frozen=True, kw_only=True):
     site_error_deg: dict[str, float]
     mast_error_deg: dict[str, float]
     noise_bound_deg: float
+    adcock_spacing_error_deg: float | None  # of this array, if that method can serve it
 
 
 def distances_m(array: Array) -> NDArray[np.float64]:
@@ -91,7 +93,15 @@ def figures(array: Array, frequency_hz: float, conditions: Conditions) -> Figure
             name: worst_mast(each.read, each.places_rad, conditions.mast_db).error_deg for name, each in methods.items()
         },
         noise_bound_deg=layout_bound_deg(streams_rad, len(first), conditions.cn0_dbhz, conditions.window_s),
+        adcock_spacing_error_deg=_spacing_error_deg(array, frequency_hz),
     )
+
+
+def _spacing_error_deg(array: Array, frequency_hz: float) -> float | None:
+    if "adcock" not in serving(array, frequency_hz):
+        return None
+    own = adcock(electrical_rad(array.positions_m, frequency_hz))
+    return math.degrees(np.abs(errors_rad(own.read, own.places_rad, COMPASS_RAD)).max())
 
 
 def _discrimination(circuit: Circuit, baselines_rad: NDArray[np.float64]) -> Discrimination:

@@ -41,7 +41,7 @@ def design(array: Array, frequencies_hz: list[float], band_hz: list[float], cond
         wavelengths = distances_m(array).max() * frequency_hz / SPEED_OF_LIGHT_M_S
         if not WAVELENGTHS[0] <= wavelengths <= WAVELENGTHS[1]:
             raise InputError(
-                f"at {format_frequency(frequency_hz)} the array is {wavelengths:.2g} wavelengths across, and a design "
+                f"at {format_frequency(frequency_hz)} the array is {wavelengths:.4g} wavelengths across, and a design "
                 f"is for {WAVELENGTHS[0]:g} to {WAVELENGTHS[1]:g}; check the frequency's unit and the array's size"
             )
     if not serving(array, wanted_hz[-1]):

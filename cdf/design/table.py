@@ -28,6 +28,8 @@ def _column(design: Design, at: Figures) -> Iterator[tuple[str, str]]:
     yield "Spacing, wavelengths", _cell(at.spacing_wavelengths, 2)
     yield "Largest step between aerials, °", _cell(at.largest_step_deg, 1)
     yield f"Noise bound at {given.cn0_dbhz:g} dB-Hz in {given.window_s:g} s, °", _cell(at.noise_bound_deg, 3)
+    if any(each.adcock_spacing_error_deg is not None for each in design.across):
+        yield "Spacing error as an Adcock, °", _cell(at.adcock_spacing_error_deg, 2)
     for title, errors_deg in (
         (f"Site error, worst for one reflection at {REFLECTION_DB:g} dB, °", at.site_error_deg),
         (f"Mast error, worst at {given.mast_db:g} dB, °", at.mast_error_deg),
@@ -55,11 +57,12 @@ def _prose(design: Design) -> Iterator[str]:
     for each in design.ambiguities:
         yield item(f"From {rough_frequency(each.frequency_hz)}, by {each.method}: {each.effect}.")
     yield "Switch and receiver (§9):"
-    if switch.dwell_s and switch.rotation_hz and switch.bandwidth_hz:
+    if switch.dwell_s and switch.rotation_hz and switch.bandwidth_hz and switch.least_sample_rate_hz:
         dwell = "" if design.array.aerials.moving else f"A dwell of {switch.dwell_s * 1e6:.4g} µs; "
         yield item(
-            f"{dwell}{switch.rotation_hz:.5g} turns a second. Its {switch.sidebands} sidebands need a bandwidth, "
-            f"and so a sample rate, of {rough_frequency(switch.bandwidth_hz)} or more."
+            f"{dwell}{switch.rotation_hz:.5g} turns a second. Its {switch.sidebands} sidebands take "
+            f"{rough_frequency(switch.bandwidth_hz)}, and the sample rate must be "
+            f"{rough_frequency(switch.least_sample_rate_hz)} or more."
         )
     else:
         yield item(f"The dwell is {design.array.switch.dwell_samples:g} samples; --sample-rate gives it in seconds.")

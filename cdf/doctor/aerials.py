@@ -12,8 +12,9 @@ from cdf.doctor.case import Case
 from cdf.doctor.count import Count
 from cdf.doctor.cycle import DARK_DB, Cycle
 from cdf.doctor.direction import TOLERANCE_DEG, judge_direction
-from cdf.doctor.findings import STRONGER, Finding, listed
+from cdf.doctor.findings import STRONGER, Finding
 from cdf.doctor.wiring import LEAST_SIZE, Fit, fit_wave, slips, stuck_line
+from cdf.errors import listed
 from cdf.units import wrap
 
 _WEAK_DB = -6.0

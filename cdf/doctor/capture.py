@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -65,7 +65,7 @@ def gather(events: Iterable[Event], duration_s: float, patience_s: float = _PATI
             elif event.info != blocks[0].info or event.index < blocks[-1].stop:
                 cut_short = "the source restarted or was retuned"
                 break
-            blocks.append(Block(event.info, event.index, event.data[:left], uncounted=event.uncounted))
+            blocks.append(replace(event, data=event.data[:left]))
             left, heard_s = left - len(event.data), time.monotonic()
             if left <= 0:
                 break

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-from msgspec.structs import replace
-
 from cdf.array.model import Array
 from cdf.doctor.capture import Capture
 from cdf.errors import InputError
+from cdf.position.pose import from_front_deg
 from cdf.settings import Settings
-from cdf.stream import StreamInfo, bandwidth_in_use_hz
+from cdf.stream import StreamInfo, array_in_use, bandwidth_in_use_hz
 
 
 def require_plain(array: Array | None) -> None:
@@ -33,12 +32,10 @@ class Case:
         info = capture.info
         bandwidth_hz = bandwidth_in_use_hz(settings, info)
         frequencies_hz = settings.frequencies_hz or info.frequencies_hz
-        array = settings.array or info.array
+        array = array_in_use(settings, info)
         require_plain(array)
-        if array and array.switch.sync == "clocked" and info.array and info.array.switch.sync in ("blank", "free"):
-            # The source knows that its sample 0 means nothing.
-            switch = replace(array.switch, sync="blank" if array.has_marker else "free", offset_samples=0.0)
-            array = replace(array, switch=switch)
+        if bearing_deg is not None:
+            bearing_deg = from_front_deg(bearing_deg, capture.blocks[-1].pose)
         return cls(capture, array, frequencies_hz, bandwidth_hz, bearing_deg)
 
     @property

@@ -7,13 +7,14 @@ import numpy as np
 from cdf.array.model import Array
 from cdf.doctor.case import Case
 from cdf.doctor.cycle import DARK_DB, Cycle
-from cdf.doctor.findings import Finding, listed
+from cdf.doctor.findings import Finding
+from cdf.dsp.timing.clock import FIRST_SIGHT_SLOTS
+from cdf.dsp.timing.start import MOST_DELAY_SLOTS
+from cdf.errors import listed
 from cdf.units import wrap
 
 _FAINT_DB = -3.0
 # What the finder forgives, as docs/timing.md has it.
-_FIRST_SIGHT_SLOTS = 0.08  # and half a sample
-_LOOSE_START_SLOTS = 0.25
 
 
 @dataclass(frozen=True)
@@ -54,13 +55,13 @@ def by_clock(case: Case, array: Array, cycle: Cycle, dwell_s: float) -> tuple[Co
     count = Count((-round(opens) % case.slots,), array.switch.offset_samples + late)
     loose = case.info.loose_start
     where = f"{abs(late):.1f} samples {'after' if late > 0 else 'before'} the array file puts them"
-    if abs(late) < _FIRST_SIGHT_SLOTS * per_dwell + 0.5 and (array.switch.offset_samples or not loose):
+    if abs(late) < FIRST_SIGHT_SLOTS * per_dwell + 0.5 and (array.switch.offset_samples or not loose):
         return count, Finding("ok", "marker", f"The sample clock counts the slots; the edges come {where}.")
     cure = (
         f"if that is the receiver's delay, set offset_samples = {count.offset_samples:.1f}. It may be "
         f"out by whole slots of {per_dwell:.6g} samples too, and the aerials' numbers with it; --bearing shows that."
     )
-    forgiven = loose and abs(late) < _LOOSE_START_SLOTS * per_dwell
+    forgiven = loose and abs(late) < MOST_DELAY_SLOTS * per_dwell
     return count, Finding("note" if forgiven else "FAULT", "marker", f"The edges come {where}.", cure)
 
 

@@ -14,6 +14,7 @@ import scipy.signal
 from numpy.typing import NDArray
 
 from cdf.doctor.capture import channel_values
+from cdf.dsp.peak import peak_offset
 from cdf.dsp.windows import Window
 
 LEAST_BAND = 2.6  # over the slot rate: what it takes to tell one edge from the next
@@ -95,7 +96,7 @@ class EdgeSpectrum:
 
     def _line(self, peak: int) -> Line:
         before, top, after = np.log(self._height[peak - 1 : peak + 2])
-        rate_hz = float(peak + (before - after) / (2 * (before - 2 * top + after) - 1e-12)) * self._step_hz
+        rate_hz = float(peak + peak_offset(before, top, after)) * self._step_hz
         return Line(rate_hz, float(self._power_ratio[peak]) / self._duration_s, self._band_hz > 8 * rate_hz)
 
     def _unblurred(self, peak: int) -> float:

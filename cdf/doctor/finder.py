@@ -4,17 +4,16 @@ from collections import Counter
 
 from cdf.doctor.case import Case
 from cdf.doctor.findings import Finding
+from cdf.dsp.finder import LEAST_CYCLES
 from cdf.errors import InputError
 from cdf.pipeline import Pipeline
 from cdf.records import Report
 from cdf.settings import DEFAULT_WINDOW_S, Settings
 from cdf.stream import End
 
-_LEAST_CYCLES = 8.05  # in a window
-
 
 def _window_s(case: Case) -> float:
-    return max(DEFAULT_WINDOW_S, _LEAST_CYCLES * case.slots * (case.dwell_s or 0))
+    return max(DEFAULT_WINDOW_S, (LEAST_CYCLES + 0.05) * case.slots * (case.dwell_s or 0))
 
 
 def _reports(case: Case) -> list[Report]:

@@ -1,7 +1,7 @@
 """What the doctor has to say, and how it is laid out."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -15,11 +15,6 @@ class Finding:
     text: str
     cure: str = ""
     table: Sequence[str] = ()
-
-
-def listed(items: Iterable[object], joint: str = "and") -> str:
-    *others, last = map(str, items)
-    return f"{', '.join(others)} {joint} {last}" if others else last
 
 
 def format_time(seconds: float) -> str:

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from cdf.doctor.capture import Capture
 from cdf.doctor.slips import Course
 from cdf.doctor.switching import Look, Switching
+from cdf.dsp.timing.clock import FAINT_SLIP_SLOTS
 
 _LONGEST_S = 1.0  # of a passage that is averaged
 _CHANGE = 0.02  # square radians
 _SPLATTER = 0.2  # of the greatest power; a fainter passage may be only a neighbour's sidebands
-_FAINT_SLIP_SLOTS = 0.012
 
 
 @dataclass
@@ -90,7 +90,7 @@ def _is_rolled(old: Passage, look: Look, pattern: NDArray[np.complex128], place:
         return False
     if np.abs(pattern).min() < 0.2 * np.median(np.abs(pattern)):  # a dark slot has moved, as no transmitter could do
         return True
-    if abs(place - old.place) > max(_FAINT_SLIP_SLOTS, 4 * look.seen.lag_sigma):
+    if abs(place - old.place) > max(FAINT_SLIP_SLOTS, 4 * look.seen.lag_sigma):
         return True
     # Another transmitter, a whole number of aerials away, would hardly have the same level and carrier too.
     before, after = (

@@ -8,10 +8,12 @@ from cdf.doctor.edge_rate import LEAST_BAND
 from cdf.doctor.findings import STRONGER, Finding, format_time
 from cdf.doctor.spectrum import Signal
 from cdf.doctor.tuning import WEAK_DBHZ
+from cdf.dsp.timing.clock import MOST_CLOCK_ERROR
+from cdf.dsp.timing.reference import MOST_RATE_ERROR
 from cdf.units import format_frequency
 
-# As docs/timing.md has them. A clocked switch may not drift at all.
-ALLOWED_ERROR = {"clocked": 1e-6, "blank": 300e-6, "free": 300e-6, "reference": 0.1}
+# A clocked switch may not drift at all.
+ALLOWED_ERROR = {"clocked": 1e-6, "blank": MOST_CLOCK_ERROR, "free": MOST_CLOCK_ERROR, "reference": MOST_RATE_ERROR}
 _COMMON_RATES_HZ = (44.1e3, 48e3, 96e3, 192e3, 250e3, 256e3, 1e6, 1.024e6, 1.2e6, 1.8e6, 1.92e6, 2e6, 2.048e6, 2.4e6,
                     2.5e6, 3e6, 4e6, 8e6, 10e6, 20e6)  # fmt: skip
 
@@ -85,7 +87,7 @@ def _departure(error: float) -> str:
     if abs(error) > 0.3:
         return ""
     size = f"{abs(error) * 1e6:.0f} ppm" if abs(error) < 5e-3 else f"{abs(error):.1%}"
-    return f", {size} {'fast' if error > 0 else 'slow'}"
+    return f", so the switch is {size} {'fast' if error > 0 else 'slow'}"
 
 
 def rate_cure(case: Case, rate: Rate) -> str:

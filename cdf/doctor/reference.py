@@ -19,7 +19,7 @@ from cdf.doctor.slips import trace
 from cdf.doctor.switching import plain_ring
 from cdf.dsp.dwells import Timing
 from cdf.dsp.timing.fold import Sighting
-from cdf.dsp.timing.reference import ReferenceClock
+from cdf.dsp.timing.reference import MOST_DISAGREEMENT_SLOTS, ReferenceClock
 from cdf.dsp.windows import Window
 from cdf.records import RESYNC
 from cdf.units import wrap
@@ -27,7 +27,6 @@ from cdf.units import wrap
 _LEAST_HZ = 10.0
 _LEAST_SLIP, _SIGMA = 0.03, 0.001  # of a cycle
 _LEAST_LINE = 12.0  # in amplitude, over the spectrum's median
-_MOST_DISAGREEMENT_SLOTS = 0.35  # as docs/timing.md has it
 LEAD_CURE = "check the lead from the switch's reference output, and that channel's level."
 
 
@@ -114,7 +113,7 @@ def by_reference(
     late = wrap(opens, 1) * rate.dwell_s * case.info.sample_rate_hz
     count = Count((-round(opens) % rate.slots,), case.array.switch.offset_samples + late)
     text = f"{seen}, and the edges come {abs(late):.1f} samples {'after' if late > 0 else 'before'} it puts them."
-    if abs(wrap(opens, 1)) > _MOST_DISAGREEMENT_SLOTS:
+    if abs(wrap(opens, 1)) > MOST_DISAGREEMENT_SLOTS:
         cure = f"set offset_samples = {count.offset_samples:.1f}, then check it with --bearing."
         return count, Finding("FAULT", "reference", f"{text} That is nearly midway between slots.", cure)
     return count, Finding("ok", "reference", text)

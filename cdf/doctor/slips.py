@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.doctor.capture import LOSS_CURE
-from cdf.doctor.findings import Finding, listed
+from cdf.doctor.findings import Finding
 from cdf.dsp.timing.fold import Sighting
+from cdf.errors import listed
 
 _MOST_COAST = 0.15  # of a period; less sure than this after a silence, nothing can be said
 _MOST_NAMED = 4

@@ -13,8 +13,8 @@ from cdf.doctor.edge_rate import LEAST_BAND, EdgeSpectrum, Line, Stretch
 from cdf.doctor.period import slots_in_cycle
 from cdf.doctor.spectrum import Signal, Spectrum
 from cdf.dsp.channel import Channel
-from cdf.dsp.dwells import Cutter, Timing
-from cdf.dsp.timing.edges import sight_edges
+from cdf.dsp.dwells import Cutter
+from cdf.dsp.timing.edges import sight_edges, timing_of
 from cdf.dsp.timing.fold import Sighting
 from cdf.dsp.windows import Window
 
@@ -174,8 +174,6 @@ def _look(window: Window, channel: Channel, cutter: Cutter, most_drift: float) -
     seen = sight_edges(baseband, most_drift, channel.dwell_s)
     if seen is None:
         return None
-    dwell_s = 1 / (1 / channel.dwell_s - seen.drift)
-    origin_s = seen.time_s - (seen.time_s / channel.dwell_s - seen.lag) % 1 * dwell_s
-    cells, first_s = cutter.cut(baseband, Timing(origin_s, dwell_s, 1))
+    cells, first_s = cutter.cut(baseband, timing_of(seen, channel.dwell_s, 1))
     stop_s = window.start_s + window.duration_s
     return Look(seen, window.start_s, stop_s, first_s, cells[:, 0].astype(np.complex128) * baseband.scale)

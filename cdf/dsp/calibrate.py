@@ -7,18 +7,20 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.array.calibration import FORMAT, VERSION, Calibration, as_pairs
+from cdf.array.calibration import FORMAT, VERSION, Calibration, Leg, as_pairs
 from cdf.array.model import Array
 from cdf.array.steering import electrical_rad, horizon, steering
 from cdf.dsp.estimate import Setup
 from cdf.dsp.heard import Heard
 from cdf.dsp.ml.meter import Meter
 from cdf.errors import InputError
-from cdf.files.survey import Leg
-from cdf.records import OVERLOAD
+from cdf.position.pose import from_front_deg
+from cdf.records import OVERLOAD, STALE
+from cdf.units import wrap
 
 _LEAST_SNR_DB = 5.0
 _LEAST_CYCLES = 6
+_MOST_TURN_DEG = 2.0
 _ALIKE = 0.97  # correlation between two measurements of one bearing
 _ALIKE_DEG = 8.0  # the same for audio
 _ODD_PHASE_DEG = 60.0
@@ -30,11 +32,13 @@ _RIDGES = 10.0 ** np.arange(-6, 1.0)
 class Surveyor:
     """Collects what the aerials hear on each leg, from windows whose timing is in no doubt."""
 
-    def __init__(self, array: Array, legs: list[Leg]) -> None:
+    def __init__(self, array: Array, known: list[Leg] | float) -> None:
+        """Legs count from the array's north. One bearing, held throughout, is true if the heading is known."""
         if array.switch.sync == "free" and not array.has_marker:
             raise InputError('with sync = "free" nothing tells one aerial from another; calibrate needs a marker')
         self._array = array
-        self._legs = legs
+        self._legs = known if isinstance(known, list) else []
+        self._bearing_deg = None if isinstance(known, list) else known
         self._meter: Meter | None = None
         self._frequency_hz: float | None = None
         self._responses: dict[Leg, list[NDArray[np.complex128]]] = defaultdict(list)  # by aerial, of unit length
@@ -47,12 +51,20 @@ class Surveyor:
         if timing is None:
             return
         doubts = timing.flags | ({OVERLOAD} if window.is_clipped() else set())
+        if self._bearing_deg is not None:
+            pose, relative_deg = window.pose, from_front_deg(self._bearing_deg, window.pose)
+            if not (self._responses or self._audio_turns):
+                self._legs = [Leg(0, math.inf, relative_deg)]
+            has_turned = abs(wrap(relative_deg - self._legs[0].bearing_deg, 360)) > _MOST_TURN_DEG
+            doubts |= {STALE} if has_turned or (pose and pose.stale and pose.heading_deg is not None) else set()
         self._doubts |= doubts
         stop_s = window.start_s + window.duration_s
         for leg in () if doubts else self._legs:
             if not heard.basebands:
                 if leg.start_s - 1e-6 <= window.start_s and stop_s <= leg.stop_s + 1e-6:
-                    turns_deg = [leg.bearing_deg - e.bearing_deg for e in heard.estimates[0] if e.sigma_deg < 3]
+                    turns_deg = [
+                        leg.bearing_deg - e.bearing_deg for e in heard.estimates[0] if e.sigma_deg < 3 and not e.flags
+                    ]
                     self._audio_turns += [cmath.rect(1, math.radians(turn_deg)) for turn_deg in turns_deg]
             elif (
                 min(stop_s, leg.stop_s) - max(window.start_s, leg.start_s)

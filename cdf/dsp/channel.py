@@ -22,6 +22,15 @@ _KAISER_BETA = 5.7
 _CHUNK_SAMPLES = 1 << 14  # converted at a time, so that the floats stay in the processor's cache
 
 
+def _least_rate_hz(dwell_s: float, bandwidth_hz: float) -> float:
+    return max(_SAMPLES_PER_DWELL / dwell_s + bandwidth_hz, 3 * bandwidth_hz)
+
+
+def reach_hz(dwell_s: float, bandwidth_hz: float) -> float:
+    """How far from a channel its filter still hears."""
+    return _STOP * _least_rate_hz(dwell_s, bandwidth_hz)
+
+
 class Channel:
     """y[m] = e^{−jωmD} · Σₙ h[n]·e^{−jωn}·x[mD + n]: mix, filter and keep one sample in D."""
 
@@ -42,7 +51,7 @@ class Channel:
         self.input_rate_hz = input_hz
         self.dwell_s = array.dwell_s(input_hz)
         self.cycle_s = self.dwell_s * len(array.sequence)
-        least_hz = max(_SAMPLES_PER_DWELL / self.dwell_s + bandwidth_hz, 3 * bandwidth_hz)
+        least_hz = _least_rate_hz(self.dwell_s, bandwidth_hz)
         self._decimation = max(1, int(input_hz / least_hz))
         self.rate_hz = input_hz / self._decimation
         self.cutoff_hz = min(_CUTOFF * least_hz, input_hz / 2)

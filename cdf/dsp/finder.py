@@ -9,11 +9,11 @@ from cdf.dsp.windows import Window
 from cdf.errors import InputError
 from cdf.records import AMBIGUOUS, FLAGS, GAP, OVERLOAD, RELATIVE, RESYNC, Bearing, Lock, Report
 from cdf.settings import Settings
-from cdf.stream import StreamInfo, window_in_use_s
+from cdf.stream import StreamInfo, array_in_use, window_in_use_s
 from cdf.units import compass_deg
 
-_LEAST_DWELL_SAMPLES = 2
-_LEAST_CYCLES = 8
+LEAST_DWELL_SAMPLES = 2
+LEAST_CYCLES = 8
 _MOST_WINDOW_SAMPLES = 1 << 25  # of the source
 
 
@@ -24,7 +24,7 @@ class Finder:
     _frequencies_hz: Sequence[float | None]
 
     def __init__(self, info: StreamInfo, settings: Settings) -> None:
-        array = settings.array or info.array
+        array = array_in_use(settings, info)
         if array is None:
             presets = ", ".join(preset_names())
             raise InputError(f"this source does not describe its aerials; give --array a file or a preset ({presets})")
@@ -39,18 +39,21 @@ class Finder:
         self._channel_names: dict[float | None, str] = dict(settings.channel_names)
         self._notes: list[str] = []
         self._standing_flags: set[str] = set()
-        if not info.is_audio and array.dwell_s(info.sample_rate_hz) * info.sample_rate_hz < _LEAST_DWELL_SAMPLES:
+        least_hz = LEAST_DWELL_SAMPLES * len(array.sequence) * (array.switch.rotation_hz or 0)
+        if array.aerials.moving and info.sample_rate_hz < least_hz:
+            raise InputError(f"an aerial that moves so fast needs {least_hz:.6g} S/s; raise the sample rate or slow it")
+        if not info.is_audio and array.dwell_s(info.sample_rate_hz) * info.sample_rate_hz < LEAST_DWELL_SAMPLES:
             self._standing_flags.add(AMBIGUOUS)
             self._notes.append(
-                f"with under {_LEAST_DWELL_SAMPLES} samples a dwell the receiver's filter mixes the aerials, so every "
+                f"with under {LEAST_DWELL_SAMPLES} samples a dwell the receiver's filter mixes the aerials, so every "
                 "bearing is flagged; slow the switch or raise the sample rate"
             )
         self._said: set[str] = set()
         cycle_s = array.dwell_s(info.sample_rate_hz) * len(array.sequence)
-        if self.window_s < _LEAST_CYCLES * cycle_s * (1 - 1e-9):
+        if self.window_s < LEAST_CYCLES * cycle_s * (1 - 1e-9):
             raise InputError(
-                f"a window of {self.window_s:g} s holds fewer than {_LEAST_CYCLES} turns of the switch; "
-                f"set --window to {_LEAST_CYCLES * cycle_s * 1.005:.3g} or more"
+                f"a window of {self.window_s:g} s holds fewer than {LEAST_CYCLES} turns of the switch; "
+                f"set --window to {LEAST_CYCLES * cycle_s * 1.005:.3g} or more"
             )
         if self.window_s * info.sample_rate_hz > _MOST_WINDOW_SAMPLES:
             most_s = _MOST_WINDOW_SAMPLES / info.sample_rate_hz

@@ -99,7 +99,7 @@ class IqFinder(Finder):
             return Heard(window, None, basebands, [[] for _ in basebands])
         if self._known and isinstance(self._clock, SignalClock):
             number = self._known_channel
-            timing = self._known.fix(self._clock, self._estimators[number], basebands[number], timing)
+            timing = self._known.fix(self._clock, self._estimators[number], basebands[number], timing, window.pose)
         pairs = zip(self._estimators, basebands, strict=True)
         estimates = [estimator.estimate(baseband, timing) for estimator, baseband in pairs]
         if isinstance(self._clock, SignalClock):

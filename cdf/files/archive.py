@@ -11,8 +11,8 @@ from typing import IO, Any
 
 from cdf.documents import decode_text, parse_json
 from cdf.errors import InputError, file_errors
-from cdf.files.recorder import DATA, MAX_META_BYTES, META
 from cdf.files.recording import Bytes, Data
+from cdf.files.sigmf_meta import DATA, MAX_META_BYTES, META
 
 _MOST_MEMBERS = 10_000
 _DAMAGE = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, UnicodeError, RuntimeError)

@@ -7,8 +7,8 @@ from cdf.errors import InputError, file_errors
 from cdf.files import raw, sigmf
 from cdf.files.names import read_name
 from cdf.files.pipe import PipeSource
-from cdf.files.recorder import DATA, META
 from cdf.files.recording import data_file
+from cdf.files.sigmf_meta import DATA, META
 from cdf.files.wav import open_wav
 from cdf.files.wav_header import OPENING_BYTES, CompressedError, is_wav
 from cdf.settings import SourceOptions

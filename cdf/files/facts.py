@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from cdf.errors import InputError
+from cdf.errors import InputError, listed
 from cdf.settings import MAX_FREQUENCY_HZ, MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
 from cdf.stream import StreamInfo, sample_format, unix_time_ns
 
@@ -54,7 +54,7 @@ def describe(name: str, facts: Facts, options: SourceOptions, needs_centre: bool
     ]
     if missing := [(fact, flag) for fact, flag, is_missing in wanted if is_missing]:
         lacks, flags = zip(*missing, strict=True)
-        raise InputError(f"{name} does not give its {_listed(lacks, 'or')}; add {_listed(flags, 'and')}")
+        raise InputError(f"{name} does not give its {listed(lacks, 'or')}; add {listed(flags, 'and')}")
     assert rate_hz is not None and datatype
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise InputError(
@@ -83,7 +83,3 @@ def describe(name: str, facts: Facts, options: SourceOptions, needs_centre: bool
             "if it was recorded in another, give --start-time"
         )
     return info
-
-
-def _listed(items: tuple[str, ...], last_joint: str) -> str:
-    return f" {last_joint} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -19,23 +19,15 @@ import msgspec
 
 from cdf.array.model import Array
 from cdf.errors import InputError, file_errors
-from cdf.files.sigmf_meta import Setup
+from cdf.files.sigmf_meta import MAX_META_BYTES, Setup, pair
 from cdf.stream import Block, StreamInfo
 
-META, DATA = ".sigmf-meta", ".sigmf-data"
 EXTENSION_VERSION = "1.1.0"
-MAX_META_BYTES = 64 << 20
 
 _SETUP = Setup.__struct_fields__
 _STATE_WIDTH = 40  # room for a sample count of 20 digits
 _TAIL = b"\n  ]\n}\n"
 _log = logging.getLogger("cdf")
-
-
-def pair(path: Path) -> tuple[Path, Path]:
-    """The metadata and data files of a recording named by either, or by their common stem."""
-    stem = str(path.with_suffix("") if path.suffix.lower() in (META, DATA) else path)
-    return Path(stem + META), Path(stem + DATA)
 
 
 def check_output(path: Path, overwrite: bool) -> None:
@@ -216,6 +208,7 @@ class _Files:
             changed = {key: getattr(info, key) for key in _SETUP if getattr(info, key) != getattr(self._first, key)}
             capture["cdf:run"] = info.run
             capture["cdf:loose_start"] = info.loose_start or None
+            capture["cdf:unclocked"] = info.unclocked or None
             capture["cdf:setup"] = msgspec.to_builtins(changed) or None
         return {key: value for key, value in capture.items() if value is not None}
 

@@ -78,7 +78,8 @@ class Recording(Source):
             raise InputError(f"{data.name} is empty: it holds no samples")
         self.name = path.name
         self.info = self._parts[0].info
-        self.duration_s = max(part.stop for part in self._parts) / self.info.sample_rate_hz
+        self.start_s = min(part.index for part in self._parts) / self.info.sample_rate_hz
+        self.duration_s = max(part.stop for part in self._parts) / self.info.sample_rate_hz - self.start_s
         self.data = data
         self.notes = list(notes)  # held until it plays, so that a refusal stays one line
         self._packing = packing or Packing(self.info.sample_bytes)

@@ -13,9 +13,9 @@ import msgspec
 from cdf.documents import convert, read_json
 from cdf.errors import InputError, file_errors
 from cdf.files.facts import Facts, describe
-from cdf.files.recorder import DATA, MAX_META_BYTES, META, Recorder, pair
+from cdf.files.recorder import Recorder
 from cdf.files.recording import Data, Part, Recording, data_file
-from cdf.files.sigmf_meta import Capture, Global, Metadata, Setup
+from cdf.files.sigmf_meta import DATA, MAX_META_BYTES, META, Capture, Global, Metadata, Setup, pair
 from cdf.settings import MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
 from cdf.stream import Block, StreamInfo, unix_time_ns
 
@@ -87,7 +87,8 @@ def _recording(path: Path, origin: str, meta: Metadata, data: Data, options: Sou
         if capture.run is not None:
             changed = convert(capture.setup, Setup, origin)
             setup = {key: getattr(changed, key) for key in changed.__struct_fields__ if key in capture.setup}
-            info = msgspec.structs.replace(plain, run=capture.run, loose_start=capture.loose_start, **setup)
+            timing = {"loose_start": capture.loose_start, "unclocked": capture.unclocked}
+            info = msgspec.structs.replace(plain, run=capture.run, **timing, **setup)
         if capture.global_index is not None:
             if parts and capture.global_index < index and capture.run is None:
                 raise InputError(f"{origin}: core:global_index runs backwards")

@@ -1,5 +1,6 @@
 """The parts of SigMF metadata that cdf reads. docs/formats.md sets out the `cdf:` keys."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
@@ -9,7 +10,16 @@ from cdf.array.model import Array
 from cdf.position.pose import Pose
 from cdf.stream import Bandwidth, Frequencies, Frequency, RunName, WindowLength
 
+META, DATA = ".sigmf-meta", ".sigmf-data"
+MAX_META_BYTES = 64 << 20
+
 _Count = Annotated[int, Meta(ge=0, le=1 << 62)]
+
+
+def pair(path: Path) -> tuple[Path, Path]:
+    """The metadata and data files of a recording named by either, or by their common stem."""
+    stem = str(path.with_suffix("") if path.suffix.lower() in (META, DATA) else path)
+    return Path(stem + META), Path(stem + DATA)
 
 
 class Global(msgspec.Struct, kw_only=True):
@@ -36,6 +46,7 @@ class Capture(msgspec.Struct, kw_only=True):
     uncounted: bool = field(name="cdf:uncounted", default=False)
     run: RunName | None = field(name="cdf:run", default=None)  # if given, nothing carries over from the last capture
     loose_start: bool = field(name="cdf:loose_start", default=False)
+    unclocked: bool = field(name="cdf:unclocked", default=False)
     pose: Pose | None = field(name="cdf:pose", default=None)
     setup: dict[str, Any] = field(name="cdf:setup", default={})
 

@@ -5,10 +5,10 @@ import io
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
+from cdf.array.calibration import Leg
 from cdf.documents import plain_text, read_text
 from cdf.errors import InputError
 
@@ -19,13 +19,6 @@ _SECONDS = re.compile(r"[\[(]?(s|secs?|seconds)[\])]?$", re.IGNORECASE)
 _DEGREES = re.compile(r"[\[(]?(°|\ufffd|deg|degrees)[\])]?$", re.IGNORECASE)  # U+FFFD is a code page's °
 _UNITS = (_SECONDS, _SECONDS, _DEGREES)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
-
-
-@dataclass(frozen=True)
-class Leg:
-    start_s: float
-    stop_s: float
-    bearing_deg: float
 
 
 def load_survey(path: Path) -> list[Leg]:

@@ -28,10 +28,11 @@ class _Versioned(msgspec.Struct):
 class _Place(msgspec.Struct):
     index: Annotated[int, Meta(ge=0, le=1 << 53)]
     uncounted: bool = False
+    count_lost: bool = False
     pose: Pose | None = None
 
 
-def encode(event: Block | Report | End) -> list[bytes]:
+def encode(event: Block | Report | End, count_lost: bool = False) -> list[bytes]:
     def header(fields: dict[str, object]) -> bytes:
         return msgspec.json.encode({"version": VERSION, **fields})
 
@@ -41,6 +42,7 @@ def encode(event: Block | Report | End) -> list[bytes]:
             "index": event.index,
             "time": time,
             "uncounted": event.uncounted,
+            "count_lost": count_lost,
             "pose": event.pose,
             **msgspec.structs.asdict(event.info),
         }
@@ -50,7 +52,8 @@ def encode(event: Block | Report | End) -> list[bytes]:
     return [_END, header({})]
 
 
-def decode(parts: Sequence[bytes]) -> Block | Report | End:
+def decode(parts: Sequence[bytes], next_index: int | None = None) -> Block | Report | End:
+    """Samples that do not start at `next_index` follow some that were missed, which may have lost the count."""
     if len(parts) != {_IQ: 3, _BEARINGS: 2, _END: 2}.get(parts[0]) or len(parts[1]) > MAX_HEADER_BYTES:
         raise FrameError("it is not a cdf frame")
     topic, header = parts[:2]
@@ -66,6 +69,7 @@ def decode(parts: Sequence[bytes]) -> Block | Report | End:
         if len(parts[2]) % info.sample_bytes:
             raise ValueError(f"{len(parts[2])} bytes is not a whole number of {info.datatype} samples")
         place = msgspec.json.decode(header, type=_Place)
-        return Block(info, place.index, info.unpack(parts[2]), uncounted=place.uncounted, pose=place.pose)
+        uncounted = place.uncounted or (place.count_lost and place.index != next_index)
+        return Block(info, place.index, info.unpack(parts[2]), uncounted=uncounted, pose=place.pose)
     except (ValueError, msgspec.MsgspecError, RecursionError) as error:
         raise FrameError(str(error)[:200]) from error

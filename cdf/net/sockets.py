@@ -16,7 +16,7 @@ from cdf.net import frames
 from cdf.net.hosts import is_loopback
 from cdf.net.keys import Key, load_key
 from cdf.records import Report
-from cdf.stream import Block, End, Event, Idle, Source
+from cdf.stream import Block, Count, End, Event, Idle, Source
 
 _QUEUE_FRAMES = 100  # at each end: two seconds of samples, or ten of bearings
 _MOST_SUBSCRIPTION_BYTES = 4096  # all that a subscriber may send, bar its handshake
@@ -76,6 +76,7 @@ class Publisher:
     def __init__(self, address: str, lossless: bool = False, key_path: Path | None = None) -> None:
         self.address = full_address(address)
         key = load_key(key_path, "publisher", self.address) if key_path else None
+        self._count = Count()
         self._doorman = key and _Doorman(key)
         context = self._doorman.context if self._doorman else zmq.Context.instance()
         self._socket = _socket(context, zmq.XPUB, self.address, key)
@@ -100,7 +101,9 @@ class Publisher:
             if not self._socket.poll(0):
                 break
             self._socket.recv_multipart()  # notices of subscription, which would otherwise pile up
-        self._socket.send_multipart(frames.encode(event))
+        if isinstance(event, Block):
+            self._count.follow(event.info, event.index, event.stop, event.uncounted)
+        self._socket.send_multipart(frames.encode(event, self._count.lost))
 
     def send_if_room(self, event: End) -> None:
         with suppress(zmq.ZMQError):
@@ -131,6 +134,7 @@ class Subscriber:
         watched = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_HANDSHAKE_SUCCEEDED | _REFUSED
         self._monitor = self._socket.get_monitor_socket(watched, f"inproc://monitor-{uuid.uuid4().hex}")
         self._cut_s: float | None = None  # when the connection was lost, until ZeroMQ tries it again
+        self._next_index: int | None = None
         self._admitted = False
         self._refusals = 0
         try:
@@ -145,10 +149,12 @@ class Subscriber:
             self._mend()
             return Idle()
         try:
-            return frames.decode(self._socket.recv_multipart())
+            event = frames.decode(self._socket.recv_multipart(), self._next_index)
         except frames.FrameError as error:
             self._drop(str(error))
             return Idle()
+        self._next_index = event.stop if isinstance(event, Block) else None
+        return event
 
     def close(self) -> None:
         if not self._socket.closed:

@@ -10,9 +10,15 @@ from numpy.typing import NDArray
 from cdf.dsp.heard import Heard
 from cdf.dsp.listen import AUDIO_RATE_HZ, Listener
 from cdf.errors import InputError, file_errors
+from cdf.stream import StreamInfo
 
 _MOST_BYTES = (1 << 32) - (1 << 26)  # a WAV file's sizes are 32 bits: 36 hours of one channel
 _SLACK_S = 0.08  # held back before playing, so that a window which comes a little late leaves no hole
+
+
+def require_iq(info: StreamInfo | None) -> None:
+    if info and info.is_audio:
+        raise InputError("--listen needs IQ, and this source is audio already; play it as it is")
 
 
 class SoundFile:
@@ -31,8 +37,7 @@ class SoundFile:
         self._wave.setparams((1, 2, AUDIO_RATE_HZ, 0, "NONE", ""))
 
     def write(self, heard: Heard) -> None:
-        if not heard.basebands:
-            raise InputError("--listen needs IQ, and this source is audio already; play it as it is")
+        require_iq(heard.window.info)
         audio = self._listener.hear(heard)
         if not self._wave.tell():
             self._wave.setnchannels(audio.shape[1])

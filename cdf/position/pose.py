@@ -21,6 +21,11 @@ class Pose(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     stale: bool = False  # the position or the heading is missing or out of date
 
 
+def from_front_deg(bearing_deg: float, pose: Pose | None) -> float:
+    """A bearing that the user gives is true if the heading is known, as are those that cdf gives."""
+    return (bearing_deg - ((pose and pose.heading_deg) or 0)) % 360
+
+
 def located(report: Report, pose: Pose) -> Report:
     """With true bearings, the place from which they were taken, and the heading's doubt added to theirs."""
     if pose.heading_deg is not None:

@@ -14,7 +14,6 @@ from cdf.dsp.calibrate import Surveyor
 from cdf.dsp.heard import Heard
 from cdf.errors import InputError
 from cdf.files.recorder import Recorder
-from cdf.files.survey import Leg
 from cdf.outputs.logs import Log
 from cdf.outputs.saving import check_calibration_path, replace_text
 from cdf.outputs.sound import SoundFile, Speaker
@@ -49,7 +48,7 @@ class Outputs:
         elif command.path:
             recorder = Recorder(
                 command.path,
-                array=None if status.kind == "receiver" else status.array,  # a receiver knows if it is really clocked
+                array=status.array,
                 frequencies_hz=status.channels_hz,
                 bandwidth_hz=status.settings.bandwidth_hz,
                 window_s=status.settings.window_s,
@@ -113,7 +112,7 @@ class Calibrating:
         check_calibration_path(path, overwrite=True)
         self.frequency_hz = frequency_hz
         self.done = 0.0  # from 0 to 1
-        self._surveyor = Surveyor(status.array, [Leg(0, math.inf, bearing_deg)])
+        self._surveyor = Surveyor(status.array, bearing_deg)
         self._path = path
         self._old = status.settings.calibration
 

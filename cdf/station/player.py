@@ -5,7 +5,7 @@ import time
 from collections.abc import Generator
 from contextlib import closing
 
-from cdf.cli.options import warmed
+from cdf.playing import warmed
 from cdf.stream import Block, End, Event, Idle, Source
 
 _PIECE_S = 0.02  # on the wall, between the pieces of a recording

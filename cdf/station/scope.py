@@ -9,7 +9,7 @@ from cdf.array.model import Array
 from cdf.array.steering import electrical_rad
 from cdf.dsp.angular import MEASURING, Manifold, slot_response
 from cdf.dsp.discriminator import delay_and_mix, limit
-from cdf.dsp.dwells import Timing, dwell_cells
+from cdf.dsp.dwells import Timing, dwell_cells, edge_products
 from cdf.dsp.harmonics import HarmonicFilter
 from cdf.dsp.heard import Heard
 from cdf.station.messages import Trace
@@ -91,8 +91,7 @@ def _second_difference(by_slot: Floats) -> Floats:
 
 def _unaided_phases_rad(cells: NDArray[np.complex64], live: NDArray[np.bool_]) -> Floats:
     """With no wave to go by, the carrier is taken to lie within half a rotation rate of the channel."""
-    flat = cells.reshape(-1, cells.shape[2])
-    steps = np.append(0, flat[1:, 0] * flat[:-1, -1].conj()).reshape(cells.shape[:2]).sum(axis=0)
+    steps = edge_products(cells).sum(axis=0)
     carrier_rad = float(np.angle(np.vdot(cells[:-1], cells[1:]))) / (len(live) * cells.shape[2])
     phase_rad = np.cumsum(np.angle(steps * np.exp(-1j * carrier_rad)) * (live & np.roll(live, 1)))
     return np.where(live, phase_rad - phase_rad[live].mean(), np.nan)

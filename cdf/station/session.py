@@ -15,6 +15,7 @@ from cdf.dsp.heard import Heard
 from cdf.dsp.methods import serving
 from cdf.errors import InputError
 from cdf.net.sockets import Publisher
+from cdf.outputs.sound import require_iq
 from cdf.pipeline import Pipeline
 from cdf.records import Report
 from cdf.settings import DEFAULT_DIFFERENCES, RECEIVERS, Settings
@@ -45,8 +46,8 @@ class Session:
             source = adapted(self._sandbox, request.options)
         elif source.live and request.name.partition(":")[0].lower() in RECEIVERS:
             self.kind = "receiver"
-        if request.sound_file and source.info and source.info.is_audio:
-            raise InputError("--listen needs IQ, and this source is audio already; play it as it is")
+        if request.sound_file:
+            require_iq(source.info)
         self._request, self._source, self._tell = replace(request, sound_file=None), source, tell
         self._info = source.info
         self._pipeline = self._new_pipeline(request)
@@ -179,7 +180,7 @@ class Session:
             from_s = max(0.0, min(from_s, latest_s))
             self._give_up_calibrating("the recording was wound")
             self._failure = ""
-            player.seek(from_s)
+            player.seek(from_s and from_s + self._source.start_s)
             if from_s:
                 self._pipeline.seek()
             else:
@@ -254,4 +255,6 @@ class Session:
             at_s = block.stop / block.info.sample_rate_hz
             truth_deg = self._sandbox.truth_deg(at_s) if self._sandbox else None
             floor_db = float(np.quantile(levels_db, 0.3))
-            self._tell(m.Glance(ends_hz, levels_db, floor_db, clipped, at_s, self._load, truth_deg))
+            self._tell(
+                m.Glance(ends_hz, levels_db, floor_db, clipped, at_s - self._source.start_s, self._load, truth_deg)
+            )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 
 from cdf.errors import InputError
+from cdf.net import hosts
 from cdf.settings import SourceOptions
 
 _FLAGS = {
@@ -35,12 +36,10 @@ def detail(name: str) -> str:
 
 def host_and_port(name: str, default_port: int | None = None) -> tuple[str, int]:
     """Of `kind://host:port`. An IPv6 host is in square brackets, and is returned without them."""
-    match = re.fullmatch(r"//(?:([\w.-]{1,253})|\[([0-9a-fA-F:.]+)\])(?::([0-9]{1,5}))?/?", detail(name), re.ASCII)
-    port = int(match[3] or default_port or 0) if match else 0
-    if not match or not 0 < port < 65536:
-        kind = name.partition(":")[0].lower()
-        raise InputError(f"{name} is not a host and port; write it like {kind}://127.0.0.1:{default_port or 5555}")
-    return match[1] or match[2], port
+    example = f"{name.partition(':')[0].lower()}://127.0.0.1:{default_port or 5555}"
+    if not re.match(r"//[^:/]", detail(name)) or detail(name)[2:].isdecimal():
+        raise InputError(f"{name} is not a host and port; write it like {example}")
+    return hosts.host_and_port(detail(name)[2:], example, default_port)
 
 
 def keys(name: str, known: Collection[str] | None = None) -> dict[str, str]:

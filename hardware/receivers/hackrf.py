@@ -77,7 +77,7 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
     )
     for program in ["hackrf_transfer"] + ["hackrf_operacake"] * bool(cake):
         require(name, program, "hackrf")
-    return Receiver(name, replace(info, loose_start=bool(cake)), lambda: _link(job))
+    return Receiver(name, replace(info, loose_start=bool(cake), unclocked=not cake), lambda: _link(job))
 
 
 def _number(key: str, text: str) -> int:

@@ -88,7 +88,7 @@ class Numbering:
 
 def _repeat_samples(info: StreamInfo) -> int | None:
     """The fewest samples that are whole cycles of a clocked switch, if that is soon."""
-    if info.array is None or info.array.switch.sync != "clocked":
+    if info.unclocked or info.array is None or info.array.switch.sync != "clocked":
         return None
     cycle = info.array.dwell_s(info.sample_rate_hz) * info.sample_rate_hz * len(info.array.sequence)
     ratio = Fraction(cycle).limit_denominator(max(1, int(_LONGEST_REPEAT_S * info.sample_rate_hz / cycle)))

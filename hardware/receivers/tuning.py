@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from cdf.array.model import Array
+from cdf.dsp import channel
 from cdf.errors import InputError
 from cdf.settings import DEFAULT_BANDWIDTH_HZ, SourceOptions
 from cdf.stream import StreamInfo
@@ -23,6 +24,7 @@ _Range = tuple[float, float]
 def plan(name: str, options: SourceOptions, rates_hz: Sequence[float], datatype: str, *ranges_hz: _Range) -> StreamInfo:
     """What to ask of an IQ receiver: the first of its rates that holds every channel, unless told otherwise."""
     channels_hz, array = options.frequencies_hz, options.array
+    bandwidth_hz = options.bandwidth_hz or DEFAULT_BANDWIDTH_HZ
     if not channels_hz and options.centre_hz is None:
         raise InputError(f"{name} must be told where to tune; give --frequency")
     if array and needs_two_channels(array):
@@ -36,12 +38,12 @@ def plan(name: str, options: SourceOptions, rates_hz: Sequence[float], datatype:
     for rate_hz in [options.sample_rate_hz] if options.sample_rate_hz else rates_hz:
         centre_hz = options.centre_hz or _best_centre_hz(channels_hz, rate_hz, ranges_hz)
         offsets_hz = np.abs(np.subtract(channels_hz, centre_hz))
-        reach_hz = _reach_hz(array, rate_hz)
+        reach_hz = channel.reach_hz(array.dwell_s(rate_hz) if array else math.inf, bandwidth_hz)
         if offsets_hz.max(initial=0) + reach_hz <= _FLAT_SHARE * rate_hz and (
             options.centre_hz or offsets_hz.min() >= reach_hz
         ):
             break
-    if offsets_hz.max(initial=0) + DEFAULT_BANDWIDTH_HZ / 2 > rate_hz / 2:
+    if offsets_hz.max(initial=0) + bandwidth_hz / 2 > rate_hz / 2:
         cure = "move --centre" if options.centre_hz else "choose channels that are closer together"
         raise InputError(
             f"{name} hears {format_frequency(rate_hz)} at once, which does not hold every channel; "
@@ -65,29 +67,20 @@ def needs_two_channels(array: Array) -> bool:
 def unclocked(name: str, info: StreamInfo, why: str = "cannot start the switch with its first sample") -> StreamInfo:
     """The stream of a receiver whose sample 0 falls anywhere in the cycle. Recordings and subscribers are told too."""
     array = info.array
-    if array is None or array.switch.sync != "clocked":
-        return info
-    if array.aerials.moving:
+    if array and array.switch.sync == "clocked" and array.aerials.moving:
         raise InputError(f'{name} {why}, and a moving aerial shows no edges; use sync = "reference" with gnuradio://')
-    sync = "blank" if array.has_marker else "free"
-    if not array.has_marker:
+    if array and array.switch.sync == "clocked" and not array.has_marker:
         _log.warning(
             '%s %s, so sync = "clocked" is taken as "free": bearings are relative until --known-bearing fixes them',
             name,
             why,
         )
-    return replace(info, array=replace(array, switch=replace(array.switch, sync=sync, offset_samples=0.0)))
+    return replace(info, unclocked=True)
 
 
 def corrected_hz(frequency_hz: float, ppm: float | None) -> int:
     """What to ask of a receiver whose crystal is this much fast, so that it lands on the frequency."""
     return round(frequency_hz / (1 + (ppm or 0) * 1e-6))
-
-
-def _reach_hz(array: Array | None, rate_hz: float) -> float:
-    """How far from its channel the channel filter still hears: 0.65 × (4/dwell + bandwidth)."""
-    switching_hz = 4 / array.dwell_s(rate_hz) if array else 0.0
-    return 0.65 * max(switching_hz + DEFAULT_BANDWIDTH_HZ, 3 * DEFAULT_BANDWIDTH_HZ)
 
 
 def _best_centre_hz(channels_hz: Sequence[float], rate_hz: float, ranges_hz: Sequence[_Range]) -> float:

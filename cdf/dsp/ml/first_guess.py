@@ -14,6 +14,7 @@ import scipy.special
 from numpy.typing import NDArray
 
 from cdf.dsp.dwells import edge_products, summed
+from cdf.dsp.peak import peak_offset
 
 _SEGMENTS = 16
 _FALSE_ALARMS = 1e-5  # a window; these only save work, and the squelch has the last word
@@ -124,7 +125,7 @@ class Guesser:
         if power[fraction, coarse] < noise * scipy.special.gammainccinv(count, _FALSE_ALARMS / power.size):
             return None
         before, top, after = np.sqrt(power[[fraction - 1, fraction, (fraction + 1) % size], coarse])
-        turns = float(fraction + (before - after) / (2 * (before - 2 * top + after) - 1e-30)) / size
+        turns = float(fraction + peak_offset(before, top, after)) / size
         near_turns, sigma_turns = carrier if carrier[1] < slots / 6 else (float(coarse_turns[coarse]), slots / 2)
         turns += round(near_turns - turns)
         time = (self._order[:, None] * width + np.arange(width)) / (slots * width)

@@ -15,13 +15,14 @@ from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing, dwell_cells
 from cdf.dsp.estimate import Estimate, Setup
 from cdf.dsp.systems.delays import Delays
-from cdf.dsp.timing.edges import sight_edges
+from cdf.dsp.timing.clock import MOST_CLOCK_ERROR
+from cdf.dsp.timing.edges import sight_edges, timing_of
 from cdf.dsp.windows import Window
 from cdf.records import RELATIVE, RESYNC
 from cdf.units import wrap
 
-_MOST_CLOCK_ERROR = 300e-6
-_LEAST_DEPTH = 0.12  # a reflection makes a ripple of its own, but seldom so deep
+_LEAST_DEPTH, _MOST_DEPTH = 0.2, 0.4  # a reflection's ripple is less; a tone at the same rate may make it more
+_MOST_WANDER = 0.06  # in depth, from one quarter of a window to another
 _MOST_MISS_SLOTS = 0.3
 
 
@@ -34,11 +35,10 @@ class BeaconClock:
     def update(self, window: Window, basebands: Sequence[Baseband]) -> Timing | None:
         (baseband,) = basebands
         nominal_s = baseband.channel.dwell_s
-        seen = sight_edges(baseband, _MOST_CLOCK_ERROR / nominal_s, nominal_s)
+        seen = sight_edges(baseband, MOST_CLOCK_ERROR / nominal_s, nominal_s)
         if seen is None:
             return None
-        dwell_s = 1 / (1 / nominal_s - seen.drift)
-        timing = Timing(seen.time_s - (seen.time_s / nominal_s - seen.lag) % 1 * dwell_s, dwell_s, self._slots)
+        timing = timing_of(seen, nominal_s, self._slots)
         levels = np.abs(dwell_cells(baseband, timing)).mean(axis=2)
         levels = levels[levels.all(axis=1)]
         if len(levels) < 2:
@@ -47,11 +47,14 @@ class BeaconClock:
         tones = 2j * levels @ np.exp(-2j * np.pi * (np.arange(self._slots) + 0.5) / self._slots)
         tones /= self._slots * levels.mean()
         tone, noise = complex(tones.mean()), float(tones.std()) / math.sqrt(2 * len(tones))
-        if abs(tone) < _LEAST_DEPTH + 4 * noise:
+        if abs(tone) < max(_LEAST_DEPTH, 6 * noise):
             return timing.flagged(RELATIVE)
         first = -math.atan2(tone.imag, tone.real) * self._slots / math.tau
         sigma_slots = noise / abs(tone) * self._slots / math.tau
         doubtful = seen.broken or abs(wrap(first, 1)) > _MOST_MISS_SLOTS or 4 * sigma_slots > 1 - _MOST_MISS_SLOTS
+        # A tone near the rotation rate adds to the reference, and beats with it.
+        wander = max(abs(part.mean() - tone) for part in np.array_split(tones, min(4, len(tones))))
+        doubtful |= abs(tone) > _MOST_DEPTH or bool(wander > _MOST_WANDER + 3 * noise)
         return timing.shifted(round(first)).flagged(*[RESYNC] * doubtful)
 
 

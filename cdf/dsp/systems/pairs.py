@@ -17,17 +17,20 @@ from cdf.array.model import Array, Second
 from cdf.array.steering import electrical_rad, steering
 from cdf.dsp.channel import Baseband, Channel
 from cdf.dsp.discriminator import limit
-from cdf.dsp.dwells import Timing, cell_dwells, unblurred_cells
+from cdf.dsp.dwells import Timing, cell_dwells, edge_steps, unblurred_cells
 from cdf.dsp.estimate import Estimate, Setup
+from cdf.dsp.peak import peak_offset
 from cdf.dsp.plane_wave import Wave
 from cdf.dsp.systems.coherence import CoherenceSquelch
 from cdf.dsp.systems.reading import Reading
 from cdf.dsp.systems.verdict import Judge, Reader
 from cdf.errors import InputError
+from cdf.records import AMBIGUOUS
 from cdf.stream import StreamInfo
 from cdf.units import format_frequency
 
 _IMPERFECTION_RAD = 0.025
+_COHERENT = 0.3
 
 
 def second_channel(info: StreamInfo, array: Array, second: Second, first: Channel) -> Channel:
@@ -85,10 +88,30 @@ class Pairs:
             return []
         heard, other = (steering(places, hearing.wave.direction) * self._live for places in self._places_rad)
         snr_db = self._squelch.snr_db(baseband, second, timing, heard, other / hearing.shared_phase)
-        return [] if snr_db is None else [hearing.verdict(self._reader(hearing.wave), snr_db, heard, [])]
+        if snr_db is None:
+            return []
+        found = hearing.verdict(self._reader(hearing.wave), snr_db, heard, [])
+        if found.flags or not _disowns(edge_steps(limited), heard):
+            return [found]
+        self._notes.append(
+            "the first aerial's own phase steps are not those of the bearing that the pair gives; check that the two "
+            "channels are not exchanged, and the sequence in [second]"
+        )
+        return [replace(found, flags=frozenset([AMBIGUOUS]))]
 
     def _reader(self, wave: Wave) -> Reader | None:
         return self._reading.reader(wave)
+
+
+def _disowns(steps: NDArray[np.complex128], heard: NDArray[np.complex128]) -> bool:
+    """Whether the steps at the first switch's edges are plainly another wave's. Wide noise shows none."""
+    expected = heard * np.roll(heard, 1).conj()
+    steps, expected = steps[expected != 0], expected[expected != 0]
+    if len(steps) < 3 or np.abs(steps).mean() < _COHERENT:
+        return False
+    # Both are half the variance of a phase, while they are small.
+    mismatch, spread = 1 - abs(np.vdot(expected, steps)) / np.abs(steps).sum(), 1 - abs(expected.mean())
+    return bool(mismatch > spread / 4 + 0.02)
 
 
 def _beat(products: NDArray[np.complex64]) -> float:
@@ -97,7 +120,7 @@ def _beat(products: NDArray[np.complex64]) -> float:
     power = (np.abs(scipy.fft.fft(products, size, axis=0)) ** 2).sum(axis=1)
     peak = int(power.argmax())
     before, top, after = np.log(power.take([peak - 1, peak, peak + 1], mode="wrap") + 1e-30).tolist()
-    return math.remainder((peak + (before - after) / (2 * (before - 2 * top + after) - 1e-30)) / size, 1)
+    return math.remainder((peak + peak_offset(before, top, after)) / size, 1)
 
 
 def _misses_whole_turns(products: NDArray[np.complex64], beat: float, cell_cycles: float) -> bool:

@@ -37,8 +37,8 @@ class Rotating(Delays):
         self._path_rad = np.column_stack([path.imag, path.real])
         if setup.array.switch.sync == "clocked":
             setup.notes.append(
-                "a moving aerial makes no edges, so silently lost samples would turn every bearing with no flag; "
-                'sync = "reference" is safer'
+                "a moving aerial makes no edges, so lost samples, or the least error in rotation_hz, would turn every "
+                'bearing with no flag; unless it runs on the sample clock, use sync = "reference"'
             )
 
     def _snr_db(self, baseband: Baseband, timing: Timing, wave: Wave, heard: NDArray[np.complex128]) -> float | None:

@@ -24,12 +24,12 @@ from cdf.records import RELATIVE, RESYNC
 from cdf.stream import StreamInfo
 from cdf.units import wrap
 
-_MOST_CLOCK_ERROR = 300e-6  # the 200 ppm that a free switch is allowed, and the receiver's own error
+MOST_CLOCK_ERROR = 300e-6  # the 200 ppm that a free switch is allowed, and the receiver's own error
 _CLOCK_WANDER = 0.3e-6  # after one second; a bare crystal in a draught
 _COASTING_SLOTS = 0.12  # when the edges' place is less sure than this, the count is lost
 _SLIP_SLOTS = 0.03
-_FIRST_SIGHT_SLOTS = 0.08  # a receiver's own delay, which a clocked switch is forgiven once
-_FAINT_SLIP_SLOTS = 0.012
+FIRST_SIGHT_SLOTS = 0.08  # a receiver's own delay, which a clocked switch is forgiven once
+FAINT_SLIP_SLOTS = 0.012
 _AS_STATED_SLOTS = 0.004
 _STATED_SIGMA_SLOTS = 0.02
 _MEMORY_WINDOWS = 4
@@ -49,8 +49,6 @@ class SignalClock:
     def __init__(self, array: Array, info: StreamInfo, notes: list[str]) -> None:
         sample_rate_hz = info.sample_rate_hz
         self._sync = array.switch.sync
-        if self._sync == "clocked" and info.array and info.array.switch.sync in ("blank", "free"):
-            self._sync = "blank" if array.has_marker else "free"  # the source knows that sample 0 means nothing
         self._live = array.live
         self._has_marker = array.has_marker
         self._dwell_s = array.dwell_s(sample_rate_hz)
@@ -63,7 +61,7 @@ class SignalClock:
             self._most_drift = 0.0
             self._track = Track(self._stated_lag, _STATED_SIGMA_SLOTS, 0.0, 0.0)
         else:
-            self._most_drift = _MOST_CLOCK_ERROR / self._dwell_s
+            self._most_drift = MOST_CLOCK_ERROR / self._dwell_s
             self._track = Track(0.0, 1.0, self._most_drift, _CLOCK_WANDER / self._dwell_s)
         if self._per_dwell < LEAST_SAMPLES_PER_DWELL:
             cause = f"a dwell of {self._per_dwell:.2g} samples is too short to see the switching edges"
@@ -103,7 +101,7 @@ class SignalClock:
         if best is None:
             return None if adrift else self._unseen(window, basebands)
         seen, baseband = best
-        tolerance = _SLIP_SLOTS if self._ever_seen else _FIRST_SIGHT_SLOTS + 0.5 / self._per_dwell
+        tolerance = _SLIP_SLOTS if self._ever_seen else FIRST_SIGHT_SLOTS + 0.5 / self._per_dwell
         starting = bool(self._start and self._start.pending)
         if seen.broken or (starting and not self._take_start(window, seen)):
             self._in_doubt = True
@@ -135,7 +133,7 @@ class SignalClock:
         for heard in earlier:
             then = heard.baseband, heard.timing
             expected = heard.seen.lag + self._track.drift * (latest.seen.time_s - heard.seen.time_s)
-            least = max(_FAINT_SLIP_SLOTS, 2 * (latest.seen.lag_sigma + heard.seen.lag_sigma))
+            least = max(FAINT_SLIP_SLOTS, 2 * (latest.seen.lag_sigma + heard.seen.lag_sigma))
             edges_moved = abs(wrap(latest.seen.lag - expected, 1)) > least
             if (edges_moved or same_carrier(then, now)) and same_signal_shift(
                 then, now, 0.05 if edges_moved else 0.002

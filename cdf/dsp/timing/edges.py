@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from cdf.dsp.channel import Baseband
 from cdf.dsp.compiled import compiled
+from cdf.dsp.dwells import Timing
 from cdf.dsp.timing.fold import Sighting, fold, sight
 
 LEAST_SAMPLES_PER_DWELL = 2.5  # below this the slot rate is too near the Nyquist frequency
@@ -50,6 +51,12 @@ def sight_edges(baseband: Baseband, most_drift: float, dwell_s: float) -> Sighti
     )
     pulse = np.exp(-2 * (np.pi * 0.45 * blur / per_dwell * harmonic) ** 2)
     return sight(folded, pulse.astype(np.complex128), most_drift, STRAY_SLOTS)
+
+
+def timing_of(seen: Sighting, nominal_dwell_s: float, slots: int) -> Timing:
+    """From the edges alone, so any slot may be the first."""
+    dwell_s = 1 / (1 / nominal_dwell_s - seen.drift)
+    return Timing(seen.time_s - (seen.time_s / nominal_dwell_s - seen.lag) % 1 * dwell_s, dwell_s, slots)
 
 
 @compiled

@@ -4,6 +4,7 @@ from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import Estimator
 from cdf.dsp.timing.clock import SignalClock
+from cdf.position.pose import Pose, from_front_deg
 from cdf.records import AMBIGUOUS, RELATIVE, RESYNC
 from cdf.units import wrap
 
@@ -20,7 +21,9 @@ class KnownTransmitter:
         self._tries = 0
         self._gone = False
 
-    def fix(self, clock: SignalClock, estimator: Estimator, baseband: Baseband, timing: Timing) -> Timing:
+    def fix(
+        self, clock: SignalClock, estimator: Estimator, baseband: Baseband, timing: Timing, pose: Pose | None
+    ) -> Timing:
         """The timing, recounted if the count is wanted and the transmitter is there to give it."""
         if not self._is_beacon and (
             not clock.wants_count or self._tries >= _MOST_TRIES or (self._tries and not clock.sees_edges)
@@ -28,8 +31,11 @@ class KnownTransmitter:
             self._gone = True
         if self._gone or not clock.wants_count or not clock.sees_edges or RESYNC in timing.flags:
             return timing
+        if pose and pose.stale and pose.heading_deg is not None:
+            return timing
+        known_deg = from_front_deg(self._bearing_deg, pose)
         misses = sorted(
-            (abs(wrap(estimate.bearing_deg - self._bearing_deg, 360)), shift, estimate.sigma_deg)
+            (abs(wrap(estimate.bearing_deg - known_deg, 360)), shift, estimate.sigma_deg)
             for shift in range(timing.slots)
             for estimate in estimator.estimate(baseband, timing.shifted(shift))
             if AMBIGUOUS not in estimate.flags

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from cdf.array.model import Array
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
+from cdf.dsp.peak import peak_offset
 from cdf.dsp.timing.edges import sight_edges
 from cdf.dsp.timing.fold import Sighting, fold, sight
 from cdf.dsp.windows import Window
@@ -23,9 +24,9 @@ from cdf.records import RESYNC
 from cdf.stream import StreamInfo
 from cdf.units import wrap
 
-_MOST_RATE_ERROR = 0.1  # the RC oscillator of a simple kit
+MOST_RATE_ERROR = 0.1  # the RC oscillator of a simple kit
 _LEAST_PEAK = 80.0  # over the low points of the spectrum near it
-_MOST_DISAGREEMENT_SLOTS = 0.35
+MOST_DISAGREEMENT_SLOTS = 0.35
 _LEAST_HEIGHT = 14.0  # of the averaged reference, in standard deviations of its noise
 _PROFILE_POINTS = 4096
 _SMEAR_SLOTS = 0.1  # over a window
@@ -84,13 +85,13 @@ class ReferenceClock:
         size = scipy.fft.next_fast_len(4 * len(values), real=True)
         power = np.abs(scipy.fft.rfft(values * np.hanning(len(values)), size)) ** 2 + 1e-60
         nominal = size / (self._cycle_s * self._rate_hz)
-        low = math.floor(nominal * (1 - _MOST_RATE_ERROR))
-        peak = low + int(power[low : math.ceil(nominal * (1 + _MOST_RATE_ERROR)) + 1].argmax())
+        low = math.floor(nominal * (1 - MOST_RATE_ERROR))
+        peak = low + int(power[low : math.ceil(nominal * (1 + MOST_RATE_ERROR)) + 1].argmax())
         floor = np.quantile(power[int(nominal / 2) : int(nominal * 1.5)], 0.3)
         before, top, after = np.log(power[peak - 1 : peak + 2])
         if power[peak] < _LEAST_PEAK * floor or top <= max(before, after):
             return None
-        return size / self._rate_hz / float(peak + (before - after) / (2 * (before - 2 * top + after)))
+        return size / self._rate_hz / float(peak + peak_offset(before, top, after))
 
     def _on_edges(self, timing: Timing, basebands: Sequence[Baseband]) -> Timing:
         """The reference and the signal take different paths, so the signal's own edges have the last word."""
@@ -99,13 +100,13 @@ class ReferenceClock:
         if seen is None:
             return timing
         miss = wrap(seen.lag - timing.origin_s / timing.dwell_s, 1)
-        if abs(miss) > _MOST_DISAGREEMENT_SLOTS and not seen.broken:
+        if abs(miss) > MOST_DISAGREEMENT_SLOTS and not seen.broken:
             self._notes.append(
                 "the switching edges fall midway between those that the reference gives; "
                 "set offset_samples to the signal's delay behind the reference"
             )
         timing = timing.shifted(miss)
-        return timing.flagged(RESYNC) if seen.broken or abs(miss) > _MOST_DISAGREEMENT_SLOTS else timing
+        return timing.flagged(RESYNC) if seen.broken or abs(miss) > MOST_DISAGREEMENT_SLOTS else timing
 
 
 def _opening(shape: NDArray[np.complex128], noise: float) -> float | None:

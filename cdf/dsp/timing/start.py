@@ -8,7 +8,7 @@ from cdf.dsp.timing.fold import Sighting
 from cdf.dsp.windows import Window
 from cdf.units import wrap
 
-_MOST_DELAY_SLOTS = 0.25
+MOST_DELAY_SLOTS = 0.25
 _MIMICKED_SLOTS = 0.45  # strong signals on both sides of the channel can mimic edges half a slot out
 
 
@@ -41,7 +41,7 @@ class LooseStart:
         """Whether edges at this place leave the count as stated. The operator is told what was presumed."""
         miss = wrap(seen.lag - self.lag, 1)
         found = f"the switching edges are {miss * self._per_dwell:+.1f} samples from where the array file puts them"
-        if abs(miss) > _MOST_DELAY_SLOTS or self.slipped:
+        if abs(miss) > MOST_DELAY_SLOTS or self.slipped:
             self._notes.append(
                 f"{found}, which does not tell the first aerial; bearings are relative until a known transmitter "
                 "fixes them (--known-bearing), and cdf then gives the offset_samples to keep"
