@@ -24,6 +24,9 @@ MAX_TOML_BYTES = 1 << 20
 _TYPOGRAPHY = str.maketrans("“”„‘’−–", '"""\'\'--', "\u200b\ufeff")
 _BOOLEAN = re.compile(r"= *(true|false)\b", re.IGNORECASE)
 _TOML_SLIPS = (
+    (r'"[^"]*\\', "write a path with / in place of \\, or in 'single quotes'"),
+    (r"= *0\d", "leave out the 0 before a number"),
+    (r"= *[-+]?\d+\.\d+ *, *[-+]?\d", "put a list in [brackets]"),
     (r"= *[-+]?\d+,\d", "write decimals with a point, not a comma, and a list in [brackets]"),
     (r";", "part a list with commas, write decimals with a point, and begin a comment with #"),
     (r"= *[-+]?[\d.]+(e[-+]?\d+)? *[^\d\s.e]", "leave out the unit, which the key's name gives"),
@@ -170,6 +173,8 @@ def _explain(message: str, kind: type) -> str:
         if isinstance(field, msgspec.inspect.LiteralType):
             return f"{place} cannot be {cause[19:]}; use one of {', '.join(map(str, field.values))}"
     cause = cause.replace(" | null", "").replace("Expected", "expected").replace("`", "")
+    if cause == "expected array, got object":
+        cause += f"; write [[{place}]], with double brackets"
     if re.fullmatch(r"expected (int|float|bool), got str", cause):
         cause += "; write it with no quotes and no unit"
     return f"{place}: {cause}" if place else cause

@@ -46,6 +46,7 @@ class SourceOptions:
     key: Path | None = None  # a subscriber's
     position: str | None = None  # LAT,LON, or the address of a GPS
     heading_deg: float | None = None
+    keep_track: bool = False  # a fixed position and heading are only for samples that bring none of their own
     array: "Array | None" = None  # with the channels, what a receiver tunes and programs itself for
     frequencies_hz: tuple[float, ...] = ()
     bandwidth_hz: float | None = None

@@ -29,7 +29,7 @@ def adapted(source: Source, options: SourceOptions) -> Source:
     if options.swap_iq:
         source = Swapped(source, options.array)
     if options.position is not None or options.heading_deg is not None:
-        source = posed(source, options.position, options.heading_deg)
+        source = posed(source, options)
     return source
 
 

@@ -48,6 +48,7 @@ class SourceDialog(Form):
         self._desk, self._file = desk, file
         self.request: Open | None = None  # what the station has been asked
         self._lines: dict[str, QLineEdit] = {}
+        self._rows: dict[str, QWidget] = {}  # where a line has a button beside it
         if not file:
             self._kind = QComboBox()
             self._kind.setObjectName("Receiver")
@@ -63,8 +64,9 @@ class SourceDialog(Form):
         if not file:
             self._add("Gain", "dB, or auto")
             self._add("Crystal error", "ppm")
-            self._add("Key", "the subscriber's key file, for a private stream")
+            self._add_file("Key", "the subscriber's, for a private stream", "Keys (*.key)", [])
             self._add("Position", "none; or gpsd, nmea:/dev/ttyUSB0, or like 51.48,-0.01")
+            self._add("Heading", "of an array that stands still; else the GPS's, or 0")
         self._audio, self._swap = QCheckBox("FM audio and a reference, not IQ"), QCheckBox("Exchange I and Q")
         self._bias = QCheckBox("Power on the aerial socket (bias tee)")
         for box in (self._audio, self._swap) if file else (self._audio, self._swap, self._bias):
@@ -75,6 +77,8 @@ class SourceDialog(Form):
             for title, text in desk.memory.receiver.items():
                 if title in self._lines:
                     self._lines[title].setText(text)
+            typed_deg = desk.picture.typed_heading_deg  # today's, and never one that was remembered
+            self._lines["Heading"].setText("" if typed_deg is None else f"{typed_deg:g}")
             self._swap.setChecked(bool(desk.memory.receiver.get("swap")))
             self._audio.setChecked(bool(desk.memory.receiver.get("audio")))
             scheme = self._lines["Address"].text().partition(":")[0]
@@ -92,6 +96,7 @@ class SourceDialog(Form):
         name, gain, ppm = self._file or typed["Address"], typed.get("Gain", "").lower(), typed.get("Crystal error")
         if not name:
             raise InputError("the address is empty; choose a receiver from the list")
+        heading_deg = number_from(typed["Heading"], "a heading", 0, 360, "°") % 360 if typed.get("Heading") else None
         options = SourceOptions(
             audio=(self._audio.isChecked() and self._audio.isEnabled())
             or typed.get("Address", "").startswith("soundcard"),
@@ -104,6 +109,7 @@ class SourceDialog(Form):
             bias_tee=self._bias.isChecked() and self._bias.isEnabled(),
             key=Path(_expanded(typed["Key"])) if typed.get("Key") else None,
             position=typed.get("Position") or None,
+            heading_deg=heading_deg if typed.get("Position") else None,
             array=load_array(_expanded(typed["Array"])) if typed["Array"] else None,
             frequencies_hz=tuple(channel_from(part) for part in typed["Channel"].split(",") if part.strip()),
         )
@@ -112,6 +118,7 @@ class SourceDialog(Form):
         if self.request is not None or self._file:  # the settings in use may be what was wrong, and cannot be seen here
             request = replace(request, settings=replace(request.settings, method=None, window_s=None))
         if not self._file:
+            self._desk.picture.type_heading(heading_deg)
             self._desk.memory.receiver = {title: line.text() for title, line in self._lines.items()}
             self._desk.memory.receiver |= {"swap": "yes" * options.swap_iq, "audio": "yes" * self._audio.isChecked()}
         self.request = request
@@ -128,7 +135,7 @@ class SourceDialog(Form):
         optional = {**self._lines, "audio": self._audio, "swap": self._swap, "bias": self._bias}
         for name in _TUNER.union(*_TAKES.values()):
             optional[name].setEnabled(name in takes)
-            self.form.setRowVisible(optional[name], name in takes)
+            self.form.setRowVisible(self._rows.get(name, optional[name]), name in takes)
         self.fit()
 
     def _add(self, title: str, hint: str) -> None:
@@ -147,7 +154,8 @@ class SourceDialog(Form):
         browse = button(
             "Browse…", lambda: ask_path(self, self._desk, title, kinds, lambda path: line.setText(str(path)))
         )
-        self.form.addRow(title, row(field, browse))
+        self._rows[title] = row(field, browse)
+        self.form.addRow(title, self._rows[title])
         field.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
 
 

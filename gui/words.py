@@ -30,7 +30,6 @@ _CONTROLS = {
     "frequency": "Channel",
     "gain": "Gain",
     "known-bearing": "Calibrate",
-    "heading": "Heading",
     "key": "Key",
     "method": "Method",
     "position": "Position",
@@ -42,6 +41,7 @@ _CONTROLS = {
     "window": "Window",
 }
 _COMMANDS = {
+    "--heading": "a heading under “Connect”",
     "`cdf calibrate`": "“Calibrate”",
     "--output another name, or add --overwrite": "another name",
     "--output another": "another",

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pytest
 
-from support import CDF, CHANNEL_HZ, emitter, run_cdf, scene, shared, unavailable, worst_deg
+from support import CDF, CHANNEL_HZ, emitter, run_cdf, scene, shared, unavailable, worst_deg, write_scene
 
 try:
     from PySide6.QtCore import QPoint, QSettings
@@ -415,3 +415,14 @@ def test_with_no_screen_it_points_to_the_log(screen):
     assert done.returncode == 2
     assert len(done.stderr.splitlines()) == 1
     assert "cdf log" in done.stderr
+
+
+def test_connect_with_a_position_keeps_the_typed_heading(sit, recording, tmp_path):
+    seat = sit(recording, loop=True)
+    seat.press("H")
+    seat.type("heading", "250")
+    seat.click("Connect…")
+    seat.type("Address", str(write_scene(tmp_path, duration_s=None)), enter=False)
+    seat.type("Position", "54.65,-3.15")
+    seat.reads("frame", "heading 250°, at 54.6500, -3.1500")
+    seat.sees_pointer(theme.GOOD, 350)

@@ -253,3 +253,11 @@ def test_any_stream_that_can_be_decoded_gives_one_pointer_on_the_compass(stream)
     (pointer,) = picture.pointers(0)
     for bearing in (pointer.bearing, *(row.transmission.summary() for row in picture.rows)):
         assert 0 <= bearing.bearing_deg < 360 and bearing.sigma_deg >= 0
+
+
+def test_names_from_a_station_stay_text(remote):
+    remote.send({"deg": 90.0, "station": "<b>Hill</b>", "channel": "=<i>1"})
+    remote.reads("caption", "<b>Hill</b>")
+    remote.reads("detail", "=<i>1")
+    labels = [label for label in remote.console.findChildren(QLabel) if "Hill" in label.text() or "=<" in label.text()]
+    assert {label.textFormat() for label in labels} == {Qt.TextFormat.PlainText}

@@ -102,6 +102,17 @@ def test_a_log_with_the_first_ten_columns_goes_on_with_them(tmp_path):
     assert offsets(path) == [0, 1]
 
 
+def test_a_log_that_a_spreadsheet_has_saved_again(tmp_path):
+    append(path := tmp_path / "log.csv", numbered(0))
+    saved = b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n")
+    path.write_bytes(saved)
+    append(path, numbered(1))
+    assert offsets(path) == [0, 1]
+    path.write_bytes(saved.replace(b",", b";"))
+    with pytest.raises(InputError, match="semicolons"):
+        Log(None, path)
+
+
 @posix_only
 def test_two_loggers_cannot_share_a_file(tmp_path):
     with closing(Log(None, tmp_path / "log.csv")), pytest.raises(InputError, match="another cdf"):

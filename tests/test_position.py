@@ -11,6 +11,7 @@ import subprocess
 import threading
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ import cdf
 from cdf.errors import InputError
 from cdf.files.sigmf import write_sigmf
 from cdf.net import frames
+from cdf.position import posed
 from cdf.position.navigator import Compass, Fix, Navigator, NoFix
 from cdf.position.pose import Pose
 from cdf.position.posed import parse_position
@@ -198,6 +200,26 @@ def test_a_recording_of_a_drive_replays_the_true_bearings(tmp_path):
     assert recording.get_captures()[-1]["core:geolocation"]["coordinates"] == list(HERE[::-1])
 
 
+def test_samples_take_the_pose_of_their_own_moment_through_stalls_bursts_and_silent_losses(monkeypatch):
+    clock = SimpleNamespace(now_s=0.0)
+    monkeypatch.setattr(posed, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
+    block = next(driven())
+    tracked = posed._Tracked(SceneSource(scene()), None, None)
+
+    def events():
+        for number in range(200):  # of 0.1 s each
+            clock.true_s = (number + 1) / 10 + 4 * (number >= 50)  # 4 s are lost, and nothing says so
+            arrives_s = math.ceil(clock.true_s - 1e-9) if number >= 150 else clock.true_s  # then they come in bursts
+            clock.now_s = max(clock.now_s, arrives_s)
+            yield replace(block, index=number * 25_600, data=np.zeros((25_600, 1, 2)))
+
+    errors_s = []
+    for number, _ in enumerate(tracked._timed(events())):
+        errors_s.append(tracked._received_s - clock.true_s)
+        clock.now_s += 2.5 * (number == 100)  # the consumer stalls
+    assert errors_s[:50] + errors_s[63:] == pytest.approx([0] * 187, abs=0.01)
+
+
 def driven(cuts=()):
     """Blocks whose pose changes at set samples, cut also at others."""
     source = SceneSource(scene(emitter(), duration_s=0.4))
@@ -249,7 +271,7 @@ def drive(*legs):
 
 
 CRUISE = [(12, 80)] * 3
-STOP = [(6, 80), (3, 80), (1.2, 95), *[(0.1, 300), (0.2, 170)] * 300]
+STOP = [(6, 80), (3, 80), (1.2, 88), *[(0.1, 300), (0.2, 170)] * 300]
 
 
 @pytest.mark.parametrize(
@@ -258,6 +280,8 @@ STOP = [(6, 80), (3, 80), (1.2, 95), *[(0.1, 300), (0.2, 170)] * 300]
         (CRUISE, 80, False),
         (CRUISE + STOP, 80, False),  # held at the lights
         (CRUISE + STOP + [(1.5, 10)] * 6, 80, True),  # parking, too slowly for a course
+        ([*CRUISE, (2.5, 80), (1.7, 97), (0.8, 107), *STOP[3:]], 80, True),  # into a lay-by
+        (CRUISE + STOP + [(0.6, 82), (1.3, 98)], 80, True),  # pulling away into a turn
         ([*CRUISE, (12, 84)], 84, False),  # a bend
         ([*CRUISE, (8, 105)], 105, True),  # a corner, which the GPS reports a second late
         ([*CRUISE, (8, 105), (8, 106)], 106, False),

@@ -63,6 +63,16 @@ def test_flags_override_it_even_with_their_defaults(station):
     assert (chosen.source, chosen.squelch, chosen.frequency) == ("demo", None, [121.6e6])
 
 
+def test_a_recording_keeps_its_own_track_unless_a_flag_says_otherwise(station):
+    drive = station.with_name("drive")
+    assert (
+        run_cdf("record", station.with_name("take"), "--position", "1,2", "--heading", 200, "-o", drive).returncode == 0
+    )
+    words = ["log", drive, "--station", station, "--output", "-", "--format", "jsonl"]
+    own, told = (json.loads(run_cdf(*words, *more).stdout.splitlines()[0]) for more in ([], ["--heading", 5]))
+    assert (own["latitude_deg"], own["heading_deg"], told["heading_deg"]) == (1, 200, 5)
+
+
 EXAMPLE = ROOT / "docs/station/station.toml"
 
 
@@ -98,6 +108,12 @@ def test_the_unit_runs_a_command_that_cdf_takes_and_restarts_it():
         ("[signal]\nwindow = 1", "did you mean 'window_s'"),
         ("[[channel]]\nfrequency_hz = 'fast'", "station.toml: 'fast' is not a frequency"),
         ('name = "a\\nb"', "all of them visible"),
+        ("position = 54.6,-3.1", "brackets"),
+        ("heading_deg = 090", "leave out the 0"),
+        ("[channel]\nfrequency_hz = 1e8", "double brackets"),
+        ("[[channel]]\nfrequency_hz = 145.5", 'write "145.5M"'),
+        (r'array = "C:\Users\me.toml"', "single quotes"),
+        (r'array = "arrays\big.toml"', "single quotes"),
         ("version = 2", "update cdf"),
         ("[aerials]\ncount = 8", "give it to --array"),
         ("name = 'x'", "give a SOURCE"),

@@ -66,6 +66,7 @@ def _options(words: list[str]) -> argparse.Namespace:
         stored = {
             name: value for name, value in stored.items() if not (isinstance(value, list) and getattr(options, name))
         }
+        stored["keep_track"] = options.position is None and options.heading is None
         options = command.parse_args(words[1:], argparse.Namespace(**stored))
     options.source = options.source or stored.get("source") or options.default_source
     if options.source is None:

@@ -87,8 +87,8 @@ def run(options: argparse.Namespace) -> None:
 def _check_outputs(options: argparse.Namespace) -> None:
     paths = [path.resolve() for path in [*options.output, options.listen] if path]
     if len(set(paths)) < len(paths):
-        raise InputError("--output and --listen name the same file twice; give each its own")
-    if options.daily and all(path == Path("-") for path in options.output):
+        raise InputError("one file is named twice as an output; give each its own")
+    if options.daily and not options.output:
         raise InputError("--daily needs a file; give --output")
     if options.publish_key and not options.publish:
         raise InputError("--publish-key needs --publish")

@@ -55,7 +55,7 @@ def add_source_options(parser: argparse.ArgumentParser, default: str | None = No
     add = parser.add_argument
     add("source", metavar="SOURCE", nargs="?",
         help="a recording, a receiver (rtlsdr, hackrf, ...), a scene file, demo, a ZeroMQ address or -")  # fmt: skip
-    parser.set_defaults(default_source=default)
+    parser.set_defaults(default_source=default, keep_track=False)
     add("--station", metavar="FILE.toml", type=Path, help="take the source and the options from this file")
     add("--array", metavar="A", help="an array file, or a preset such as earp-vhf (default: the source's own)")
     add("--frequency", metavar="HZ", type=frequency, action="append", default=[],
@@ -100,6 +100,7 @@ def source_options(options: argparse.Namespace) -> SourceOptions:
         key=options.key,
         position=options.position,
         heading_deg=options.heading,
+        keep_track=options.keep_track,
         array=None if options.array is None else load_array(options.array),
         frequencies_hz=tuple(options.frequency),
         bandwidth_hz=getattr(options, "bandwidth", None),

@@ -91,8 +91,8 @@ def station_options(path: Path, command: str, other_source: str | None) -> dict[
 
 def _options(station: _Station, folder: Path, command: str, other_source: str | None) -> dict[str, Any]:
     def beside(name: str) -> str:
-        if "\0" in name:
-            raise InputError(f"{name!r} is not a file's name")
+        if any(letter < " " for letter in name):
+            raise InputError(f"{name!r} is not a file's name; write a path with /, or in 'single quotes'")
         return name if name == "-" else str(Path.home() / name[2:] if name.startswith("~/") else folder / name)
 
     position = station.position
@@ -130,7 +130,10 @@ def _options(station: _Station, folder: Path, command: str, other_source: str | 
 
 
 def _hz(value: _Hz) -> float:
-    return parse_frequency_hz(value) if isinstance(value, str) else value
+    hertz = parse_frequency_hz(value) if isinstance(value, str) else value
+    if 0 < hertz < 1000 and hertz % 1:
+        raise InputError(f'{value} is taken as Hz; write "{value}M" if it is MHz')
+    return hertz
 
 
 def _scheme(name: str) -> str:

@@ -121,8 +121,10 @@ class LogFile:
         # A power cut may leave less than the first line, and zeros where the rest should be.
         if opening.startswith(beginning) or (not has_line and beginning.startswith(opening.rstrip(b"\0"))):
             return
-        columns = tuple(opening.partition(b"\n")[0].decode("ascii", "replace").split(","))
+        columns = tuple(opening.partition(b"\n")[0].decode("utf-8-sig", "replace").rstrip("\r").split(","))
         fields = Bearing.__struct_fields__
+        if columns[0].startswith("time;offset_s;"):
+            raise InputError(f"{self._path} has been saved again with semicolons; give --output another name")
         if form.name != "csv" or not has_line or columns != fields[: max(_FIRST_COLUMNS, len(columns))]:
             raise InputError(
                 f"{self._path} exists and is not a {form.name} log of bearings; give --output another name"

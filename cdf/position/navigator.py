@@ -12,7 +12,8 @@ from cdf.units import compass_deg, wrap
 STALE_S = 3.0
 _MOVING_M_S = 2.0  # any slower, the course is mostly noise
 _CREEPING_M_S = 0.5  # a parked receiver's speed seldom reads more
-_CREEP_DEG_PER_M = 2.0  # that a vehicle may turn unseen while it creeps
+_CREEP_DEG_PER_M = 2.0  # that a vehicle may turn while it creeps, too gently to show
+_SWERVE = 2.5  # standard deviations
 _FORWARDS_M_S = 6.0  # nobody reverses faster
 _SPEED_ERROR_M_S = 0.1
 _LEAST_SIGMA_DEG = 1.0
@@ -65,7 +66,7 @@ class Navigator:
         self._has_fix = False
         self._course: _Heading | None = None
         self._compass: _Heading | None = None
-        self._crept_m = 0.0
+        self._crept_m = self._swerved_deg = 0.0  # since the course was last sure
         self._reversing = False
 
     def hear(self, reading: Reading, now_s: float) -> None:
@@ -105,8 +106,14 @@ class Navigator:
             self._course = course = None  # it may have turned any way in the tunnel
         if fix.speed_m_s is None:
             return
+        if speed_m_s <= _CREEPING_M_S:
+            return
+        sigma_deg = math.hypot(_LEAST_SIGMA_DEG, math.degrees(_SPEED_ERROR_M_S / speed_m_s))
         if speed_m_s < _MOVING_M_S or fix.course_deg is None:
-            self._crept_m += speed_m_s * min(now_s - self._fix_s, STALE_S) * (speed_m_s > _CREEPING_M_S)
+            self._crept_m += speed_m_s * min(now_s - self._fix_s, STALE_S)
+            # So slow a course is too rough to steer by, but good enough to show a turn into a lay-by.
+            off_deg = abs(wrap(fix.course_deg - course.degrees, 360)) if course and fix.course_deg is not None else 0
+            self._swerved_deg = max(self._swerved_deg, off_deg if off_deg > _SWERVE * sigma_deg else 0)
             return
         backwards = course is not None and abs(wrap(fix.course_deg - course.degrees, 360)) > 110
         rolling = last is not None and (last.speed_m_s or 0) >= _MOVING_M_S
@@ -114,9 +121,9 @@ class Navigator:
         if self._reversing:
             self._crept_m = math.inf
             return
-        sigma_deg = math.hypot(_LEAST_SIGMA_DEG, math.degrees(_SPEED_ERROR_M_S / speed_m_s))
         first = _Heading(fix.course_deg, sigma_deg, now_s)
-        self._course, self._crept_m = (course or first).followed_by(first.degrees, sigma_deg, now_s, _GPS_DELAY_S), 0.0
+        self._course = (course or first).followed_by(first.degrees, sigma_deg, now_s, _GPS_DELAY_S)
+        self._crept_m = self._swerved_deg = 0.0
 
     def _heading(self, now_s: float) -> _Heading | None:
         """The fixed one; or a compass's; or the course, which is held while the vehicle stands."""
@@ -127,7 +134,7 @@ class Navigator:
             return compass
         if course and (compass is None or course.at_s > compass.at_s):
             unseen_deg = _CREEP_DEG_PER_M * self._crept_m
-            return _Heading(course.degrees, math.hypot(course.sigma_deg, unseen_deg), course.at_s)
+            return _Heading(course.degrees, math.hypot(course.sigma_deg, unseen_deg, self._swerved_deg), course.at_s)
         return compass and _Heading(compass.degrees, math.inf, compass.at_s)
 
 

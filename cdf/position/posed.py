@@ -15,13 +15,15 @@ import msgspec
 from cdf.errors import InputError
 from cdf.position.navigator import STALE_S, Navigator, Reading
 from cdf.position.pose import Pose
-from cdf.stream import Block, Event, Source, StreamInfo
+from cdf.settings import SourceOptions
+from cdf.stream import Block, Event, Source
 from cdf.units import compass_deg
 from cdf.wrapped import Wrapped
 
 DEVICES = ("gpsd", "nmea")
 _HISTORY_S = 10.0  # longer than samples can wait in any queue
-_MOST_CLOCK_ERROR = 1e-3
+_WAITED_S = 0.002
+_DRAINED_S = 1.0
 _LONGEST_PAUSE_S = 8.0
 _log = logging.getLogger("cdf")
 
@@ -29,10 +31,12 @@ _log = logging.getLogger("cdf")
 Device = Callable[[], Generator[Reading | None, None, None]]
 
 
-def posed(source: Source, position: str | None, heading_deg: float | None) -> Source:
+def posed(source: Source, options: SourceOptions) -> Source:
+    position, heading_deg = options.position, options.heading_deg
     scheme = (position or "").partition(":")[0].lower()
     if position is None or scheme not in DEVICES:
-        return _Fixed(source, parse_position(position) if position is not None else None, heading_deg)
+        place = None if position is None else parse_position(position)
+        return _Fixed(source, place, heading_deg, options.keep_track)
     if not source.live:
         raise InputError(f"{source.name} was not made here and now; give --position as LAT,LON, or leave it out")
     from importlib.metadata import entry_points
@@ -56,11 +60,15 @@ class _Fixed(Wrapped):
 
     option = "--position and --heading"
 
-    def __init__(self, source: Source, position: tuple[float, float] | None, heading_deg: float | None) -> None:
+    def __init__(
+        self, source: Source, position: tuple[float, float] | None, heading_deg: float | None, keep_track: bool
+    ) -> None:
         super().__init__(source)
-        self._position, self._heading_deg = position, heading_deg
+        self._position, self._heading_deg, self._keep_track = position, heading_deg, keep_track
 
     def alter(self, block: Block) -> Block:
+        if block.pose and self._keep_track:
+            return block
         pose = block.pose or Pose(heading_deg=0.0)
         if self._position:
             pose = msgspec.structs.replace(pose, latitude_deg=self._position[0], longitude_deg=self._position[1])
@@ -78,8 +86,7 @@ class _Tracked(Wrapped):
         self._device, self._heading_deg = device, heading_deg
         self._history: deque[tuple[float, Pose]] = deque()
         self._lock = threading.Lock()
-        self._info: StreamInfo | None = None
-        self._least_lag_s = math.inf
+        self._received_s = 0.0  # when the latest block's last sample reached the receiver
 
     def events(self) -> Generator[Event, None, None]:
         readings, stopping = self._device(), threading.Event()
@@ -87,21 +94,44 @@ class _Tracked(Wrapped):
         thread = threading.Thread(target=self._listen, args=(readings, stopping), name="cdf position", daemon=True)
         thread.start()
         try:
-            yield from super().events()
+            yield from self._altered(self._timed(self._source.events()))
         finally:
             stopping.set()
             thread.join(2)
 
+    def _timed(self, events: Generator[Event, None, None]) -> Generator[Event, None, None]:
+        """Samples may have stood in a queue. Whenever we have to wait, it is empty and the block before was fresh.
+
+        That block's lag, the clock less its sample count, dates those that follow. Silent losses change the lag, so
+        only the last second's are kept.
+        """
+        drained: deque[tuple[float, float]] = deque()  # when, and the lag then
+        last: Block | None = None
+        lag_s = least_s = math.inf
+        with closing(events):
+            asked_s = time.monotonic()
+            for event in events:
+                now_s = time.monotonic()
+                if now_s - asked_s > _WAITED_S:
+                    drained.append((now_s, lag_s))
+                    while drained[0][0] < now_s - _DRAINED_S:
+                        drained.popleft()
+                    least_s = min(lag for _, lag in drained)
+                if isinstance(event, Block):
+                    if last is None or event.info != last.info or event.uncounted:
+                        drained.clear()
+                        least_s = math.inf
+                    last, signal_s = event, event.stop / event.info.sample_rate_hz
+                    lag_s = now_s - signal_s
+                    least_s = min(least_s, lag_s)
+                    self._received_s = signal_s + least_s
+                yield event
+                asked_s = time.monotonic()
+
     def alter(self, block: Block) -> Block:
-        """Samples may have waited in a queue, so they take the pose of the moment when they were received."""
-        rate_hz = block.info.sample_rate_hz
-        lag_s = time.monotonic() - block.stop / rate_hz
-        allowed_s = self._least_lag_s + _MOST_CLOCK_ERROR * len(block.data) / rate_hz
-        self._least_lag_s = min(lag_s, allowed_s) if block.info == self._info and not block.uncounted else lag_s
-        self._info, received_s = block.info, block.stop / rate_hz + self._least_lag_s
         with self._lock:
-            pose = next((pose for at_s, pose in reversed(self._history) if at_s <= received_s), Pose(stale=True))
-        return replace(block, pose=pose)
+            poses = (pose for at_s, pose in reversed(self._history) if at_s <= self._received_s)
+            return replace(block, pose=next(poses, Pose(stale=True)))
 
     def _listen(self, readings: Generator[Reading | None, None, None], stopping: threading.Event) -> None:
         navigator, pause_s, trouble, said = Navigator(self._heading_deg), 0.25, "", ""
