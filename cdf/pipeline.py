@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import msgspec
 
@@ -14,7 +14,7 @@ from cdf.dsp.heard import Heard, Tap
 from cdf.dsp.iq_finder import IqFinder
 from cdf.dsp.windows import Window, Windower
 from cdf.errors import InputError
-from cdf.position.pose import located
+from cdf.position.pose import Locator
 from cdf.records import Report
 from cdf.settings import Settings
 from cdf.stream import Block, End, Event, Idle, StreamInfo, array_in_use
@@ -25,6 +25,7 @@ class _Chain:
     info: StreamInfo
     windower: Windower
     finder: Finder
+    locator: Locator = field(default_factory=Locator)
     lost_samples: int = 0  # as last reported
     lost_before: int = 0  # under earlier windowers
 
@@ -180,7 +181,7 @@ class Pipeline:
         if self.with_spectra and report.bearings and (array := self.settings.array or chain.info.array):
             spectra = angular_spectra(heard[0], array, self.settings.calibration, report.bearings[0].method)
             report = msgspec.structs.replace(report, spectra=spectra)
-        return report if window.pose is None else located(report, window.pose)
+        return report if window.pose is None else chain.locator.locate(report, window.pose)
 
 
 def _finder(info: StreamInfo, settings: Settings) -> Finder:

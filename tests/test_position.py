@@ -305,6 +305,16 @@ def test_a_bend_widens_sigma():
     assert 4 < found.sigma_deg < 6
 
 
+def test_a_turn_shows_in_the_signal_before_the_gps_has_it():
+    source = SceneSource(scene(emitter(turn_deg_per_s=-22), duration_s=1))
+    driving, parked = (
+        bearings(replace(block, pose=pose) for block in source.blocks(source.info))
+        for pose in (Pose(heading_deg=80.0, heading_sigma_deg=2.0, speed_m_s=speed_m_s) for speed_m_s in (4.0, 0.0))
+    )
+    assert [bearing.flags for bearing in driving[:3] + driving[4:]] == [()] * 3 + [("stale",)] * 6  # under 5°; over 8°
+    assert [bearing.flags for bearing in parked] == [()] * 10  # so it is the transmitter that moves
+
+
 def test_a_heading_is_not_carried_through_a_tunnel():
     navigator = Navigator(None)
     navigator.hear(Fix(50, 0, 12, 80), 0)
