@@ -45,7 +45,7 @@ class Samples(Source):
         self.info = StreamInfo(
             sample_rate_hz=sample_rate_hz, centre_hz=centre_hz, datatype="cf32_le", channels=channels
         )
-        if isinstance(iq, np.ndarray):
+        if isinstance(iq, np.ndarray) and iq.ndim > 1:  # before anything else blames a missing second channel
             self._check(iq)
         self._pieces = [iq] if isinstance(iq, np.ndarray) else iq
 
