@@ -116,6 +116,11 @@ def parse_json(text: str, path: Path) -> Any:
         raise InputError(f"{path} is not valid JSON ({error}); it may be truncated") from error
 
 
+def require_version(path: Path, found: object, readable: int) -> None:
+    if found != readable:
+        raise InputError(f"{path} is version {found} and this cdf reads version {readable}; update cdf")
+
+
 def convert(document: Any, kind: type[T], origin: Path | str) -> T:
     """Check a parsed document against its type; an error names the file and the key."""
     for key, value in _numbers(document, ""):

@@ -2,7 +2,6 @@
 
 import json
 import queue
-import socket
 import subprocess
 import threading
 
@@ -19,17 +18,12 @@ from cdf.net.sockets import full_address
 from cdf.records import Report
 from cdf.sim.source import SceneSource
 from cdf.stream import Block, End
-from support import CDF, bearings, emitter, reports, run_cdf, scene, trusted, worst_deg
+from support import CDF, bearings, emitter, free_port, reports, run_cdf, scene, trusted, worst_deg
 
 
 @pytest.fixture
 def new_address():
-    def make():
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
-
-    return make
+    return lambda: f"tcp://127.0.0.1:{free_port()}"
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from msgspec import Meta
 from numpy.typing import NDArray
 
 from cdf.array.model import Array
-from cdf.documents import convert, read_json
+from cdf.documents import convert, read_json, require_version
 from cdf.errors import InputError
 from cdf.settings import MAX_FREQUENCY_HZ
 from cdf.units import format_frequency
@@ -111,8 +111,5 @@ def load_calibration(path: Path) -> Calibration:
     document = read_json(path, _MAX_BYTES)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a calibration file; `cdf calibrate` makes one")
-    if document.get("version") != VERSION:
-        raise InputError(
-            f"{path} is version {document.get('version')} and this cdf reads version {VERSION}; update cdf"
-        )
+    require_version(path, document.get("version"), VERSION)
     return convert(document, Calibration, path)

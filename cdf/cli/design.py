@@ -53,8 +53,7 @@ def run(options: argparse.Namespace) -> None:
     )
     SourceOptions(sample_rate_hz=options.sample_rate)
     picture: Path | None = options.plot
-    if picture and (picture.suffix.lower() != ".png" or not picture.parent.is_dir()):
-        raise InputError(f"cannot save a plot as {picture}; give a .png name in a folder that exists")
+    shared.check_png(picture, "plot")
     array = load_array(options.array)
 
     from cdf.design import report

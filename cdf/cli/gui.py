@@ -28,8 +28,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     screenshot: Path | None = options.screenshot
-    if screenshot and (screenshot.suffix.lower() != ".png" or not screenshot.parent.is_dir()):
-        raise InputError(f"cannot save a screenshot as {screenshot}; give a .png name in a folder that exists")
+    shared.check_png(screenshot, "screenshot")
     from cdf.station.link import Station
     from cdf.station.messages import Open
 

@@ -173,6 +173,11 @@ def open_pipeline(options: argparse.Namespace, stack: ExitStack) -> tuple[Source
     return source, pipeline
 
 
+def check_png(path: Path | None, what: str) -> None:
+    if path and (path.suffix.lower() != ".png" or not path.parent.is_dir()):
+        raise InputError(f"cannot save a {what} as {path}; give a .png name in a folder that exists")
+
+
 def say(message: str) -> None:
     print(f"cdf: {message}", file=sys.stderr, flush=True)
 

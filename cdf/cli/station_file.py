@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, field
 
 from cdf.array.model import preset_names
-from cdf.documents import Table, convert, read_toml
+from cdf.documents import Table, convert, read_toml, require_version
 from cdf.errors import InputError
 from cdf.position.posed import DEVICES
 from cdf.settings import MAX_CHANNELS, RECEIVERS, check_name
@@ -81,8 +81,7 @@ def station_options(path: Path, command: str, other_source: str | None) -> dict[
     if "aerials" in document or "emitter" in document:
         kind = "an array file; give it to --array" if "aerials" in document else "a scene; give it as the SOURCE"
         raise InputError(f"{path} is not a station file but {kind}")
-    if document.get("version", VERSION) != VERSION:
-        raise InputError(f"{path} is version {document['version']} and this cdf reads version {VERSION}; update cdf")
+    require_version(path, document.get("version", VERSION), VERSION)
     try:
         return _options(convert(document, _Station, path), path.parent, command, other_source)
     except InputError as error:

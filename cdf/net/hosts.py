@@ -1,4 +1,4 @@
-"""HOST:PORT as people type it."""
+"""HOST:PORT and DEVICE,BAUD as people type it."""
 
 import ipaddress
 import re
@@ -17,6 +17,11 @@ def host_and_port(text: str, example: str, default_port: int | None = None) -> t
     if port is None or not 0 < port < 65536 or not all(0 < len(label) < 64 for label in host.rstrip(".").split(".")):
         raise InputError(f"{text.lstrip(':')!r} is not a host and port; write it like {example}")
     return LOOPBACK if host == "localhost" else host, port
+
+
+def device_and_baud(text: str, default_baud: int) -> tuple[str, int] | None:
+    match = re.fullmatch(r"([^,\0]+)(?:,([1-9][0-9]{2,6}))?", text)
+    return (match[1], int(match[2] or default_baud)) if match else None
 
 
 def is_loopback(host: str) -> bool:

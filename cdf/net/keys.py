@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import zmq
 from msgspec import Meta
 
-from cdf.documents import Table, convert, read_toml
+from cdf.documents import Table, convert, read_toml, require_version
 from cdf.errors import InputError, file_errors
 
 FORMAT, VERSION = "cdf-key", 1
@@ -52,8 +52,7 @@ def load_key(path: Path, role: Role, address: str) -> Key:
     document = read_toml(path)
     if document.get("format") != FORMAT:
         raise InputError(f"{path} is not a key file; `cdf keys NAME` makes a pair")
-    if document.get("version") != VERSION:
-        raise InputError(f"{path} is version {document.get('version')} and this cdf reads {VERSION}; update cdf")
+    require_version(path, document.get("version"), VERSION)
     key = convert(document, Key, path)
     if key.role != role:
         raise InputError(f"{path} is the {key.role}'s key; give the {role}'s")

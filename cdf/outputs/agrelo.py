@@ -2,12 +2,12 @@
 
 import logging
 import math
-import re
 import threading
 
 import serial
 
 from cdf.errors import InputError
+from cdf.net.hosts import device_and_baud
 from cdf.outputs.feeds import FeedSetup, strongest
 from cdf.records import Bearing, Report
 
@@ -27,17 +27,15 @@ class AgreloFeed:
     """The format names no channel, so only the first is sent. A port that is slow or gone misses bearings."""
 
     def __init__(self, address: str, setup: FeedSetup) -> None:
-        match = re.fullmatch(r"([^,\0]+)(?:,([1-9][0-9]{2,6}))?", address)
-        if not match:
+        if not (found := device_and_baud(address, _BAUD)):
             raise InputError(f"{address!r} names no serial port; write it like /dev/ttyUSB0 or /dev/ttyUSB0,4800")
-        self._port = serial.Serial(None, int(match[2] or _BAUD), write_timeout=_RETRY_S)
-        self._port.port = match[1]
+        device, baud = found
+        self._port = serial.Serial(None, baud, write_timeout=_RETRY_S)
+        self._port.port = device
         try:
             self._port.open()
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"cannot open {match[1]} as a serial port; check the name and the group dialout"
-            ) from error
+            raise InputError(f"cannot open {device} as a serial port; check the name and the group dialout") from error
         self._channels_hz: tuple[float | None, ...] = setup.channels_hz[:1]
         self._next = b""
         self._changed = threading.Condition()

@@ -96,16 +96,15 @@ class Navigator:
 
     def _repeats(self, fix: Fix) -> bool:
         last = self._fix
-        same_epoch = last is not None and fix.epoch is not None and fix.epoch == last.epoch
-        return same_epoch and last is not None and (fix.speed_m_s is None or last.speed_m_s is not None)
+        if last is None or fix.epoch is None or fix.epoch != last.epoch:
+            return False
+        return fix.speed_m_s is None or last.speed_m_s is not None  # a repeat that brings the speed is news
 
     def _follow(self, fix: Fix, now_s: float) -> None:
         last, course, speed_m_s = self._fix, self._course, fix.speed_m_s or 0.0
         moved_m = _distance_m(last, fix) if last else 0.0
         if now_s - self._fix_s > STALE_S and moved_m > _MOVED_UNSEEN_M:
             self._course = course = None  # it may have turned any way in the tunnel
-        if fix.speed_m_s is None:
-            return
         if speed_m_s <= _CREEPING_M_S:
             return
         sigma_deg = math.hypot(_LEAST_SIGMA_DEG, math.degrees(_SPEED_ERROR_M_S / speed_m_s))

@@ -1,7 +1,5 @@
 """`gpsd` or `gpsd://HOST:PORT`: the TPV and ATT objects of gpsd's JSON."""
 
-from collections.abc import Generator
-from contextlib import closing
 from typing import Annotated
 
 import msgspec
@@ -12,7 +10,7 @@ from cdf.position.navigator import Compass, Fix, NoFix, Reading
 from cdf.position.posed import Device
 from cdf.records import Latitude, Longitude
 
-from .lines import socket_lines
+from .lines import readings, socket_lines
 
 _PORT = 2947
 _WATCH = b'?WATCH={"enable":true,"json":true}\n'
@@ -54,11 +52,4 @@ class Parser:
 
 def open_device(name: str) -> Device:
     host, port = host_and_port(name.partition(":")[2].removeprefix("//"), "gpsd://127.0.0.1:2947", _PORT)
-
-    def readings() -> Generator[Reading | None, None, None]:
-        parser = Parser()
-        with closing(socket_lines(host, port, "check that gpsd is running", _WATCH)) as lines:
-            for line in lines:
-                yield parser.parse(line) if line else None
-
-    return readings
+    return lambda: readings(socket_lines(host, port, "check that gpsd is running", _WATCH), Parser().parse)

@@ -3,8 +3,10 @@
 import os
 import socket
 from collections.abc import Callable, Generator
+from contextlib import closing
 
 from cdf.errors import InputError
+from cdf.position.navigator import Reading
 
 MAX_LINE_BYTES = 1 << 16
 _POLL_S = 0.1
@@ -12,6 +14,12 @@ _CONNECT_S = 2.0
 _SILENT_POLLS = 300  # a host that loses power never says goodbye
 
 Lines = Generator[bytes | None, None, None]  # with None as soon as it is open, and after every read
+
+
+def readings(lines: Lines, parse: Callable[[bytes], Reading | None]) -> Generator[Reading | None, None, None]:
+    with closing(lines):
+        for line in lines:
+            yield parse(line) if line else None
 
 
 def socket_lines(host: str, port: int, cure: str, greeting: bytes = b"") -> Lines:

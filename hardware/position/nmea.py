@@ -2,19 +2,17 @@
 
 import math
 import re
-from collections.abc import Generator
-from contextlib import closing
 from functools import partial
 from typing import Any
 
 from pynmeagps import NMEAReader
 
 from cdf.errors import InputError
-from cdf.net.hosts import host_and_port
+from cdf.net.hosts import device_and_baud, host_and_port
 from cdf.position.navigator import Compass, Fix, NoFix, Reading
 from cdf.position.posed import Device
 
-from .lines import serial_lines, socket_lines
+from .lines import readings, serial_lines, socket_lines
 
 _BAUD = 9600
 _M_S_PER_KNOT = 1852 / 3600
@@ -70,16 +68,8 @@ def open_device(name: str) -> Device:
     place = name.partition(":")[2]
     if re.match(r"//[^/]", place):
         lines = partial(socket_lines, *host_and_port(place[2:], "nmea://127.0.0.1:10110"), "check that it is running")
+    elif found := device_and_baud(re.sub(r"^//(?=[^,])", "", place), _BAUD):
+        lines = partial(serial_lines, *found)
     else:
-        match = re.fullmatch(r"(?://)?([^,\0]+)(?:,([1-9][0-9]{2,6}))?", place)
-        if not match:
-            raise InputError(f"{name!r} names no port; write it like nmea:/dev/ttyUSB0,9600 or nmea://HOST:PORT")
-        lines = partial(serial_lines, match[1], int(match[2] or _BAUD))
-
-    def readings() -> Generator[Reading | None, None, None]:
-        parser = Parser()
-        with closing(lines()) as heard:
-            for line in heard:
-                yield parser.parse(line) if line else None
-
-    return readings
+        raise InputError(f"{name!r} names no port; write it like nmea:/dev/ttyUSB0,9600 or nmea://HOST:PORT")
+    return lambda: readings(lines(), Parser().parse)
