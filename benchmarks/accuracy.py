@@ -14,10 +14,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import matplotlib.pyplot as plt
 import numpy as np
 
-from cdf.array.model import load_array
-from cdf.pipeline import Pipeline
-from cdf.records import Report
-from cdf.settings import Settings
+from cdf.array.geometry import load_array
+from cdf.engine.pipeline import Pipeline
+from cdf.model.records import Report
+from cdf.model.settings import Settings
 from cdf.sim.scene import Emitter, Receiver, Scene
 from cdf.sim.source import SceneSource
 from cdf.theory.bounds import cramer_rao_deg

@@ -22,11 +22,11 @@ import numpy as np
 from PySide6.QtCore import QEvent, QObject, QTimer
 from PySide6.QtWidgets import QApplication
 
-from cdf.array.model import load_array
-from cdf.settings import Settings, SourceOptions
-from cdf.station.link import Station
-from cdf.station.messages import Open
-from cdf_gui import theme
+from cdf.array.geometry import load_array
+from cdf.engine.backend.client import Backend
+from cdf.engine.backend.messages import Open
+from cdf.model.settings import Settings, SourceOptions
+from cdf_gui.parts import theme
 from cdf_gui.window import Console
 
 RATE_HZ, CENTRE_HZ, CHANNEL_HZ = 2.4e6, 433.5e6, 433.92e6
@@ -98,15 +98,15 @@ def main():
 
     application = QApplication(["cdf"])
     theme.apply(application)
-    station = Station()
+    backend = Backend()
     tuning = SourceOptions(sample_rate_hz=RATE_HZ, centre_hz=CENTRE_HZ, array=ARRAY, frequencies_hz=(CHANNEL_HZ,))
     name = f"rtl_tcp://127.0.0.1:{listener.getsockname()[1]}"
-    station.send(Open(name, tuning, Settings(array=ARRAY, frequencies_hz=(CHANNEL_HZ,))))
-    console = Console(station)
+    backend.send(Open(name, tuning, Settings(array=ARRAY, frequencies_hz=(CHANNEL_HZ,))))
+    console = Console(backend)
     console.show()
     console.resize(*map(int, options.size.split("x")))
     console.toggle(console.scope)
-    picture = console.desk.picture
+    situation = console.controller.situation
 
     def wait(seconds):
         QTimer.singleShot(round(1000 * seconds), application.exit)
@@ -115,10 +115,10 @@ def main():
     wait(SETTLING_S)
     paints = Paints()
     console.ppi.installEventFilter(paints)
-    pids, steps = {"window": os.getpid(), "station": station.pid}, max(1, round(options.minutes))
+    pids, steps = {"window": os.getpid(), "station": backend.pid}, max(1, round(options.minutes))
     began_s, first_signal_s, first = (
         time.monotonic(),
-        picture.signal_s,
+        situation.signal_s,
         {name: usage(pid) for name, pid in pids.items()},
     )
     print(f"{os.cpu_count()} cores, window {console.width()}x{console.height()}")
@@ -134,11 +134,11 @@ def main():
 
     took_s, share = time.monotonic() - began_s, np.cumsum(paints.gaps_ms) / paints.gaps_ms.sum()
     print(f"between frames: median {np.searchsorted(share, 0.5)} ms, 99th percentile {np.searchsorted(share, 0.99)} ms")
-    heard_s = picture.signal_s - first_signal_s
-    print(f"signal heard: {heard_s:.1f} s in {took_s:.1f} s; {picture.report.lost_samples} samples lost")
+    heard_s = situation.signal_s - first_signal_s
+    print(f"signal heard: {heard_s:.1f} s in {took_s:.1f} s; {situation.report.lost_samples} samples lost")
     for name, pid in pids.items():
         print(f"{name}: {(usage(pid)[0] - first[name][0]) / took_s:.0%} of a core")
-    errors_deg = np.abs(picture.trail.since(0, None)["bearing_deg"] - BEARING_DEG)
+    errors_deg = np.abs(situation.trail.since(0, None)["bearing_deg"] - BEARING_DEG)
     print(f"{len(errors_deg)} bearings, {np.sum(errors_deg < 2)} within 2°")
     console.close()
     server.join(5)

@@ -8,7 +8,7 @@ Each seed makes eight kinds of set-up, healthy and then with each fault in turn;
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests/helpers"))
 from doctor_faults import BUILDS, FAULTS, Trial, judge
 
 _FIRST_SEED = 2000  # the thresholds were chosen on lower ones

@@ -12,12 +12,12 @@ from functools import partial
 import numpy as np
 from msgspec.structs import replace
 
-from cdf.array.model import Aerials, Array, Switch
+from cdf.array.geometry import Aerials, Array, Switch
 from cdf.array.steering import SPEED_OF_LIGHT_M_S
 from cdf.design.circuits import ADCOCK, circuit
-from cdf.pipeline import Pipeline
-from cdf.records import Report
-from cdf.settings import Settings
+from cdf.engine.pipeline import Pipeline
+from cdf.model.records import Report
+from cdf.model.settings import Settings
 from cdf.sim.scene import Emitter, Receiver, Reflection, Scene, Site
 from cdf.sim.source import SceneSource
 from cdf.theory.bessel import ring_repetitive_error_rad, ring_step_rad

@@ -11,8 +11,8 @@ import sys
 from pathlib import Path
 
 import cdf
-from cdf.array.model import load_array
-from cdf.dsp.methods import serving
+from cdf.array.geometry import load_array
+from cdf.dsp.finders.methods import serving
 
 
 def rms(values):

@@ -6,16 +6,16 @@ The names in `__all__` are the whole public interface; every submodule is privat
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
 
 if TYPE_CHECKING:
     from cdf.api import Samples, find_bearings
-    from cdf.records import Bearing
+    from cdf.model.records import Bearing
 
 __all__ = ["Bearing", "InputError", "Samples", "find_bearings"]
 
 # Loaded on first use, so that `cdf --help` does not wait for numpy and scipy.
-_HOMES = {"Bearing": "cdf.records", "Samples": "cdf.api", "find_bearings": "cdf.api"}
+_HOMES = {"Bearing": "cdf.model.records", "Samples": "cdf.api", "find_bearings": "cdf.api"}
 
 
 def __getattr__(name: str) -> object:

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cdf.array.calibration import load_calibration
-from cdf.array.model import load_array
-from cdf.errors import InputError
-from cdf.pipeline import Pipeline
-from cdf.records import Bearing, Report
-from cdf.settings import MAX_FREQUENCY_HZ, MAX_RATE_HZ, MIN_RATE_HZ, Settings, SourceOptions
-from cdf.sources import adapted, open_source
-from cdf.stream import Block, End, Event, Source, StreamInfo
-from cdf.units import parse_frequency_hz
+from cdf.array.geometry import load_array
+from cdf.base.errors import InputError
+from cdf.base.units import parse_frequency_hz
+from cdf.engine.pipeline import Pipeline
+from cdf.model.records import Bearing, Report
+from cdf.model.settings import MAX_FREQUENCY_HZ, MAX_RATE_HZ, MIN_RATE_HZ, Settings, SourceOptions
+from cdf.model.stream import Block, End, Event, Source, StreamInfo
+from cdf.sources.opening import adapted, open_source
 
 _log = logging.getLogger("cdf")
 

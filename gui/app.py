@@ -9,10 +9,11 @@ from pathlib import Path
 from PySide6.QtCore import QMessageLogContext, Qt, QTimer, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication, QToolButton
 
-from cdf.errors import InputError
-from cdf.station.link import Station
+from cdf.base.errors import InputError
+from cdf.engine.backend.client import Backend
 
-from . import memory, theme
+from .parts import theme
+from .state import memory
 from .window import Console
 
 _SCREENSHOT_AFTER_BEARING_S = 5.0  # of signal
@@ -21,14 +22,14 @@ _SCREENSHOT_FIRST_REPORT_S = 30.0  # a first run has loops to compile
 _SCREENSHOT_SETTLE_MS = 150  # for every panel to have had its turn
 
 
-def run(station: Station, screenshot: Path | None, given: set[str]) -> None:
+def run(backend: Backend, screenshot: Path | None, given: set[str]) -> None:
     """The `cdf.consoles` entry point. `given` names the settings that the command line has decided."""
     application = _start_qt()
     theme.apply(application)
-    console = Console(station, None if screenshot else memory.user_store())
+    console = Console(backend, None if screenshot else memory.user_store())
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: QTimer.singleShot(0, application.exit))
-    first = station.status
+    first = backend.status
     console.recall_settings(given)
     console.show()
     if screenshot:
@@ -40,8 +41,8 @@ def run(station: Station, screenshot: Path | None, given: set[str]) -> None:
     finally:
         console.close()
         qInstallMessageHandler(None)
-    if console.desk.status.failure and console.desk.status.address == first.address:
-        raise InputError(console.desk.status.failure)
+    if console.controller.status.failure and console.controller.status.address == first.address:
+        raise InputError(console.controller.status.failure)
 
 
 def _save(console: Console, path: Path) -> None:
@@ -78,16 +79,16 @@ def _start_qt() -> QApplication:
 
 def _stop_when_worth_seeing(application: QApplication, console: Console) -> None:
     """A few seconds after the first bearing, at the end of the source, or after a while with neither."""
-    desk, picture = console.desk, console.desk.picture
+    controller, situation = console.controller, console.controller.situation
     due_s = time.monotonic() + _SCREENSHOT_FIRST_REPORT_S
 
     def check() -> None:
         nonlocal due_s
-        if picture.report:
+        if situation.report:
             due_s = min(due_s, time.monotonic() + _SCREENSHOT_LATEST_S)
-        first_s = picture.trail.first_s
-        enough = first_s is not None and picture.signal_s > first_s + _SCREENSHOT_AFTER_BEARING_S
-        if enough or desk.status.ended or time.monotonic() > due_s:
+        first_s = situation.trail.first_s
+        enough = first_s is not None and situation.signal_s > first_s + _SCREENSHOT_AFTER_BEARING_S
+        if enough or controller.status.ended or time.monotonic() > due_s:
             timer.stop()
             QTimer.singleShot(_SCREENSHOT_SETTLE_MS, application.exit)
 

@@ -9,12 +9,12 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMenu, QSizePolicy, QToolBar, QToolButton, QWidget
 
-from cdf.station import messages as m
+from cdf.engine.backend import messages as m
 
-from .bars import SPEEDS
-from .dialogs import CalibrateDialog, ask_path, show_text
-from .sources import SourceDialog
-from .widgets import offer
+from .bars.playback import SPEEDS
+from .dialogs.connect import SourceDialog
+from .dialogs.forms import CalibrateDialog, ask_path, show_text
+from .parts.widgets import offer
 
 if TYPE_CHECKING:
     from .window import Console
@@ -34,16 +34,16 @@ Keys"""
 
 class Commands:
     def __init__(self, window: "Console") -> None:
-        self._window, self._desk = window, window.desk
+        self._window, self._controller = window, window.controller
         self._hints: dict[QAction, str] = {}
-        desk, add = self._desk, self._add
+        controller, add = self._controller, self._add
         self._sources = [
             add("Open…", "Ctrl+O", "Open a recording or a scene", self._open),
             add(
                 "Connect…",
                 "Ctrl+K",
                 "Connect to a receiver or a remote station",
-                lambda: SourceDialog(window, desk).open(),
+                lambda: SourceDialog(window, controller).open(),
             ),
             add("Demo", "Ctrl+D", "Play the simulated airfield", lambda: window.open_source("demo")),
         ]
@@ -68,10 +68,18 @@ class Commands:
         self.loop = add("Loop", "L", "Play a recording again and again", self._loop, checkable=True)
         self._winding = [
             add(
-                "Back", "Left", "Wind back 5 s", lambda: desk.send(m.Play(from_s=window.transport.position_s - _WIND_S))
+                "Back",
+                "Left",
+                "Wind back 5 s",
+                lambda: controller.send(m.Play(from_s=window.transport.position_s - _WIND_S)),
             ),
-            add("On", "Right", "Wind on 5 s", lambda: desk.send(m.Play(from_s=window.transport.position_s + _WIND_S))),
-            add("Start", "Home", "Wind to the start", lambda: desk.send(m.Play(from_s=0))),
+            add(
+                "On",
+                "Right",
+                "Wind on 5 s",
+                lambda: controller.send(m.Play(from_s=window.transport.position_s + _WIND_S)),
+            ),
+            add("Start", "Home", "Wind to the start", lambda: controller.send(m.Play(from_s=0))),
         ]
         self._pacing = [
             add("Slower", "[", "Play slower", lambda: self._pace(-1)),
@@ -83,12 +91,12 @@ class Commands:
         self._again = add("Open the source again", "F5", "Open the source again", self._open_again)
         self._more = [
             add("Type a heading", "H", "Type a heading", window.ask_heading),
-            add("Next channel", "N", "Select the next channel", desk.select_next),
+            add("Next channel", "N", "Select the next channel", controller.select_next),
             self._method,
             self._again,
             None,
             add("Export the transmissions…", "Ctrl+E", "Export the transmissions as CSV", window.transmissions.export),
-            add("Clear the transmissions", "", "", desk.picture.rows.clear),
+            add("Clear the transmissions", "", "", controller.situation.rows.clear),
             None,
             *self.pages.values(),
             add("Bearing only", "B", "Hide the panels, or bring them back", window.toggle_panels),
@@ -132,7 +140,7 @@ class Commands:
         return bar
 
     def show_status(self, status: m.Status) -> None:
-        fixed = self._desk.why_fixed()
+        fixed = self._controller.why_fixed()
         no_tape = "" if status.kind == "recording" and not fixed else "This is for a recording."
         no_winding = no_tape or ("" if status.duration_s else "This source cannot be wound.")
         reopens = status.request and (status.ended or status.duration_s or status.kind in ("demo", "receiver"))
@@ -173,59 +181,61 @@ class Commands:
         return action
 
     def _open(self) -> None:
-        ask_path(self._window, self._desk, "Open a recording", _RECORDINGS, self._window.take_file)
+        ask_path(self._window, self._controller, "Open a recording", _RECORDINGS, self._window.take_file)
 
     def _open_again(self) -> None:
-        if request := self._desk.status.request:
-            self._desk.send(request)
+        if request := self._controller.status.request:
+            self._controller.send(request)
 
     def _write(
         self, on: Path | None, order: Callable[[Path | None], m.Command], title: str, kinds: str, name: str
     ) -> None:
         """Its button shows what the station is doing, not what it has been asked."""
-        desk = self._desk
-        self.show_status(desk.status)
+        controller = self._controller
+        self.show_status(controller.status)
         if on:
-            desk.send(order(None))
+            controller.send(order(None))
         else:
-            ask_path(self._window, desk, title, kinds, lambda path: desk.send(order(path)), name, replaces=False)
+            ask_path(
+                self._window, controller, title, kinds, lambda path: controller.send(order(path)), name, replaces=False
+            )
 
     def _record(self) -> None:
         name = time.strftime("cdf-%Y%m%dT%H%M%SZ.sigmf-meta", time.gmtime())
-        self._write(self._desk.status.recording, m.Record, "Record the samples", "SigMF (*.sigmf-meta)", name)
+        self._write(self._controller.status.recording, m.Record, "Record the samples", "SigMF (*.sigmf-meta)", name)
 
     def _log(self) -> None:
         kinds = "Logs (*.csv *.jsonl *.txt)"
-        self._write(self._desk.status.logging, m.WriteLog, "Append the bearings to", kinds, "bearings.csv")
+        self._write(self._controller.status.logging, m.WriteLog, "Append the bearings to", kinds, "bearings.csv")
 
     def _listen(self) -> None:
-        self._desk.send(m.Listen(not self._desk.status.listening))
-        if self._desk.status.speed != 1 and not self._desk.status.listening:
-            self._desk.say("a recording is heard only at 1×")
+        self._controller.send(m.Listen(not self._controller.status.listening))
+        if self._controller.status.speed != 1 and not self._controller.status.listening:
+            self._controller.say("a recording is heard only at 1×")
 
     def _calibrate(self) -> None:
-        self.show_status(self._desk.status)
-        if self._desk.status.calibrated is None:
-            CalibrateDialog(self._window, self._desk).open()
+        self.show_status(self._controller.status)
+        if self._controller.status.calibrated is None:
+            CalibrateDialog(self._window, self._controller).open()
         else:
-            self._desk.send(m.Calibrate(0, None))
+            self._controller.send(m.Calibrate(0, None))
 
     def _play(self) -> None:
-        status = self._desk.status
-        self._desk.send(m.Play(paused=not (status.paused or status.ended)))
+        status = self._controller.status
+        self._controller.send(m.Play(paused=not (status.paused or status.ended)))
 
     def _loop(self) -> None:
-        self._desk.send(m.Play(loop=not self._desk.status.loop))
+        self._controller.send(m.Play(loop=not self._controller.status.loop))
 
     def _pace(self, step: int) -> None:
-        speed = self._desk.status.speed
+        speed = self._controller.status.speed
         beyond = [each for each in SPEEDS[::step] if (each - speed) * step > 0]
-        self._desk.send(m.Play(speed=beyond[0] if beyond else speed))
+        self._controller.send(m.Play(speed=beyond[0] if beyond else speed))
 
     def _next_method(self) -> None:
-        status = self._desk.status
+        status = self._controller.status
         methods = status.methods
-        self._desk.use_method(
+        self._controller.use_method(
             methods[(methods.index(status.method) + 1) % len(methods) if status.method in methods else 0]
         )
 

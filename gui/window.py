@@ -8,26 +8,26 @@ from PySide6.QtCore import QSettings, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QResizeEvent
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QVBoxLayout, QWidget
 
-from cdf.documents import read_toml
-from cdf.errors import InputError, file_errors
-from cdf.station.link import Station
-from cdf.station.messages import Change, Compared, Glance, Open, Trace
+from cdf.base.documents import read_toml
+from cdf.base.errors import InputError, file_errors
+from cdf.engine.backend.client import Backend
+from cdf.engine.backend.messages import Change, Compared, Glance, Open, Trace
 
-from . import memory
-from .bars import StageBar, Transport
+from .bars.playback import StageBar, Transport
+from .bars.status import Banner, Lamps
 from .commands import Commands
-from .desk import Desk
-from .history import HistoryPage
-from .methods import MethodsPage
-from .panel import Page, Panel
-from .ppi import Ppi, Scene
-from .readout import Readout
-from .scope import ScopePage
-from .settings import SettingsPage
-from .sources import SourceDialog
-from .spectrum import SpectrumPage
-from .state import Banner, Lamps
-from .transmissions import TransmissionsPage
+from .dialogs.connect import SourceDialog
+from .pages.history import HistoryPage
+from .pages.methods import MethodsPage
+from .pages.scope import ScopePage
+from .pages.settings import SettingsPage
+from .pages.spectrum import SpectrumPage
+from .pages.transmissions import TransmissionsPage
+from .parts.panel import Page, Panel
+from .pointer.ppi import Ppi, PpiView
+from .pointer.readout import Readout
+from .state import memory
+from .state.controller import Controller
 
 _FRAME_MS = 25
 _TURNS = 4  # the panels take turns, so that no one frame has to draw them all
@@ -38,32 +38,36 @@ _Area = Qt.DockWidgetArea
 
 
 class Console(QMainWindow):
-    def __init__(self, station: Station, store: QSettings | None = None) -> None:
+    def __init__(self, backend: Backend, store: QSettings | None = None) -> None:
         """Without a `store`, nothing is recalled or remembered. Closing the window closes the station."""
         super().__init__()
         self._store = store
-        self.desk = desk = Desk(station, memory.recall(store))
+        self.controller = controller = Controller(backend, memory.recall(store))
         self.ppi, self.readout, self.banner, self._lamps = Ppi(), Readout(), Banner(), Lamps()
-        self.spectrum, self.history, self.transmissions = SpectrumPage(desk), HistoryPage(desk), TransmissionsPage(desk)
-        self.methods, self.scope, self.settings = MethodsPage(), ScopePage(), SettingsPage(desk)
+        self.spectrum, self.history, self.transmissions = (
+            SpectrumPage(controller),
+            HistoryPage(controller),
+            TransmissionsPage(controller),
+        )
+        self.methods, self.scope, self.settings = MethodsPage(), ScopePage(), SettingsPage(controller)
         self._upper = Panel("Spectrum", self.spectrum)
         self._lower = Panel("Bearings", self.history, self.transmissions, self.methods)
         self._side = Panel("Set-up", self.settings, self.scope)
         self._panels = (self._upper, self._lower, self._side)
         self.commands = Commands(self)
-        self.transport, self.stage = Transport(desk, self.commands.play, self.commands.loop), StageBar(desk)
+        self.transport, self.stage = Transport(controller, self.commands.play, self.commands.loop), StageBar(controller)
         self._had_spectrum: bool | None = None
         self._put_away: list[Panel] = []
         self.frame = 0
         self._trace: Trace | None = None
         self._build()
         self._recall()
-        desk.changed.connect(self._show_status)
-        desk.opened.connect(self.banner.clear)
-        desk.ordered.connect(self.banner.clear_errors)
-        desk.said.connect(self.banner.say)
-        desk.told.connect(self._take_news)
-        desk.refused.connect(self._refused)
+        controller.changed.connect(self._show_status)
+        controller.opened.connect(self.banner.clear)
+        controller.ordered.connect(self.banner.clear_errors)
+        controller.said.connect(self.banner.say)
+        controller.told.connect(self._take_news)
+        controller.refused.connect(self._refused)
         self.ppi.dragged.connect(self.stage.drag)
         self.stage.restaged.connect(self.methods.forget)
         self.stage.echoed.connect(lambda: self._lower.show_page(self.methods))
@@ -75,18 +79,18 @@ class Console(QMainWindow):
 
     def recall_settings(self, given: set[str]) -> None:
         """One at a time, so that one which does not suit the source leaves the rest."""
-        status = self.desk.station.status
-        for field, value in msgspec.structs.asdict(self.desk.memory.signal).items():
+        status = self.controller.backend.status
+        for field, value in msgspec.structs.asdict(self.controller.memory.signal).items():
             unserved = field == "method" and status.info and value not in status.methods
             if field not in given and value not in (None, getattr(status.settings, field)) and not unserved:
-                self.desk.station.send(Change({field: value}))
+                self.controller.backend.send(Change({field: value}))
 
     def open_source(self, name: str) -> None:
-        self.desk.send(self.desk.request(name))
+        self.controller.send(self.controller.request(name))
 
     def take_file(self, path: Path) -> None:
         """A recording, a scene, an array file or a calibration."""
-        with self.desk.errors_shown(), file_errors("read", path):
+        with self.controller.errors_shown(), file_errors("read", path):
             if path.exists() and not path.is_file():
                 raise InputError(f"{path} is not a file; give a recording, a scene, an array file or a calibration")
             if path.suffix.lower() == ".json":
@@ -141,14 +145,14 @@ class Console(QMainWindow):
             return
         self._timer.stop()
         self._make_room(remote=False)
-        kept, settings = self.desk.memory, self.desk.status.settings
+        kept, settings = self.controller.memory, self.controller.status.settings
         kept.geometry, kept.layout = bytes(self.saveGeometry().data()), bytes(self.saveState().data())
         kept.pages = {panel.objectName(): panel.tabs.currentIndex() for panel in self._panels}
         kept.heading_up, kept.reciprocal = self.commands.heading_up.isChecked(), self.commands.reciprocal.isChecked()
-        for field in self.desk.touched.intersection(memory.Signal.__struct_fields__):
+        for field in self.controller.touched.intersection(memory.SignalSettings.__struct_fields__):
             setattr(kept.signal, field, getattr(settings, field))
         memory.keep(self._store, kept)
-        self.desk.close()
+        self.controller.close()
 
     def _build(self) -> None:
         self.setAcceptDrops(True)
@@ -173,7 +177,7 @@ class Console(QMainWindow):
             panel.turned.connect(self._show_pages)
 
     def _recall(self) -> None:
-        kept, room = self.desk.memory, self.screen().availableSize()
+        kept, room = self.controller.memory, self.screen().availableSize()
         if not self.restoreGeometry(kept.geometry):
             fitting = (
                 min(room.width(), max(_SIZE_PX[0], room.width() * 5 // 6)),
@@ -194,7 +198,7 @@ class Console(QMainWindow):
         self.resizeDocks([self._figures, self._upper, self._lower], heights, Qt.Orientation.Vertical)
 
     def _show_status(self) -> None:
-        status = self.desk.status
+        status = self.controller.status
         self.setWindowTitle(f"cdf: {status.name}".replace("[*]", "[*][*]") if status.name else "cdf")
         for part in (self.commands, self.transport, self.spectrum, self.scope, self.settings):
             part.show_status(status)
@@ -217,7 +221,7 @@ class Console(QMainWindow):
         showing = {page for panel in self._panels for page in panel.pages if panel.is_showing(page)}
         for page, action in self.commands.pages.items():
             action.setChecked(page in showing)
-        self.desk.watch(scope=self.scope in showing, methods=self.methods in showing)
+        self.controller.watch(scope=self.scope in showing, methods=self.methods in showing)
 
     def _take_news(self, news: object) -> None:
         if isinstance(news, Glance):
@@ -236,32 +240,32 @@ class Console(QMainWindow):
         if asking:
             asking[0].complain(message)
         elif plain != request.settings:
-            self.desk.send(replace(request, settings=plain))
+            self.controller.send(replace(request, settings=plain))
         elif " --" in message and Path(request.name).is_file():
-            dialog = SourceDialog(self, self.desk, request.name)
+            dialog = SourceDialog(self, self.controller, request.name)
             dialog.open()
             dialog.complain(message)
         else:
             self.banner.say(message, is_error=True)
 
     def _refresh(self) -> None:
-        desk, picture = self.desk, self.desk.picture
-        desk.poll()
-        scene = Scene(
-            desk.now_s,
-            picture.pointers(desk.now_s),
-            picture.afterglow(desk.now_s),
+        controller, situation = self.controller, self.controller.situation
+        controller.poll()
+        view = PpiView(
+            controller.now_s,
+            situation.pointers(controller.now_s),
+            situation.afterglow(controller.now_s),
             self.stage.markers(),
-            picture.heading_deg,
+            situation.heading_deg,
             self.commands.heading_up.isChecked(),
             self.commands.reciprocal.isChecked(),
         )
-        self.ppi.show_scene(scene)
+        self.ppi.show_view(view)
         self.frame += 1
         turn = self.frame % _TURNS
         if turn % 2 == 0:
-            self._lamps.show_state(desk.status, picture, desk.glance, desk.now_s)
-            self.readout.show_scene(scene, desk)
+            self._lamps.show_state(controller.status, situation, controller.glance, controller.now_s)
+            self.readout.show_view(view, controller)
         if turn == 1 and self.spectrum.isVisible():
             self.spectrum.redraw()
         elif turn == 2 and self._trace:

@@ -6,7 +6,7 @@ import re
 import pytest
 
 import support
-from cdf.array.model import load_array
+from cdf.array.geometry import load_array
 from cdf.cli import main
 from stand_ins import CHANNEL_HZ, TRUE_DEG, Air, wrap_programs
 

@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 import cdf
-from cdf.array.model import load_array
+from cdf.array.geometry import load_array
 from cdf.theory.bounds import cramer_rao_deg
 from support import errors_deg, plain_demodulation, rms, run_cdf, shared, trusted, truth, whine_db, worst_deg
 

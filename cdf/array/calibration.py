@@ -14,11 +14,11 @@ import numpy as np
 from msgspec import Meta
 from numpy.typing import NDArray
 
-from cdf.array.model import Array
-from cdf.documents import convert, read_json, require_version
-from cdf.errors import InputError
-from cdf.settings import MAX_FREQUENCY_HZ
-from cdf.units import format_frequency
+from cdf.array.geometry import Array
+from cdf.base.documents import convert, read_json, require_version
+from cdf.base.errors import InputError
+from cdf.base.units import format_frequency
+from cdf.model.settings import MAX_FREQUENCY_HZ
 
 FORMAT, VERSION = "cdf-calibration", 1
 _MAX_BYTES = 4 << 20

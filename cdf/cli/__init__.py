@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
 
 _COMMANDS = ("gui", "log", "record", "doctor", "calibrate", "design", "firmware", "stream", "keys", "simulate")
 _BAD_INPUT = 2

@@ -9,9 +9,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cdf.base.errors import InputError
 from cdf.cli import options as shared
-from cdf.errors import InputError
-from cdf.settings import Settings
+from cdf.model.settings import Settings
 
 if TYPE_CHECKING:
     from cdf.array.calibration import Calibration
@@ -37,8 +37,8 @@ def run(options: argparse.Namespace) -> None:
     from cdf.array.calibration import Leg
     from cdf.files.survey import load_survey
     from cdf.outputs.saving import check_calibration_path, replace_text
-    from cdf.playing import played
-    from cdf.sources import open_source
+    from cdf.sources.opening import open_source
+    from cdf.sources.pacing import played
 
     tuning = shared.source_options(options)
     source = open_source(options.source, tuning)
@@ -58,9 +58,9 @@ def run(options: argparse.Namespace) -> None:
     check_calibration_path(output, options.overwrite)
 
     from cdf.dsp.calibrate import Surveyor
-    from cdf.pipeline import Pipeline
-    from cdf.records import Report
-    from cdf.stream import End
+    from cdf.engine.pipeline import Pipeline
+    from cdf.model.records import Report
+    from cdf.model.stream import End
 
     surveyor = Surveyor(array, legs or options.bearing)
     settings = Settings(

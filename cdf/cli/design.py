@@ -4,9 +4,9 @@ import argparse
 import re
 from pathlib import Path
 
+from cdf.base.errors import InputError, file_errors
 from cdf.cli import options as shared
-from cdf.errors import InputError, file_errors
-from cdf.settings import DEFAULT_BANDWIDTH_HZ, DEFAULT_WINDOW_S, Settings, SourceOptions
+from cdf.model.settings import DEFAULT_BANDWIDTH_HZ, DEFAULT_WINDOW_S, Settings, SourceOptions
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +44,7 @@ def _band(text: str) -> list[float]:
 
 
 def run(options: argparse.Namespace) -> None:
-    from cdf.array.model import load_array
+    from cdf.array.geometry import load_array
 
     if not (options.frequency or options.band):
         raise InputError("give --frequency, like 121.5M, or --band, like 30M-125M")

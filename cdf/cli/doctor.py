@@ -7,7 +7,7 @@ import sys
 from contextlib import closing
 
 from cdf.cli import options as shared
-from cdf.settings import Settings
+from cdf.model.settings import Settings
 
 _DURATION_S = 5.0
 _UNWRAPPED = 10_000  # columns, so that a script finds each finding on one line
@@ -24,15 +24,15 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from cdf.playing import played
-    from cdf.sources import open_source
+    from cdf.sources.opening import open_source
+    from cdf.sources.pacing import played
 
     tuning = shared.source_options(options)
     wanted = Settings(array=tuning.array, frequencies_hz=tuning.frequencies_hz, bandwidth_hz=options.bandwidth)
     source = open_source(options.source, tuning)
 
     from cdf.doctor.capture import gather
-    from cdf.doctor.case import Case, require_plain
+    from cdf.doctor.evidence import Evidence, require_plain
     from cdf.doctor.examine import examine
     from cdf.doctor.findings import render
 
@@ -41,5 +41,5 @@ def run(options: argparse.Namespace) -> None:
         shared.say(f"listening for up to {options.duration:g} s; keep a transmitter keyed")
     with closing(played(source, options.speed or math.inf)) as events:
         capture = gather(events, options.duration)
-    findings = examine(Case.of(capture, wanted, options.bearing))
+    findings = examine(Evidence.of(capture, wanted, options.bearing))
     print(render(findings, min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else _UNWRAPPED))

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
+from cdf.base.errors import InputError, file_errors
 from cdf.cli import options as shared
-from cdf.errors import InputError, file_errors
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +18,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from importlib.metadata import entry_points
 
-    from cdf.array.model import load_array
+    from cdf.array.geometry import load_array
 
     text, notes = entry_points(group="cdf.firmware")["pico"].load()(load_array(options.array), options.chip)
     output: Path = options.output

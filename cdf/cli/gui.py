@@ -7,9 +7,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from cdf.base.errors import InputError
 from cdf.cli import options as shared
-from cdf.errors import InputError
-from cdf.settings import Settings
+from cdf.model.settings import Settings
 
 _HEADLESS = "`cdf log SOURCE` prints bearings with no display (try `cdf log demo`)"
 # Settings that the console remembers, and the options that overrule it.
@@ -29,16 +29,16 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     screenshot: Path | None = options.screenshot
     shared.check_png(screenshot, "screenshot")
-    from cdf.station.link import Station
-    from cdf.station.messages import Open
+    from cdf.engine.backend.client import Backend
+    from cdf.engine.backend.messages import Open
 
     given = {field for field, option in _REMEMBERED.items() if getattr(options, option) is not _UNSET}
     for field in _REMEMBERED.keys() - given:
         setattr(options, _REMEMBERED[field], getattr(Settings, field))
     tuning = shared.source_options(options)
     settings = shared.settings(options, tuning)
-    with closing(Station()) as station:
-        station.send(
+    with closing(Backend()) as backend:
+        backend.send(
             Open(
                 options.source, tuning, settings, options.speed or 1, options.loop, options.listen, options.demodulation
             )
@@ -46,8 +46,8 @@ def run(options: argparse.Namespace) -> None:
         try:
             console = _find_console(screenshot)  # Qt loads while the station does
         finally:
-            station.wait_until_open()
-        console(station, screenshot, given)
+            backend.wait_until_open()
+        console(backend, screenshot, given)
 
 
 def _find_console(screenshot: Path | None) -> Any:

@@ -8,14 +8,14 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cdf.base.errors import InputError
 from cdf.cli import options as shared
-from cdf.errors import InputError
 
 if TYPE_CHECKING:
+    from cdf.model.settings import Settings
+    from cdf.model.stream import Source, StreamInfo
     from cdf.outputs.fanout import Fanout
     from cdf.outputs.feeds import Feed
-    from cdf.settings import Settings
-    from cdf.stream import Source, StreamInfo
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -39,10 +39,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from cdf.model.records import Report
+    from cdf.model.stream import End, Idle
     from cdf.net.sockets import Publisher, finish_sending
-    from cdf.playing import played, warmed
-    from cdf.records import Report
-    from cdf.stream import End, Idle
+    from cdf.sources.pacing import played, warmed
 
     _check_outputs(options)
     source, ended = None, False

@@ -11,13 +11,13 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cdf.errors import InputError
-from cdf.settings import DEFAULT_DIFFERENCES, LAWS, METHODS, Settings, SourceOptions
-from cdf.units import parse_frequency_hz
+from cdf.base.errors import InputError
+from cdf.base.units import parse_frequency_hz
+from cdf.model.settings import DEFAULT_DIFFERENCES, LAWS, METHODS, Settings, SourceOptions
 
 if TYPE_CHECKING:
-    from cdf.pipeline import Pipeline
-    from cdf.stream import Source
+    from cdf.engine.pipeline import Pipeline
+    from cdf.model.stream import Source
 
 
 def frequency(text: str) -> float:
@@ -85,7 +85,7 @@ def add_publish_key(add: Callable[..., object]) -> None:
 
 
 def source_options(options: argparse.Namespace) -> SourceOptions:
-    from cdf.array.model import load_array
+    from cdf.array.geometry import load_array
 
     return SourceOptions(
         audio=options.audio_input,
@@ -158,13 +158,13 @@ def settings(options: argparse.Namespace, tuning: SourceOptions) -> Settings:
 
 def open_pipeline(options: argparse.Namespace, stack: ExitStack) -> tuple[Source, Pipeline]:
     """Files are checked before the signal chain is loaded, so that a slip is reported at once."""
-    from cdf.sources import open_source
+    from cdf.sources.opening import open_source
 
     tuning = source_options(options)
     wanted = settings(options, tuning)
     source = open_source(options.source, tuning)
+    from cdf.engine.pipeline import Pipeline
     from cdf.outputs.sound import SoundFile, require_iq
-    from cdf.pipeline import Pipeline
 
     pipeline = Pipeline(wanted, source.info)
     if options.listen:

@@ -10,12 +10,12 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cdf.base.errors import InputError
 from cdf.cli import options as shared
-from cdf.errors import InputError
 
 if TYPE_CHECKING:
-    from cdf.settings import Settings
-    from cdf.stream import Block, Event, Source
+    from cdf.model.settings import Settings
+    from cdf.model.stream import Block, Event, Source
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -30,9 +30,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from cdf.files.recorder import Recorder
-    from cdf.playing import played
-    from cdf.settings import Settings
-    from cdf.sources import open_source
+    from cdf.model.settings import Settings
+    from cdf.sources.opening import open_source
+    from cdf.sources.pacing import played
 
     tuning = shared.source_options(options)
     settings = Settings(
@@ -83,7 +83,7 @@ def _refuse_own_source(name: str, output: Path) -> None:
 def _check_replay(source: Source, settings: Settings) -> None:
     """A slip, such as a channel outside the capture, is better found now than after the hunt."""
     if source.info and (settings.array or source.info.array):
-        from cdf.pipeline import Pipeline
+        from cdf.engine.pipeline import Pipeline
 
         Pipeline(settings, source.info)
 
@@ -92,8 +92,8 @@ def _blocks(name: str, events: Iterable[Event], left_s: float) -> Iterator[Block
     """The samples until the stream ends, or until there have been `left_s` of them."""
     from dataclasses import replace
 
-    from cdf.records import Report
-    from cdf.stream import Block, End
+    from cdf.model.records import Report
+    from cdf.model.stream import Block, End
 
     begun = False
     for event in events:

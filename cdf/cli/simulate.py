@@ -7,8 +7,8 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from cdf.base.errors import InputError, file_errors
 from cdf.cli import options as shared
-from cdf.errors import InputError, file_errors
 
 _ENDLESS_SCENE_S = 18.0  # one round of the demo
 _MOST_ANNOTATIONS = 100_000
@@ -31,9 +31,9 @@ def run(options: argparse.Namespace) -> None:
     from cdf.files.recorder import check_output
     from cdf.files.sigmf import write_sigmf
     from cdf.files.sigmf_meta import pair
+    from cdf.model.stream import Block
     from cdf.sim.scene import DEMO, load_scene
     from cdf.sim.source import SceneSource
-    from cdf.stream import Block
 
     path = DEMO if options.scene == "demo" else Path(options.scene)
     scene = load_scene(path)

@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
 
-from cdf.array.model import preset_names
-from cdf.documents import Table, convert, read_toml, require_version
-from cdf.errors import InputError
-from cdf.position.posed import DEVICES
-from cdf.settings import MAX_CHANNELS, RECEIVERS, check_name
-from cdf.units import parse_frequency_hz
+from cdf.array.geometry import preset_names
+from cdf.base.documents import Table, convert, read_toml, require_version
+from cdf.base.errors import InputError
+from cdf.base.units import parse_frequency_hz
+from cdf.model.settings import MAX_CHANNELS, RECEIVERS, check_name
+from cdf.sources.position import DEVICES
 
 VERSION = 1
 _Hz = float | str

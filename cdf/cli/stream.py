@@ -3,8 +3,8 @@
 import argparse
 from contextlib import closing, suppress
 
+from cdf.base.errors import InputError
 from cdf.cli import options as shared
-from cdf.errors import InputError
 
 _DEFAULT_ADDRESS = "tcp://127.0.0.1:19470"
 
@@ -24,10 +24,10 @@ def run(options: argparse.Namespace) -> None:
 
     from msgspec.structs import replace
 
+    from cdf.model.stream import Block, End, Idle
     from cdf.net.sockets import Publisher, finish_sending, full_address
-    from cdf.playing import played
-    from cdf.sources import open_source
-    from cdf.stream import Block, End, Idle
+    from cdf.sources.opening import open_source
+    from cdf.sources.pacing import played
 
     tuning = shared.source_options(options)
     array, frequencies_hz = tuning.array, tuning.frequencies_hz

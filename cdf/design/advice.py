@@ -5,19 +5,19 @@ import math
 import msgspec
 import numpy as np
 
-from cdf.array.model import Array
+from cdf.array.geometry import Array
 from cdf.array.steering import SPEED_OF_LIGHT_M_S
+from cdf.base.errors import listed
+from cdf.base.units import rough_frequency
 from cdf.design.circuits import DIFFERENCES, circuits
 from cdf.design.figures import Conditions, Figures, distances_m
-from cdf.dsp.comparator import Comparator
-from cdf.dsp.finder import LEAST_DWELL_SAMPLES
+from cdf.dsp.finders.finder import LEAST_DWELL_SAMPLES
+from cdf.dsp.systems.comparator import Comparator
 from cdf.dsp.systems.delays import most_repetitive_rad
 from cdf.dsp.systems.rotating import MOST_RADIUS_RAD
-from cdf.errors import listed
 from cdf.theory.adcock import DIAGONAL_WAVELENGTHS
 from cdf.theory.ambiguity import first_twin_hz
 from cdf.theory.bessel import J1_ZERO_RAD
-from cdf.units import rough_frequency
 
 RECTANGULARITY = 5  # §9: a dwell's length over its rise and fall, which is also bandwidth × dwell
 _LEAST_WAVELENGTHS = 0.1  # across; there a degree of error in each cable moves a ring of eight by 1.6°
@@ -30,7 +30,7 @@ class Ambiguity(msgspec.Struct, frozen=True):
     effect: str
 
 
-class Switching(msgspec.Struct, frozen=True, kw_only=True):
+class SwitchNeeds(msgspec.Struct, frozen=True, kw_only=True):
     dwell_s: float | None  # these four are None if the dwell is in samples and no rate is given
     rotation_hz: float | None
     bandwidth_hz: float | None  # that the switching needs
@@ -64,14 +64,14 @@ def band(array: Array) -> tuple[tuple[float, float], list[Ambiguity]]:
     return (_LEAST_WAVELENGTHS * one_wavelength_hz, highest_hz), sorted(found, key=lambda each: each.frequency_hz)
 
 
-def switching(array: Array, top: Figures, conditions: Conditions) -> Switching:
+def switching(array: Array, top: Figures, conditions: Conditions) -> SwitchNeeds:
     rate_hz, slots = conditions.sample_rate_hz, len(array.sequence)
     dwell_s = array.dwell_s(rate_hz or 1e12) if rate_hz or array.switch.dwell_samples is None else None
     # A moving aerial has no edges; its sidebands reach R + 1 either side, by Carson's rule.
     smooth = 2 * math.ceil(math.pi * top.aperture_wavelengths + 1)
     sidebands = smooth if array.aerials.moving else RECTANGULARITY * slots
     per_cycle = max(sidebands, LEAST_DWELL_SAMPLES * slots)
-    return Switching(
+    return SwitchNeeds(
         dwell_s=dwell_s,
         rotation_hz=dwell_s and 1 / (dwell_s * slots),
         bandwidth_hz=dwell_s and sidebands / (dwell_s * slots),
@@ -84,7 +84,7 @@ def switching(array: Array, top: Figures, conditions: Conditions) -> Switching:
 
 
 def warnings(
-    array: Array, across: list[Figures], band_hz: tuple[float, float], switch: Switching, conditions: Conditions
+    array: Array, across: list[Figures], band_hz: tuple[float, float], switch: SwitchNeeds, conditions: Conditions
 ) -> list[str]:
     bottom, top, found = across[0], across[-1], []
     low, high = map(rough_frequency, band_hz)

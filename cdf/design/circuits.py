@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.array.model import Array
+from cdf.array.geometry import Array
 from cdf.array.steering import electrical_rad, horizon, steering
-from cdf.dsp.comparator import Comparator, bearing_of
-from cdf.dsp.discriminator import Discriminator
-from cdf.dsp.methods import serving
+from cdf.dsp.finders.methods import serving
+from cdf.dsp.systems.comparator import Comparator, bearing_of
 from cdf.dsp.systems.crossed_lines import tones
 from cdf.dsp.systems.delays import most_repetitive_rad
-from cdf.settings import DEFAULT_DIFFERENCES
+from cdf.dsp.systems.discriminator import Discriminator
+from cdf.model.settings import DEFAULT_DIFFERENCES
 from cdf.theory.adcock import SQUARE_RAD, goniometer_rad
 from cdf.theory.site import StillReader
 

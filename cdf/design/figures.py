@@ -7,12 +7,12 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.array.model import Array
+from cdf.array.geometry import Array
 from cdf.array.steering import SPEED_OF_LIGHT_M_S, electrical_rad
 from cdf.design.circuits import Circuit, adcock, circuits
-from cdf.dsp.comparator import directions
-from cdf.dsp.harmonics import HarmonicFilter
-from cdf.dsp.methods import serving
+from cdf.dsp.finders.methods import serving
+from cdf.dsp.systems.comparator import directions
+from cdf.dsp.systems.harmonics import HarmonicFilter
 from cdf.theory.bessel import harmonic_amplitude
 from cdf.theory.bounds import layout_bound_deg
 from cdf.theory.site import errors_rad, worst_mast, worst_reflection

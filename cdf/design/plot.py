@@ -9,12 +9,12 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from cdf.array.steering import SPEED_OF_LIGHT_M_S
+from cdf.base.units import format_frequency
 from cdf.design.circuits import ADCOCK, circuit, circuits
 from cdf.design.figures import COMPASS_RAD, HARMONICS, REFLECTION_DB, distances_m
 from cdf.design.report import WAVELENGTHS, Design
 from cdf.theory.bessel import harmonic_amplitude
 from cdf.theory.site import errors_rad, worst_reflection
-from cdf.units import format_frequency
 
 _STYLES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)))
 _BAND_POINTS = 40

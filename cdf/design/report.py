@@ -7,13 +7,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from cdf.array.model import Array
+from cdf.array.geometry import Array
 from cdf.array.steering import SPEED_OF_LIGHT_M_S
+from cdf.base.errors import InputError
+from cdf.base.units import format_frequency
 from cdf.design import advice
 from cdf.design.figures import Conditions, Figures, distances_m, figures
-from cdf.dsp.methods import serving
-from cdf.errors import InputError
-from cdf.units import format_frequency
+from cdf.dsp.finders.methods import serving
 
 VERSION = 1
 WAVELENGTHS = (1e-3, 40.0)  # the apertures that can be worked out
@@ -28,7 +28,7 @@ class Design:
     across: list[Figures]  # that frequency and the band, in order
     usable_band_hz: tuple[float, float]
     ambiguities: list[advice.Ambiguity]
-    switching: advice.Switching
+    switching: advice.SwitchNeeds
     warnings: list[str]
 
 

@@ -3,10 +3,10 @@
 import textwrap
 from collections.abc import Iterator
 
+from cdf.base.units import rough_frequency
 from cdf.design.figures import REFLECTION_DB, Figures
 from cdf.design.report import Design
-from cdf.dsp.methods import serving
-from cdf.units import rough_frequency
+from cdf.dsp.finders.methods import serving
 
 _LABEL, _CELL = 41, 12
 

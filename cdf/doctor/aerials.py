@@ -6,16 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.array.model import ALL_OFF, Array, spans_plane
+from cdf.array.geometry import ALL_OFF, Array, spans_plane
 from cdf.array.steering import electrical_rad
-from cdf.doctor.case import Case
-from cdf.doctor.count import Count
+from cdf.base.errors import listed
+from cdf.base.units import wrap
+from cdf.doctor.count import FirstSlot
 from cdf.doctor.cycle import DARK_DB, Cycle
 from cdf.doctor.direction import TOLERANCE_DEG, judge_direction
+from cdf.doctor.evidence import Evidence
 from cdf.doctor.findings import STRONGER, Finding
 from cdf.doctor.wiring import LEAST_SIZE, Fit, fit_wave, slips, stuck_line
-from cdf.errors import listed
-from cdf.units import wrap
 
 _WEAK_DB = -6.0
 _MOST_SIGMA_DEG = 4.0
@@ -43,12 +43,14 @@ def unnamed(cycle: Cycle) -> Finding:
     return Finding("note", "aerials", text, table=table(cycle, int(dark[0]) + 1 if len(dark) else 0))
 
 
-def judge_aerials(case: Case, array: Array, cycle: Cycle, count: Count | None, hz: float | None) -> Iterator[Finding]:
+def judge_aerials(
+    evidence: Evidence, array: Array, cycle: Cycle, count: FirstSlot | None, hz: float | None
+) -> Iterator[Finding]:
     """`hz` is the signal's frequency, if that is known."""
-    shifts = count.shifts if count else tuple(range(case.slots))
+    shifts = count.shifts if count else tuple(range(evidence.slots))
     sure = math.degrees(cycle.sigma_rad) < _MOST_SIGMA_DEG
-    fits = {shift: _fit(case, array, cycle, shift, hz) for shift in shifts} if sure else {}
-    likely = _likeliest(shifts, fits, case.bearing_deg if count else None)
+    fits = {shift: _fit(evidence, array, cycle, shift, hz) for shift in shifts} if sure else {}
+    likely = _likeliest(shifts, fits, evidence.bearing_deg if count else None)
     shift, fit = likely[0], fits.get(likely[0])
     names = array.sequence if count else ()
     when = f"from {cycle.start_s:.2f} to {cycle.stop_s:.2f} s"
@@ -67,22 +69,22 @@ def judge_aerials(case: Case, array: Array, cycle: Cycle, count: Count | None, h
         yield Finding("note", "phases", f"The phases are {cause}, so the wiring was not checked.", cure)
         return
     ripple_db = float(levels_db[array.live].std())
-    phases = _judge_phases(case, array, _phases_rad(array, cycle, shift), hz, fit, ripple_db, bool(count))
+    phases = _judge_phases(evidence, array, _phases_rad(array, cycle, shift), hz, fit, ripple_db, bool(count))
     yield phases
     if phases.verdict != "FAULT":
-        yield judge_direction(case, array, fit, count, trusted=phases.verdict == "ok")
+        yield judge_direction(evidence, array, fit, count, trusted=phases.verdict == "ok")
 
 
 def _phases_rad(array: Array, cycle: Cycle, shift: int) -> NDArray[np.float64]:
     return np.where(array.live, np.roll(cycle.phases_rad, -shift), np.nan)
 
 
-def _fit(case: Case, array: Array, cycle: Cycle, shift: int, hz: float | None) -> Fit | None:
+def _fit(evidence: Evidence, array: Array, cycle: Cycle, shift: int, hz: float | None) -> Fit | None:
     phases_rad = _phases_rad(array, cycle, shift)
     heard_m = array.slot_positions_m[np.isfinite(phases_rad)]
     if hz is None or not spans_plane(heard_m - heard_m[:1]):
         return None
-    return fit_wave(electrical_rad(array.slot_positions_m, hz), phases_rad, case.bearing_deg)
+    return fit_wave(electrical_rad(array.slot_positions_m, hz), phases_rad, evidence.bearing_deg)
 
 
 def _likeliest(shifts: tuple[int, ...], fits: dict[int, Fit | None], bearing_deg: float | None) -> list[int]:
@@ -119,7 +121,13 @@ def _dead(array: Array, options: list[list[int]] | None, number: int) -> Finding
 
 
 def _judge_phases(
-    case: Case, array: Array, phases_rad: NDArray[np.float64], hz: float, fit: Fit, ripple_db: float, counted: bool
+    evidence: Evidence,
+    array: Array,
+    phases_rad: NDArray[np.float64],
+    hz: float,
+    fit: Fit,
+    ripple_db: float,
+    counted: bool,
 ) -> Finding:
     if line := stuck_line(array, phases_rad):
         text = f"The ports are heard in identical pairs, so the switch's {line} address line is stuck."
@@ -147,8 +155,8 @@ def _judge_phases(
             "unequal leads or coupling are the cause, and `cdf calibrate` is the cure.",
         )
     good = [slip for slip in good if slip.fit.rms_deg < 1.5 * good[0].fit.rms_deg + 3]
-    if case.bearing_deg is not None and counted:
-        known_deg = case.bearing_deg
+    if evidence.bearing_deg is not None and counted:
+        known_deg = evidence.bearing_deg
         good = [s for s in good if abs(wrap(s.fit.bearing_deg - known_deg, 360)) < 1.5 * TOLERANCE_DEG] or good
     best, *others = good
     text = f"They fit one wave badly, to {fit.rms_deg:.0f}° rms, but to {best.fit.rms_deg:.0f}° if {best.text}."

@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from cdf.base.errors import InputError
 from cdf.doctor.findings import Finding
 from cdf.dsp.windows import Window, Windower
-from cdf.errors import InputError
-from cdf.records import Report
-from cdf.stream import Block, End, Event, StreamInfo
+from cdf.model.records import Report
+from cdf.model.stream import Block, End, Event, StreamInfo
 
 MOST_BYTES = 1 << 26
 GLIMPSE_S = 0.1

@@ -4,26 +4,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdf.array.model import Array
-from cdf.doctor.case import Case
+from cdf.array.geometry import Array
+from cdf.base.errors import listed
+from cdf.base.units import wrap
 from cdf.doctor.cycle import DARK_DB, Cycle
+from cdf.doctor.evidence import Evidence
 from cdf.doctor.findings import Finding
-from cdf.dsp.timing.clock import FIRST_SIGHT_SLOTS
+from cdf.dsp.timing.signal_clock import FIRST_SIGHT_SLOTS
 from cdf.dsp.timing.start import MOST_DELAY_SLOTS
-from cdf.errors import listed
-from cdf.units import wrap
 
 _FAINT_DB = -3.0
 # What the finder forgives, as docs/timing.md has it.
 
 
 @dataclass(frozen=True)
-class Count:
+class FirstSlot:
     shifts: tuple[int, ...]  # each slot of the measured cycle that could be the first of the sequence
     offset_samples: float | None = None  # as measured, where that key can move the count
 
 
-def by_marker(array: Array, cycle: Cycle) -> tuple[Count | None, Finding]:
+def by_marker(array: Array, cycle: Cycle) -> tuple[FirstSlot | None, Finding]:
     live, levels_db = array.live, cycle.levels_db
     depths_db = np.array([np.roll(levels_db, -shift)[~live].max() for shift in range(len(live))])
     best_db = float(depths_db.min())
@@ -40,20 +40,20 @@ def by_marker(array: Array, cycle: Cycle) -> tuple[Count | None, Finding]:
     shifts = tuple(np.flatnonzero(depths_db < max(DARK_DB, best_db + 1.5)).tolist())
     if len(shifts) > 1:
         text = f"{len(shifts)} slots are dark enough to be the all-off slot, so the finder cannot tell which it is."
-        return Count(shifts), Finding("note", "marker", text)
+        return FirstSlot(shifts), Finding("note", "marker", text)
     text = f"The all-off slot is seen, {-best_db:.0f} dB down."
     if best_db > DARK_DB:
         cure = "screen the switch and the receiver, or use a switch with better isolation."
-        return Count(shifts), Finding("note", "marker", f"{text} That is shallow: the signal is leaking in.", cure)
-    return Count(shifts), Finding("ok", "marker", text)
+        return FirstSlot(shifts), Finding("note", "marker", f"{text} That is shallow: the signal is leaking in.", cure)
+    return FirstSlot(shifts), Finding("ok", "marker", text)
 
 
-def by_clock(case: Case, array: Array, cycle: Cycle, dwell_s: float) -> tuple[Count, Finding]:
-    per_dwell = dwell_s * case.info.sample_rate_hz
-    opens = (cycle.opens_s * case.info.sample_rate_hz - array.switch.offset_samples) / per_dwell
+def by_clock(evidence: Evidence, array: Array, cycle: Cycle, dwell_s: float) -> tuple[FirstSlot, Finding]:
+    per_dwell = dwell_s * evidence.info.sample_rate_hz
+    opens = (cycle.opens_s * evidence.info.sample_rate_hz - array.switch.offset_samples) / per_dwell
     late = wrap(opens, 1) * per_dwell
-    count = Count((-round(opens) % case.slots,), array.switch.offset_samples + late)
-    loose = case.info.loose_start
+    count = FirstSlot((-round(opens) % evidence.slots,), array.switch.offset_samples + late)
+    loose = evidence.info.loose_start
     where = f"{abs(late):.1f} samples {'after' if late > 0 else 'before'} the array file puts them"
     if abs(late) < FIRST_SIGHT_SLOTS * per_dwell + 0.5 and (array.switch.offset_samples or not loose):
         return count, Finding("ok", "marker", f"The sample clock counts the slots; the edges come {where}.")

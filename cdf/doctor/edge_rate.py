@@ -33,7 +33,7 @@ class Line:
     sharp: bool  # the edges are far shorter than the slots
 
 
-class Stretch:
+class Excerpt:
     """A short run of samples, as a spectrum about a signal."""
 
     def __init__(self, window: Window, offset_hz: float) -> None:
@@ -52,7 +52,7 @@ class Stretch:
 
 
 class EdgeSpectrum:
-    def __init__(self, stretch: Stretch, band_hz: float) -> None:
+    def __init__(self, stretch: Excerpt, band_hz: float) -> None:
         self._band_hz = band_hz
         self._duration_s = stretch.duration_s
         self._pulses = pulses = stretch.slope_power(band_hz)

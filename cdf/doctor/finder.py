@@ -2,38 +2,41 @@
 
 from collections import Counter
 
-from cdf.doctor.case import Case
+from cdf.base.errors import InputError
+from cdf.doctor.evidence import Evidence
 from cdf.doctor.findings import Finding
-from cdf.dsp.finder import LEAST_CYCLES
-from cdf.errors import InputError
-from cdf.pipeline import Pipeline
-from cdf.records import Report
-from cdf.settings import DEFAULT_WINDOW_S, Settings
-from cdf.stream import End
+from cdf.dsp.finders.finder import LEAST_CYCLES
+from cdf.engine.pipeline import Pipeline
+from cdf.model.records import Report
+from cdf.model.settings import DEFAULT_WINDOW_S, Settings
+from cdf.model.stream import End
 
 
-def _window_s(case: Case) -> float:
-    return max(DEFAULT_WINDOW_S, (LEAST_CYCLES + 0.05) * case.slots * (case.dwell_s or 0))
+def _window_s(evidence: Evidence) -> float:
+    return max(DEFAULT_WINDOW_S, (LEAST_CYCLES + 0.05) * evidence.slots * (evidence.dwell_s or 0))
 
 
-def _reports(case: Case) -> list[Report]:
+def _reports(evidence: Evidence) -> list[Report]:
     settings = Settings(
-        array=case.array, frequencies_hz=case.frequencies_hz, bandwidth_hz=case.bandwidth_hz, window_s=_window_s(case)
+        array=evidence.array,
+        frequencies_hz=evidence.frequencies_hz,
+        bandwidth_hz=evidence.bandwidth_hz,
+        window_s=_window_s(evidence),
     )
-    return [event for event in Pipeline(settings).run([*case.capture.blocks, End()]) if isinstance(event, Report)]
+    return [event for event in Pipeline(settings).run([*evidence.capture.blocks, End()]) if isinstance(event, Report)]
 
 
-def finder_hears(case: Case) -> bool:
+def finder_hears(evidence: Evidence) -> bool:
     """Knowing the switch, it can hear a signal that is too weak for the doctor."""
     try:
-        return any(report.bearings for report in _reports(case))
+        return any(report.bearings for report in _reports(evidence))
     except InputError:
         return False
 
 
-def try_finder(case: Case) -> Finding:
+def try_finder(evidence: Evidence) -> Finding:
     try:
-        reports = _reports(case)
+        reports = _reports(evidence)
     except InputError as error:
         return Finding("FAULT", "finder", f"The finder refuses this set-up: {error}.")
     bearings = [bearing for report in reports for bearing in report.bearings]
@@ -42,8 +45,8 @@ def try_finder(case: Case) -> Finding:
     text = f"From these samples the finder gives {len(bearings)} bearings, {trusted} of them with no flag."
     if flags:
         text += f" Flags: {', '.join(f'{flag} {number}' for flag, number in flags.most_common())}."
-    if _window_s(case) > DEFAULT_WINDOW_S:
-        text += f" It needs --window {_window_s(case):.3g} or more."
+    if _window_s(evidence) > DEFAULT_WINDOW_S:
+        text += f" It needs --window {_window_s(evidence):.3g} or more."
     if 2 * trusted > len(bearings):
         return Finding("ok", "finder", text)
     return Finding("note", "finder", text + "".join(f" It says: {note}." for r in reports for note in r.notes))

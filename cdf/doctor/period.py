@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from cdf.array.model import MAX_SLOTS
+from cdf.array.geometry import MAX_SLOTS
 
 _LEAST_CONTRAST = 8.0  # standard deviations
 

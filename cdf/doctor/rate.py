@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 
-from cdf.doctor.case import Case
+from cdf.base.units import format_frequency
 from cdf.doctor.edge_rate import LEAST_BAND
+from cdf.doctor.evidence import Evidence
 from cdf.doctor.findings import STRONGER, Finding, format_time
-from cdf.doctor.spectrum import Signal
+from cdf.doctor.spectrum import SpectralPeak
 from cdf.doctor.tuning import WEAK_DBHZ
-from cdf.dsp.timing.clock import MOST_CLOCK_ERROR
 from cdf.dsp.timing.reference import MOST_RATE_ERROR
-from cdf.units import format_frequency
+from cdf.dsp.timing.signal_clock import MOST_CLOCK_ERROR
 
 # A clocked switch may not drift at all.
 ALLOWED_ERROR = {"clocked": 1e-6, "blank": MOST_CLOCK_ERROR, "free": MOST_CLOCK_ERROR, "reference": MOST_RATE_ERROR}
@@ -24,18 +24,18 @@ class Rate:
     sigma: float  # as a share of it
     slots: int
 
-    def error(self, case: Case) -> float:
+    def error(self, evidence: Evidence) -> float:
         """Positive is fast."""
-        return case.dwell_s / self.dwell_s - 1 if case.dwell_s else math.inf
+        return evidence.dwell_s / self.dwell_s - 1 if evidence.dwell_s else math.inf
 
-    def is_as_stated(self, case: Case) -> bool:
-        allowed = ALLOWED_ERROR[case.array.switch.sync] if case.array else 0.0
-        return abs(self.error(case)) < allowed + 5 * self.sigma
+    def is_as_stated(self, evidence: Evidence) -> bool:
+        allowed = ALLOWED_ERROR[evidence.array.switch.sync] if evidence.array else 0.0
+        return abs(self.error(evidence)) < allowed + 5 * self.sigma
 
 
-def judge_stillness(case: Case, signal: Signal, widest_hz: float) -> Finding:
+def judge_stillness(evidence: Evidence, signal: SpectralPeak, widest_hz: float) -> Finding:
     """For a signal in which no switching was found."""
-    if case.array and widest_hz * (case.dwell_s or 0) < 1.2 * LEAST_BAND:
+    if evidence.array and widest_hz * (evidence.dwell_s or 0) < 1.2 * LEAST_BAND:
         return Finding(
             "FAULT",
             "switching",
@@ -54,24 +54,24 @@ def judge_stillness(case: Case, signal: Signal, widest_hz: float) -> Finding:
     )
 
 
-def judge_rate(case: Case, rate: Rate) -> Finding:
-    samples = rate.dwell_s * case.info.sample_rate_hz
+def judge_rate(evidence: Evidence, rate: Rate) -> Finding:
+    samples = rate.dwell_s * evidence.info.sample_rate_hz
     seen = f"Switching is seen every {format_time(rate.dwell_s)} ({samples:.6g} samples)"
     if rate.slots > 1:
         seen += f", with {rate.slots} slots in a cycle: {1 / (rate.dwell_s * rate.slots):.6g} turns a second"
-    if case.array is None:
+    if evidence.array is None:
         cure = f"write an array file with dwell_s = {rate.dwell_s:.6g}, and give it to --array for the other checks."
         return Finding("note", "switching", f"{seen}.", cure)
-    error = rate.error(case)
-    if not rate.is_as_stated(case):
-        stated = format_time(case.dwell_s) if case.dwell_s else "less than a sample"
+    error = rate.error(evidence)
+    if not rate.is_as_stated(evidence):
+        stated = format_time(evidence.dwell_s) if evidence.dwell_s else "less than a sample"
         text = f"{seen}. The rate is wrong: the array file says {stated}"
-        return Finding("FAULT", "switching", f"{text}{_departure(error)}.", rate_cure(case, rate))
-    if rate.slots not in (1, case.slots):
+        return Finding("FAULT", "switching", f"{text}{_departure(error)}.", rate_cure(evidence, rate))
+    if rate.slots not in (1, evidence.slots):
         return Finding(
             "FAULT",
             "switching",
-            f"{seen}. The array file has {case.slots} slots.",
+            f"{seen}. The array file has {evidence.slots} slots.",
             "make sequence match the switch, counting any all-off slot, or program the switch again from this file.",
         )
     if rate.slots == 1:
@@ -90,9 +90,9 @@ def _departure(error: float) -> str:
     return f", so the switch is {size} {'fast' if error > 0 else 'slow'}"
 
 
-def rate_cure(case: Case, rate: Rate) -> str:
-    assert case.array
-    switch, error, rate_hz = case.array.switch, rate.error(case), case.info.sample_rate_hz
+def rate_cure(evidence: Evidence, rate: Rate) -> str:
+    assert evidence.array
+    switch, error, rate_hz = evidence.array.switch, rate.error(evidence), evidence.info.sample_rate_hz
     if switch.sync == "clocked" and abs(error) < ALLOWED_ERROR["free"]:
         return (
             'if the switch has a crystal of its own, it is not sync = "clocked": give it an all-off slot and use '
@@ -101,7 +101,7 @@ def rate_cure(case: Case, rate: Rate) -> str:
     if switch.dwell_samples:
         return f"set dwell_samples = {rate.dwell_s * rate_hz:.7g}, or program the switch again from this file."
     key = (
-        f"rotation_hz = {1 / (rate.dwell_s * case.slots):.7g}"
+        f"rotation_hz = {1 / (rate.dwell_s * evidence.slots):.7g}"
         if switch.rotation_hz
         else f"dwell_s = {rate.dwell_s:.7g}"
     )

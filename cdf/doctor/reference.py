@@ -9,10 +9,11 @@ import scipy.fft
 import scipy.signal
 from msgspec.structs import replace
 
+from cdf.base.units import wrap
 from cdf.doctor.capture import GLIMPSE_S, Capture, channel_values
-from cdf.doctor.case import Case
-from cdf.doctor.count import Count
+from cdf.doctor.count import FirstSlot
 from cdf.doctor.cycle import Cycle
+from cdf.doctor.evidence import Evidence
 from cdf.doctor.findings import Finding
 from cdf.doctor.rate import Rate
 from cdf.doctor.slips import trace
@@ -21,8 +22,7 @@ from cdf.dsp.dwells import Timing
 from cdf.dsp.timing.fold import Sighting
 from cdf.dsp.timing.reference import MOST_DISAGREEMENT_SLOTS, ReferenceClock
 from cdf.dsp.windows import Window
-from cdf.records import RESYNC
-from cdf.units import wrap
+from cdf.model.records import RESYNC
 
 _LEAST_HZ = 10.0
 _LEAST_SLIP, _SIGMA = 0.03, 0.001  # of a cycle
@@ -52,16 +52,18 @@ class Reference:
         return found_s
 
 
-def find_reference(case: Case, capture: Capture) -> Reference | None:
-    rotation_hz = _fundamental_hz(capture, case.slots * (case.dwell_s or 0)) if capture.info.channels > 1 else None
+def find_reference(evidence: Evidence, capture: Capture) -> Reference | None:
+    rotation_hz = (
+        _fundamental_hz(capture, evidence.slots * (evidence.dwell_s or 0)) if capture.info.channels > 1 else None
+    )
     if rotation_hz is None:
         return None
-    slots = case.slots or 4
+    slots = evidence.slots or 4
     ring = plain_ring(slots, 1 / rotation_hz / slots)
     if rotation_hz * slots > capture.info.sample_rate_hz:
         return None
-    if case.array:
-        ring = replace(ring, switch=replace(ring.switch, offset_samples=case.array.switch.offset_samples))
+    if evidence.array:
+        ring = replace(ring, switch=replace(ring.switch, offset_samples=evidence.array.switch.offset_samples))
     clock = ReferenceClock(ring, capture.info, [])
     windows = (w for w in capture.windows(max(GLIMPSE_S, 10 / rotation_hz)) if w.duration_s * rotation_hz > 4)
     timings = [(window, timing) for window in windows if (timing := clock.update(window, []))]
@@ -93,16 +95,16 @@ def _fundamental_hz(capture: Capture, stated_s: float) -> float | None:
 
 
 def by_reference(
-    case: Case, reference: Reference | None, cycle: Cycle | None, rate: Rate | None
-) -> tuple[Count | None, Finding]:
+    evidence: Evidence, reference: Reference | None, cycle: Cycle | None, rate: Rate | None
+) -> tuple[FirstSlot | None, Finding]:
     """For IQ, in which the switch may or may not have been seen."""
-    if case.info.channels < 2:
+    if evidence.info.channels < 2:
         text = 'The array file says sync = "reference", but this source has no second channel.'
         return None, Finding("FAULT", "reference", text, "record the reference beside the signal, or change sync.")
     if reference is None:
         return None, Finding("FAULT", "reference", "No reference is seen on the second channel.", LEAD_CURE)
     seen = f"The reference comes {reference.rotation_hz:.6g} times a second"
-    if rate is None or cycle is None or case.array is None or rate.slots != case.slots:
+    if rate is None or cycle is None or evidence.array is None or rate.slots != evidence.slots:
         return None, Finding("ok", "reference", f"{seen}.")
     if abs(reference.rotation_hz * rate.dwell_s * rate.slots - 1) > 0.01:
         text = f"{seen}, which is not once in each turn of the switch."
@@ -110,8 +112,8 @@ def by_reference(
     window, timing = min(reference.timings, key=lambda pair: abs(pair[0].middle_s - cycle.opens_s))
     cycle_s = rate.dwell_s * rate.slots
     opens = timing.position(cycle.opens_s + round((window.middle_s - cycle.opens_s) / cycle_s) * cycle_s)
-    late = wrap(opens, 1) * rate.dwell_s * case.info.sample_rate_hz
-    count = Count((-round(opens) % rate.slots,), case.array.switch.offset_samples + late)
+    late = wrap(opens, 1) * rate.dwell_s * evidence.info.sample_rate_hz
+    count = FirstSlot((-round(opens) % rate.slots,), evidence.array.switch.offset_samples + late)
     text = f"{seen}, and the edges come {abs(late):.1f} samples {'after' if late > 0 else 'before'} it puts them."
     if abs(wrap(opens, 1)) > MOST_DISAGREEMENT_SLOTS:
         cure = f"set offset_samples = {count.offset_samples:.1f}, then check it with --bearing."

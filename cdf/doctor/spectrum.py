@@ -18,7 +18,7 @@ _SURE = 7.0  # standard deviations
 
 
 @dataclass(frozen=True)
-class Signal:
+class SpectralPeak:
     offset_hz: float  # of its power's centre, from the centre of the capture
     power: float  # in its best glimpse
     cn0_dbhz: float
@@ -53,7 +53,7 @@ class Spectrum:
     def noise_per_hz(self) -> float:
         return self._floor / self._bin_hz
 
-    def near(self, offset_hz: float) -> Signal | None:
+    def near(self, offset_hz: float) -> SpectralPeak | None:
         """Whatever has its power here or close by; None if there is only noise."""
         band = self._band(offset_hz, self._reach_hz)
         if not band.any():
@@ -67,9 +67,9 @@ class Spectrum:
             offset_hz = float(np.average(self._frequency_hz[band], weights=self._excess[band] + 1e-90))
         by_glimpse = (self._power[:, band] - self._floor).sum(axis=1)
         power = max(float(by_glimpse.max()), 0.1 * noise)
-        return Signal(offset_hz, power, 10 * math.log10(power / self.noise_per_hz), by_glimpse)
+        return SpectralPeak(offset_hz, power, 10 * math.log10(power / self.noise_per_hz), by_glimpse)
 
-    def strongest(self) -> Signal | None:
+    def strongest(self) -> SpectralPeak | None:
         smooth = scipy.ndimage.uniform_filter1d(self._excess, max(1, round(2 * self._reach_hz / self._bin_hz)))
         return self.near(float(self._frequency_hz[smooth.argmax()]))
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.array.model import Aerials, Array, Switch
+from cdf.array.geometry import Aerials, Array, Switch
 from cdf.doctor.capture import GLIMPSE_S, Capture
-from cdf.doctor.edge_rate import LEAST_BAND, EdgeSpectrum, Line, Stretch
+from cdf.doctor.edge_rate import LEAST_BAND, EdgeSpectrum, Excerpt, Line
 from cdf.doctor.period import slots_in_cycle
-from cdf.doctor.spectrum import Signal, Spectrum
+from cdf.doctor.spectrum import SpectralPeak, Spectrum
 from cdf.dsp.channel import Channel
 from cdf.dsp.dwells import Cutter
 from cdf.dsp.timing.edges import sight_edges, timing_of
@@ -68,7 +68,7 @@ def plain_ring(slots: int, dwell_s: float) -> Array:
 
 
 class Search:
-    def __init__(self, capture: Capture, spectrum: Spectrum, signal: Signal, bandwidth_hz: float) -> None:
+    def __init__(self, capture: Capture, spectrum: Spectrum, signal: SpectralPeak, bandwidth_hz: float) -> None:
         self._capture = capture
         self._offset_hz = signal.offset_hz
         self._best_s = float(spectrum.times_s[signal.by_glimpse.argmax()])
@@ -108,7 +108,7 @@ class Search:
                 return found or plausible
         return fallback
 
-    def _blindly(self, stretch: Stretch, dwell_s: float | None, slots: int) -> Switching | None:
+    def _blindly(self, stretch: Excerpt, dwell_s: float | None, slots: int) -> Switching | None:
         for line in self._lines(stretch):
             found = self._follow(line, stretch, slots)
             if (
@@ -120,7 +120,7 @@ class Search:
         return None
 
     def _filled_in(
-        self, found: Switching, line: Line, stretch: Stretch, dwell_s: float | None, slots: int
+        self, found: Switching, line: Line, stretch: Excerpt, dwell_s: float | None, slots: int
     ) -> Switching | None:
         """Neighbours with the same phase hide the edge between them, and a cycle can repeat within itself."""
         if found.slots == 1:
@@ -138,14 +138,14 @@ class Search:
         again = self._follow(line, stretch, likely)
         return again and self._filled_in(replace(again, slots=likely), line, stretch, dwell_s, slots)
 
-    def _stretches(self, cycle_s: float) -> Iterator[Stretch]:
+    def _stretches(self, cycle_s: float) -> Iterator[Excerpt]:
         most_s = _MOST_STRETCH_SAMPLES / self._capture.info.sample_rate_hz
         for length_s in (*_STRETCHES_S, *[16 * cycle_s] * (16 * cycle_s > max(_STRETCHES_S))):
             windows = self._capture.windows(min(length_s, most_s))
             if window := min(windows, key=lambda window: abs(window.middle_s - self._best_s), default=None):
-                yield Stretch(window, self._offset_hz)
+                yield Excerpt(window, self._offset_hz)
 
-    def _lines(self, stretch: Stretch) -> Iterator[Line]:
+    def _lines(self, stretch: Excerpt) -> Iterator[Line]:
         """Widest first: in too narrow a band the edges run together, and their pattern could pass for slots."""
         steps = math.ceil(math.log(self.widest_hz / self._narrowest_hz, 2.5))
         for left, band_hz in zip(
@@ -154,7 +154,7 @@ class Search:
             if line := EdgeSpectrum(stretch, float(band_hz)).best(narrowest=not left):
                 yield line
 
-    def _follow(self, line: Line, stretch: Stretch, stated_slots: int) -> Switching | None:
+    def _follow(self, line: Line, stretch: Excerpt, stated_slots: int) -> Switching | None:
         """Look for these edges all through the capture, in windows as short as the signal's strength allows."""
         info, dwell_s = self._capture.info, 1 / line.rate_hz
         frequency_hz = (info.centre_hz or 0) + self._offset_hz

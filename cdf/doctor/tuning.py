@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from cdf.doctor.case import Case
+from cdf.base.units import format_frequency
+from cdf.doctor.evidence import Evidence
 from cdf.doctor.findings import STRONGER, Finding
-from cdf.doctor.spectrum import Signal, Spectrum
+from cdf.doctor.spectrum import SpectralPeak, Spectrum
 from cdf.dsp.squelch import TUNING_ROOM
-from cdf.units import format_frequency
 
 WEAK_DBHZ = 55.0
 _SPLATTER = (30e3, 0.5)  # this far from a switched signal there can be this share of its power, and further on less
@@ -17,7 +17,7 @@ _IMAGE = 100.0  # a receiver's own mirror image of a signal is weaker by more th
 
 @dataclass(frozen=True)
 class Pick:
-    signal: Signal
+    signal: SpectralPeak
     wanted_hz: float  # the channel, from the centre of the capture
     bandwidth_hz: float
 
@@ -34,47 +34,49 @@ class Pick:
         return not self.on_tune and replace(self, wanted_hz=-self.wanted_hz).on_tune
 
 
-def channels_hz(case: Case) -> list[float]:
+def channels_hz(evidence: Evidence) -> list[float]:
     """From the centre of the capture, which is also the channel if none is given."""
-    centre_hz = case.info.centre_hz
-    return [hz - centre_hz for hz in case.frequencies_hz] if centre_hz and case.frequencies_hz else [0.0]
+    centre_hz = evidence.info.centre_hz
+    return [hz - centre_hz for hz in evidence.frequencies_hz] if centre_hz and evidence.frequencies_hz else [0.0]
 
 
-def picks(case: Case, spectrum: Spectrum) -> list[Pick]:
+def picks(evidence: Evidence, spectrum: Spectrum) -> list[Pick]:
     """The signals worth a search for the switch, the likeliest first."""
     strongest = spectrum.strongest()
 
-    def heard(offset_hz: float) -> Signal | None:
+    def heard(offset_hz: float) -> SpectralPeak | None:
         signal = spectrum.near(offset_hz)
         if signal and strongest and (apart_hz := abs(strongest.offset_hz - signal.offset_hz)) > _SPLATTER[0] / 4:
             share = _SPLATTER[1] * min(1, _SPLATTER[0] / apart_hz) ** 2
             return signal if signal.power > share * strongest.power else None
         return signal
 
-    wanted = channels_hz(case)
-    own = [Pick(signal, hz, case.bandwidth_hz) for hz in wanted if (signal := heard(hz))]
+    wanted = channels_hz(evidence)
+    own = [Pick(signal, hz, evidence.bandwidth_hz) for hz in wanted if (signal := heard(hz))]
     own = sorted(own, key=lambda pick: -pick.signal.power)[:1]
-    mirrors = [Pick(signal, hz, case.bandwidth_hz) for hz in wanted if hz and (signal := heard(-hz))]
+    mirrors = [Pick(signal, hz, evidence.bandwidth_hz) for hz in wanted if hz and (signal := heard(-hz))]
     mirrors = [pick for pick in mirrors if pick.mirrored][:1]
     found = (
         mirrors + own if own and mirrors and mirrors[0].signal.power > _IMAGE * own[0].signal.power else own + mirrors
     )
-    if strongest and all(abs(pick.signal.offset_hz - strongest.offset_hz) > case.bandwidth_hz / 2 for pick in found):
-        found.append(Pick(strongest, min(wanted, key=lambda hz: abs(hz - strongest.offset_hz)), case.bandwidth_hz))
+    if strongest and all(
+        abs(pick.signal.offset_hz - strongest.offset_hz) > evidence.bandwidth_hz / 2 for pick in found
+    ):
+        found.append(Pick(strongest, min(wanted, key=lambda hz: abs(hz - strongest.offset_hz)), evidence.bandwidth_hz))
     return found
 
 
-def place(case: Case, offset_hz: float) -> str:
-    if case.info.centre_hz:
-        return format_frequency(round(case.info.centre_hz + offset_hz, -2))
+def place(evidence: Evidence, offset_hz: float) -> str:
+    if evidence.info.centre_hz:
+        return format_frequency(round(evidence.info.centre_hz + offset_hz, -2))
     return f"{offset_hz / 1e3:+.1f} kHz from the centre"
 
 
-def check_channel(case: Case) -> Iterator[Finding]:
-    half_hz = case.info.sample_rate_hz / 2
-    if outside := [hz for hz in channels_hz(case) if abs(hz) + case.bandwidth_hz / 2 > half_hz]:
-        span = f"{place(case, -half_hz)} to {place(case, half_hz)}"
-        text = f"The channel at {place(case, outside[0])} is outside the capture, which runs from {span}."
+def check_channel(evidence: Evidence) -> Iterator[Finding]:
+    half_hz = evidence.info.sample_rate_hz / 2
+    if outside := [hz for hz in channels_hz(evidence) if abs(hz) + evidence.bandwidth_hz / 2 > half_hz]:
+        span = f"{place(evidence, -half_hz)} to {place(evidence, half_hz)}"
+        text = f"The channel at {place(evidence, outside[0])} is outside the capture, which runs from {span}."
         yield Finding("FAULT", "signal", text, "correct --frequency, or --centre and --sample-rate.")
 
 
@@ -85,9 +87,9 @@ def judge_silence(finder_hears: bool) -> Finding:
     return Finding("FAULT", "signal", "There is only noise, or no signal strong enough to use.", cure)
 
 
-def judge_signal(case: Case, pick: Pick, switched: bool) -> Finding:
+def judge_signal(evidence: Evidence, pick: Pick, switched: bool) -> Finding:
     signal = pick.signal
-    where, wanted = place(case, signal.offset_hz), place(case, pick.wanted_hz)
+    where, wanted = place(evidence, signal.offset_hz), place(evidence, pick.wanted_hz)
     heard = f"at {where}, at about {signal.cn0_dbhz:.0f} dB-Hz"
     if pick.on_tune:
         if signal.cn0_dbhz < WEAK_DBHZ - 5:
@@ -96,7 +98,7 @@ def judge_signal(case: Case, pick: Pick, switched: bool) -> Finding:
             text = f"Heard {heard}. That is the centre of the capture, where a receiver has a spike of its own."
             return Finding("note", "signal", text, "tune the receiver 50 kHz or more from the channel.")
         return Finding("ok", "signal", f"Heard {heard}.")
-    if not case.frequencies_hz:
+    if not evidence.frequencies_hz:
         text = f"No channel was given. The strongest signal is {heard}."
         return Finding("note", "signal", text, "give its frequency to --frequency, here and in the other commands.")
     if pick.mirrored:

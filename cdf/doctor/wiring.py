@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.array.model import Array
+from cdf.array.geometry import Array
 from cdf.array.steering import electrical_rad
+from cdf.base.units import wrap
 from cdf.dsp.plane_wave import PlaneWaveFit
-from cdf.units import wrap
 
 LEAST_SIZE = 0.75  # of the phases, against a level wave's; the filters take a little off
 _MOST_PAIRED = 16  # aerials; in a larger array only neighbours are tried exchanged

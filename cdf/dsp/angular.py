@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.calibration import Calibration
-from cdf.array.model import Array
+from cdf.array.geometry import Array
 from cdf.array.steering import electrical_rad, horizon, steering
+from cdf.dsp.analysis import Analysis
 from cdf.dsp.dwells import dwell_cells, edge_steps
 from cdf.dsp.estimate import Estimate
-from cdf.dsp.heard import Heard
-from cdf.records import SPECTRUM_POINTS, AngularSpectrum
+from cdf.model.records import SPECTRUM_POINTS, AngularSpectrum
 
 MEASURING = "ml"  # the method whose slot phasors are measured, and not those of the wave that it fitted
 _COMPASS = horizon(np.radians(np.arange(SPECTRUM_POINTS, dtype=np.float64)))
@@ -67,22 +67,22 @@ def slot_response(
 
 
 def angular_spectra(
-    heard: Heard, array: Array, calibration: Calibration | None, method: str
+    analysis: Analysis, array: Array, calibration: Calibration | None, method: str
 ) -> tuple[AngularSpectrum, ...]:
     """For each IQ channel with a bearing, if the array is a plain one: the cut at the wave's own elevation.
 
     Where there are several transmitters, it is the sum of the pattern of each as its method separated it.
     """
     spectra = []
-    for baseband, estimates in zip(heard.basebands, heard.estimates, strict=False):
-        if heard.timing is None or not estimates or not array.is_plain:
+    for baseband, estimates in zip(analysis.basebands, analysis.estimates, strict=False):
+        if analysis.timing is None or not estimates or not array.is_plain:
             continue
         manifold = Manifold(array, baseband.channel.frequency_hz, calibration)
         power = np.full(SPECTRUM_POINTS, 1e-30)
         for estimate in estimates:
             phasors = manifold.phasors(estimate)
             if method != MEASURING and len(estimates) == 1 and estimate.stretch_s is None:
-                phasors = slot_response(dwell_cells(baseband, heard.timing), manifold.live, phasors)
+                phasors = slot_response(dwell_cells(baseband, analysis.timing), manifold.live, phasors)
             cos_elevation = np.linalg.norm(manifold.direction(phasors, estimate.bearing_deg))
             power += 10 ** (estimate.snr_db / 10) * manifold.match(phasors, cos_elevation * _COMPASS)
         levels_db = np.round(10 * np.log10(np.maximum(power / power.max(), _FLOOR)), 2)

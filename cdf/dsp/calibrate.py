@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.calibration import FORMAT, VERSION, Calibration, Leg, as_pairs
-from cdf.array.model import Array
+from cdf.array.geometry import Array
 from cdf.array.steering import electrical_rad, horizon, steering
+from cdf.base.errors import InputError
+from cdf.base.units import wrap
+from cdf.dsp.analysis import Analysis
 from cdf.dsp.estimate import Setup
-from cdf.dsp.heard import Heard
 from cdf.dsp.ml.meter import Meter
-from cdf.errors import InputError
-from cdf.position.pose import from_front_deg
-from cdf.records import OVERLOAD, STALE
-from cdf.units import wrap
+from cdf.model.pose import from_front_deg
+from cdf.model.records import OVERLOAD, STALE
 
 _LEAST_SNR_DB = 5.0
 _LEAST_CYCLES = 6
@@ -46,7 +46,7 @@ class Surveyor:
         self._doubts: set[str] = set()
         self.remarks: list[str] = []
 
-    def hear(self, heard: Heard) -> None:
+    def hear(self, heard: Analysis) -> None:
         window, timing = heard.window, heard.timing
         if timing is None:
             return

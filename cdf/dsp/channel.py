@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.array.model import Array
+from cdf.array.geometry import Array
+from cdf.base.errors import InputError
+from cdf.base.units import format_frequency
 from cdf.dsp.compiled import compiled
 from cdf.dsp.windows import Window
-from cdf.errors import InputError
-from cdf.stream import StreamInfo
-from cdf.units import format_frequency
+from cdf.model.stream import StreamInfo
 
 # §9 asks for a bandwidth of about five over the dwell, or the steps between aerials are rounded away.
 _SAMPLES_PER_DWELL = 4

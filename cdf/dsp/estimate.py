@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.calibration import Calibration
-from cdf.array.model import Array
+from cdf.array.geometry import Array
 from cdf.dsp.channel import Baseband, Channel
 from cdf.dsp.dwells import Timing
-from cdf.settings import DEFAULT_DIFFERENCES
+from cdf.model.settings import DEFAULT_DIFFERENCES
 
 VAGUE_DEG = 8.0  # a larger standard deviation is flagged
 USELESS_DEG = 25.0  # and one larger than this is withheld

@@ -8,11 +8,11 @@ a finder.
 from collections import deque
 from dataclasses import replace
 
-from cdf.dsp.finder import Finder
-from cdf.dsp.iq_finder import IqFinder
-from cdf.dsp.timing.clock import SignalClock
+from cdf.base.errors import InputError
+from cdf.dsp.finders.finder import Finder
+from cdf.dsp.finders.iq import IqFinder
 from cdf.dsp.timing.known import KnownTransmitter
-from cdf.errors import InputError
+from cdf.dsp.timing.signal_clock import SignalClock
 
 
 def hand_over(old: Finder, new: Finder, unbroken: bool) -> None:

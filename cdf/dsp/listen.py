@@ -7,9 +7,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from cdf.dsp.analysis import Analysis
 from cdf.dsp.channel import Channel
 from cdf.dsp.dwells import Timing
-from cdf.dsp.heard import Heard
 from cdf.dsp.ml.gates import bridge_gaps
 from cdf.dsp.ml.slicer import Slicer
 from cdf.dsp.squelch import TUNING_ROOM
@@ -32,8 +32,8 @@ class Listener:
         self._last: Window | None = None
         self._next_sample = 0
 
-    def hear(self, heard: Heard) -> NDArray[np.float32]:
-        window, last, channels = heard.window, self._last, [baseband.channel for baseband in heard.basebands]
+    def hear(self, analysis: Analysis) -> NDArray[np.float32]:
+        window, last, channels = analysis.window, self._last, [baseband.channel for baseband in analysis.basebands]
         self._last = window
         overlap_s = _OVERLAP_S + 2 * channels[0].dwell_s
         if list(self._voices) != channels:  # a new stream
@@ -46,10 +46,10 @@ class Listener:
         self._next_sample = max(first, round((window.start_s + window.duration_s - overlap_s / 2) * AUDIO_RATE_HZ))
         time_s = np.arange(first, self._next_sample) / AUDIO_RATE_HZ
         audio = np.zeros((len(time_s), len(channels)), np.float32)
-        for column, (voice, estimates) in enumerate(zip(self._voices.values(), heard.estimates, strict=True)):
+        for column, (voice, estimates) in enumerate(zip(self._voices.values(), analysis.estimates, strict=True)):
             strongest = max(estimates, key=lambda estimate: estimate.snr_db, default=None)
-            if heard.timing and strongest and strongest.slot_phasors is not None:
-                audio[:, column] = voice.sound(window, heard.timing, strongest.slot_phasors, time_s)
+            if analysis.timing and strongest and strongest.slot_phasors is not None:
+                audio[:, column] = voice.sound(window, analysis.timing, strongest.slot_phasors, time_s)
         return np.clip(audio, -1, 1)
 
 

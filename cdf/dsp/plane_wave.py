@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.steering import bearing_rad, steering
+from cdf.base.errors import InputError
+from cdf.base.units import wrap
 from cdf.dsp.compiled import compiled
-from cdf.errors import InputError
-from cdf.units import wrap
 
 LEAST_COS_ELEVATION = 0.1  # steeper than this is a signal that the switch does not touch
 _LONGEST_BASELINE_RAD = 130.0  # twenty wavelengths

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.stream import Block, StreamInfo
+from cdf.model.stream import Block, StreamInfo
 
 _CLIPPED_SHARE = 1e-3
 _NARROW_PEAKS = (2**11 - 1, 2**13 - 1)  # of 12-bit and 14-bit converters

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from cdf.documents import decode_text, parse_json
-from cdf.errors import InputError, file_errors
+from cdf.base.documents import decode_text, parse_json
+from cdf.base.errors import InputError, file_errors
 from cdf.files.recording import Bytes, Data
 from cdf.files.sigmf_meta import DATA, MAX_META_BYTES, META
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import soundfile
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
 from cdf.files.facts import Facts, describe
-from cdf.settings import SourceOptions
-from cdf.stream import Block, End, Event, Source, StreamInfo
+from cdf.model.settings import SourceOptions
+from cdf.model.stream import Block, End, Event, Source, StreamInfo
 
 
 class AudioSource(Source):

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from cdf.errors import InputError, file_errors
+from cdf.base.errors import InputError, file_errors
 from cdf.files import raw, sigmf
 from cdf.files.names import read_name
 from cdf.files.pipe import PipeSource
@@ -11,8 +11,8 @@ from cdf.files.recording import data_file
 from cdf.files.sigmf_meta import DATA, META
 from cdf.files.wav import open_wav
 from cdf.files.wav_header import OPENING_BYTES, CompressedError, is_wav
-from cdf.settings import SourceOptions
-from cdf.stream import Source
+from cdf.model.settings import SourceOptions
+from cdf.model.stream import Source
 
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _UNDESCRIBED = (".raw", ".iq", ".bin", ".dat")

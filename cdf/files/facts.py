@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from cdf.errors import InputError, listed
-from cdf.settings import MAX_FREQUENCY_HZ, MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
-from cdf.stream import StreamInfo, sample_format, unix_time_ns
+from cdf.base.errors import InputError, listed
+from cdf.model.settings import MAX_FREQUENCY_HZ, MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
+from cdf.model.stream import StreamInfo, sample_format, unix_time_ns
 
 # Other programs' names for SigMF's datatypes. With no byte order, they mean a PC's.
 COMMON_DATATYPES = {

@@ -4,9 +4,9 @@ import re
 from datetime import UTC, datetime
 from pathlib import Path
 
+from cdf.base.units import parse_frequency_hz
 from cdf.files.facts import COMMON_DATATYPES, Facts
-from cdf.stream import unix_time_ns
-from cdf.units import parse_frequency_hz
+from cdf.model.stream import unix_time_ns
 
 
 def _pattern(text: str) -> re.Pattern[str]:

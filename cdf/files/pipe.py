@@ -9,13 +9,13 @@ from collections.abc import Generator
 from contextlib import closing, suppress
 from pathlib import Path
 
-from cdf.errors import InputError, file_errors
+from cdf.base.errors import InputError, file_errors
 from cdf.files.facts import Facts, describe
 from cdf.files.names import read_name
 from cdf.files.recording import Packing, whole_samples
 from cdf.files.wav_header import CHUNK, MOST_HEADER_BYTES, OPENING_BYTES, WavHeader, is_unknown, is_wav
-from cdf.settings import SourceOptions
-from cdf.stream import Block, End, Event, Idle, Source, StreamInfo
+from cdf.model.settings import SourceOptions
+from cdf.model.stream import Block, End, Event, Idle, Source, StreamInfo
 
 _PIECE_BYTES = 1 << 16
 _MOST_PIECES = 256  # 16 MiB: over three seconds of an RTL-SDR at full speed

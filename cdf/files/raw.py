@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
 from cdf.files.facts import Facts, describe
 from cdf.files.names import read_name
 from cdf.files.recording import Packing, Part, Recording, data_file, whole_samples
-from cdf.settings import SourceOptions
+from cdf.model.settings import SourceOptions
 
 _SDRIQ = struct.Struct("<IQQIII")  # rate, centre, time, bits, zero, CRC-32 of the rest
 _SECONDS_BELOW = 10**11  # as seconds this is the year 5138, and as milliseconds 1973

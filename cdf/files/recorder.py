@@ -17,14 +17,14 @@ from typing import Any, Self
 
 import msgspec
 
-from cdf.array.model import Array
-from cdf.errors import InputError, file_errors
-from cdf.files.sigmf_meta import MAX_META_BYTES, Setup, pair
-from cdf.stream import Block, StreamInfo
+from cdf.array.geometry import Array
+from cdf.base.errors import InputError, file_errors
+from cdf.files.sigmf_meta import MAX_META_BYTES, SigmfSetup, pair
+from cdf.model.stream import Block, StreamInfo
 
 EXTENSION_VERSION = "1.1.0"
 
-_SETUP = Setup.__struct_fields__
+_SETUP = SigmfSetup.__struct_fields__
 _STATE_WIDTH = 40  # room for a sample count of 20 digits
 _TAIL = b"\n  ]\n}\n"
 _log = logging.getLogger("cdf")
@@ -69,7 +69,9 @@ class Recorder:
         self.duration_s = 0.0  # of the samples written
         self.has_array = False
         self._path, self._overwrite = path, overwrite
-        given = Setup(array=array, frequencies_hz=tuple(frequencies_hz), bandwidth_hz=bandwidth_hz, window_s=window_s)
+        given = SigmfSetup(
+            array=array, frequencies_hz=tuple(frequencies_hz), bandwidth_hz=bandwidth_hz, window_s=window_s
+        )
         self._setup = {key: value for key, value in msgspec.structs.asdict(given).items() if value}
         self._description, self._annotations = description, annotations
         self._files: _Files | None = None

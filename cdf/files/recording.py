@@ -9,9 +9,9 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from cdf.errors import InputError, file_errors
-from cdf.position.pose import Pose
-from cdf.stream import Block, Count, End, Event, Source, StreamInfo
+from cdf.base.errors import InputError, file_errors
+from cdf.model.pose import Pose
+from cdf.model.stream import Block, CountLoss, End, Event, Source, StreamInfo
 
 _log = logging.getLogger("cdf")
 
@@ -106,7 +106,7 @@ class Recording(Source):
 
     def _parts_from(self, index: float) -> Iterator[tuple[Part, int, bool]]:
         """The first part to reach `index` and all after it, each with the samples to skip and its `uncounted`."""
-        count, parts = Count(), iter(self._parts)
+        count, parts = CountLoss(), iter(self._parts)
         for part in parts:
             count.follow(part.info, part.index, part.stop, part.uncounted)
             if part.stop > index + 0.5:

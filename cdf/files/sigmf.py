@@ -10,14 +10,14 @@ from typing import Any
 
 import msgspec
 
-from cdf.documents import convert, read_json
-from cdf.errors import InputError, file_errors
+from cdf.base.documents import convert, read_json
+from cdf.base.errors import InputError, file_errors
 from cdf.files.facts import Facts, describe
 from cdf.files.recorder import Recorder
 from cdf.files.recording import Data, Part, Recording, data_file
-from cdf.files.sigmf_meta import DATA, MAX_META_BYTES, META, Capture, Global, Metadata, Setup, pair
-from cdf.settings import MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
-from cdf.stream import Block, StreamInfo, unix_time_ns
+from cdf.files.sigmf_meta import DATA, MAX_META_BYTES, META, Global, Metadata, SigmfCapture, SigmfSetup, pair
+from cdf.model.settings import MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
+from cdf.model.stream import Block, StreamInfo, unix_time_ns
 
 _SAME_CLOCK_NS = 2_000_000  # a capture's time this near to the sample count's is only rounding
 
@@ -54,7 +54,7 @@ def open_archive(path: Path, options: SourceOptions) -> Recording:
 
 
 def _recording(path: Path, origin: str, meta: Metadata, data: Data, options: SourceOptions) -> Recording:
-    header, captures = meta.header, meta.captures or [Capture()]
+    header, captures = meta.header, meta.captures or [SigmfCapture()]
     info = _describe(origin, header, options)
     size = data.size - header.trailing_bytes - sum(capture.header_bytes for capture in captures)
     if size <= 0:
@@ -85,7 +85,7 @@ def _recording(path: Path, origin: str, meta: Metadata, data: Data, options: Sou
     index, skipped, plain = starts[0], 0, info
     for capture, start, stop in zip(captures, starts, [*starts[1:], total], strict=True):
         if capture.run is not None:
-            changed = convert(capture.setup, Setup, origin)
+            changed = convert(capture.setup, SigmfSetup, origin)
             setup = {key: getattr(changed, key) for key in changed.__struct_fields__ if key in capture.setup}
             timing = {"loose_start": capture.loose_start, "unclocked": capture.unclocked}
             info = msgspec.structs.replace(plain, run=capture.run, **timing, **setup)
@@ -114,10 +114,10 @@ def _describe(origin: str, header: Global, options: SourceOptions) -> StreamInfo
     audio = options.audio or (header.array is not None and (options.datatype or header.datatype).startswith("r"))
     facts = Facts(sample_rate_hz=header.sample_rate_hz, datatype=header.datatype, channels=header.channels)
     info = describe(origin, facts, replace(options, audio=audio, centre_hz=None, start_time=None), needs_centre=False)
-    return msgspec.structs.replace(info, **{key: getattr(header, key) for key in Setup.__struct_fields__})
+    return msgspec.structs.replace(info, **{key: getattr(header, key) for key in SigmfSetup.__struct_fields__})
 
 
-def _retuned(origin: str, info: StreamInfo, capture: Capture, offset_s: float) -> StreamInfo:
+def _retuned(origin: str, info: StreamInfo, capture: SigmfCapture, offset_s: float) -> StreamInfo:
     """The stream as a capture leaves it; what the capture does not say carries over."""
     if capture.centre_hz not in (None, info.centre_hz):
         info = msgspec.structs.replace(info, centre_hz=capture.centre_hz)

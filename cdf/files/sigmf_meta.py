@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, field
 
-from cdf.array.model import Array
-from cdf.position.pose import Pose
-from cdf.stream import Bandwidth, Frequencies, Frequency, RunName, WindowLength
+from cdf.array.geometry import Array
+from cdf.model.pose import Pose
+from cdf.model.stream import Bandwidth, Frequencies, Frequency, RunName, WindowLength
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 MAX_META_BYTES = 64 << 20
@@ -37,7 +37,7 @@ class Global(msgspec.Struct, kw_only=True):
     unfinished: bool = field(name="cdf:unfinished", default=False)
 
 
-class Capture(msgspec.Struct, kw_only=True):
+class SigmfCapture(msgspec.Struct, kw_only=True):
     start: _Count = field(name="core:sample_start", default=0)
     global_index: _Count | None = field(name="core:global_index", default=None)
     header_bytes: _Count = field(name="core:header_bytes", default=0)
@@ -51,7 +51,7 @@ class Capture(msgspec.Struct, kw_only=True):
     setup: dict[str, Any] = field(name="cdf:setup", default={})
 
 
-class Setup(msgspec.Struct, kw_only=True):
+class SigmfSetup(msgspec.Struct, kw_only=True):
     """What replay would otherwise need flags for. The names are those of `StreamInfo`."""
 
     array: Array | None = None
@@ -67,5 +67,5 @@ class _Annotation(msgspec.Struct, kw_only=True):
 
 class Metadata(msgspec.Struct, kw_only=True):
     header: Global = field(name="global")
-    captures: list[Capture] = []
+    captures: list[SigmfCapture] = []
     annotations: list[_Annotation] = []

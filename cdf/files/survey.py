@@ -9,8 +9,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from cdf.array.calibration import Leg
-from cdf.documents import plain_text, read_text
-from cdf.errors import InputError
+from cdf.base.documents import plain_text, read_text
+from cdf.base.errors import InputError
 
 MAX_ROWS = 720
 _COLUMNS = ("start_s", "stop_s", "bearing_deg")

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
 from cdf.files.names import read_name
 from cdf.files.recording import Bytes, Data, Part, Recording, data_file, whole_samples
 from cdf.files.wav_header import CHUNK, MOST_HEADER_BYTES, OPENING_BYTES, WavHeader, is_unknown
-from cdf.settings import SourceOptions
+from cdf.model.settings import SourceOptions
 
 _USUAL_CHUNKS = (b"data", b"kiwi", b"auxi", b"LIST", b"JUNK", b"id3 ", b"ID3 ", b"fmt ")
 _MOST_STRAY_BYTES = 4096  # after the last chunk: padding, or a music player's tag

@@ -7,12 +7,12 @@ from datetime import datetime
 
 import numpy as np
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
+from cdf.base.units import format_frequency
 from cdf.files.facts import Facts, describe
 from cdf.files.recording import Packing
-from cdf.settings import SourceOptions
-from cdf.stream import StreamInfo, unix_time_ns
-from cdf.units import format_frequency
+from cdf.model.settings import SourceOptions
+from cdf.model.stream import StreamInfo, unix_time_ns
 
 CHUNK = struct.Struct("<4sI")
 OPENING_BYTES = 12

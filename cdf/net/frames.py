@@ -6,9 +6,9 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from cdf.position.pose import Pose
-from cdf.records import Report
-from cdf.stream import Block, End, StreamInfo
+from cdf.model.pose import Pose
+from cdf.model.records import Report
+from cdf.model.stream import Block, End, StreamInfo
 
 VERSION = 1
 TOPIC_PREFIX = b"cdf."

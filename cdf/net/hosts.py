@@ -3,7 +3,7 @@
 import ipaddress
 import re
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 

@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 import zmq
 from msgspec import Meta
 
-from cdf.documents import Table, convert, read_toml, require_version
-from cdf.errors import InputError, file_errors
+from cdf.base.documents import Table, convert, read_toml, require_version
+from cdf.base.errors import InputError, file_errors
 
 FORMAT, VERSION = "cdf-key", 1
 Role = Literal["publisher", "subscriber"]

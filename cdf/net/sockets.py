@@ -11,12 +11,12 @@ from pathlib import Path
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
+from cdf.model.records import Report
+from cdf.model.stream import Block, CountLoss, End, Event, Idle, Source
 from cdf.net import frames
 from cdf.net.hosts import is_loopback
 from cdf.net.keys import Key, load_key
-from cdf.records import Report
-from cdf.stream import Block, Count, End, Event, Idle, Source
 
 _QUEUE_FRAMES = 100  # at each end: two seconds of samples, or ten of bearings
 _MOST_SUBSCRIPTION_BYTES = 4096  # all that a subscriber may send, bar its handshake
@@ -76,7 +76,7 @@ class Publisher:
     def __init__(self, address: str, lossless: bool = False, key_path: Path | None = None) -> None:
         self.address = full_address(address)
         key = load_key(key_path, "publisher", self.address) if key_path else None
-        self._count = Count()
+        self._count = CountLoss()
         self._doorman = key and _Doorman(key)
         context = self._doorman.context if self._doorman else zmq.Context.instance()
         self._socket = _socket(context, zmq.XPUB, self.address, key)

@@ -6,10 +6,10 @@ import threading
 
 import serial
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
+from cdf.model.records import Bearing, Report
 from cdf.net.hosts import device_and_baud
 from cdf.outputs.feeds import FeedSetup, strongest
-from cdf.records import Bearing, Report
 
 _BAUD = 4800
 _RETRY_S = 1.0

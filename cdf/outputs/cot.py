@@ -7,12 +7,12 @@ from datetime import UTC, datetime
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
+from cdf.base.units import compass_deg, format_frequency, wrap
+from cdf.model.records import Bearing, Report
 from cdf.net.hosts import host_and_port
 from cdf.outputs.feeds import FeedSetup, strongest
 from cdf.outputs.maps import far_end, is_placed
-from cdf.records import Bearing, Report
-from cdf.units import compass_deg, format_frequency, wrap
 
 _INTERVAL_S = 1.0
 _STALE_S = 30.0

@@ -5,13 +5,13 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
+from cdf.model.records import Bearing, Report
+from cdf.model.stream import End, Idle
+from cdf.model.transmissions import Grouper, Transmission
 from cdf.outputs.feeds import Feed
 from cdf.outputs.logs import Log
 from cdf.outputs.spool import Spool
-from cdf.records import Bearing, Report
-from cdf.stream import End, Idle
-from cdf.transmissions import Grouper, Transmission
 
 _LONGEST_TRANSMISSION_S = 600.0  # a carrier that never stops would never be logged
 _SILENT_S = 3.0

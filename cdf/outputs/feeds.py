@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
-from cdf.records import Bearing, Report
+from cdf.model.records import Bearing, Report
 
 DEFAULT_STATION = "cdf"
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import msgspec
 
+from cdf.base.units import compass_deg
+from cdf.model.records import Bearing
 from cdf.outputs.maps import far_end, is_placed
-from cdf.records import Bearing
-from cdf.units import compass_deg
 
 _TABLE_ROW = "{:<12} {:>9} {:>11} {:>7} {:>6} {:>5} {:>6}  {}"
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[-=+@＝＋－＠])")  # some spreadsheets part cells at a semicolon too

@@ -11,8 +11,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.records import SPECTRUM_POINTS, Bearing, Report
-from cdf.units import compass_deg
+from cdf.base.units import compass_deg
+from cdf.model.records import SPECTRUM_POINTS, Bearing, Report
 
 _NOISE_DB = -80.0  # cdf knows a signal only against the noise, which is put here on their scale of power
 _LEAST_CONFIDENCE = 10  # DF-Aggregator's default threshold, which every unflagged bearing deserves to pass
@@ -20,7 +20,7 @@ _LOBE_DEG = 20.0
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class Served:
     bearing: Bearing
     report: Report
     unix_ms: int  # at the end of the window
@@ -45,11 +45,11 @@ class Sighting:
         return 10 * math.log10(power.max() / power.mean())
 
 
-def doa_xml(station: str, frequency_hz: float, sighting: Sighting | None, usable: bool) -> bytes:
+def doa_xml(station: str, frequency_hz: float, served: Served | None, usable: bool) -> bytes:
     """Always whole, since one bad fetch switches the station off. If not `usable`, nothing will be crossed with it."""
-    bearing = sighting and sighting.bearing
+    bearing = served and served.bearing
     heading_deg = (bearing and bearing.heading_deg) or 0.0
-    unix_ms = sighting.unix_ms if sighting else 0
+    unix_ms = served.unix_ms if served else 0
     fields: dict[str, object] = {
         "STATION_ID": (bearing and bearing.station) or station,
         "TIME": unix_ms,
@@ -58,10 +58,10 @@ def doa_xml(station: str, frequency_hz: float, sighting: Sighting | None, usable
         "LOCATION/LATITUDE": (bearing and bearing.latitude_deg) or 0.0,
         "LOCATION/LONGITUDE": (bearing and bearing.longitude_deg) or 0.0,
         "LOCATION/HEADING": heading_deg,
-        "LOCATION/SPEED": sighting.report.speed_m_s if sighting else 0.0,
-        "DOA": compass_deg(-sighting.relative_deg, 2) if sighting else 0.0,
+        "LOCATION/SPEED": served.report.speed_m_s if served else 0.0,
+        "DOA": compass_deg(-served.relative_deg, 2) if served else 0.0,
         "PWR": round(max(bearing.snr_db + _NOISE_DB + 100, _LEAST_CONFIDENCE), 1) if bearing and usable else 0.0,
-        "CONF": max(round(100 * sighting.confidence_db()), _LEAST_CONFIDENCE) if sighting and usable else 0,
+        "CONF": max(round(100 * served.confidence_db()), _LEAST_CONFIDENCE) if served and usable else 0,
         "LATENCY": round(1000 * bearing.duration_s) if bearing else 0,
         "PROCESSING_TIME": 0,
         "ADC_OVERDRIVE": 0,
@@ -76,15 +76,15 @@ def doa_xml(station: str, frequency_hz: float, sighting: Sighting | None, usable
     return bytes(tostring(root, "utf-8"))
 
 
-def doa_value(station: str, sighting: Sighting, is_ring: bool) -> str:
+def doa_value(station: str, served: Served, is_ring: bool) -> str:
     """One line of DOA_value.html. Its readers split at every comma, and know no quoting."""
-    bearing = sighting.bearing
-    spectrum_db = sighting.spectrum_db()[-np.arange(SPECTRUM_POINTS)]
+    bearing = served.bearing
+    spectrum_db = served.spectrum_db()[-np.arange(SPECTRUM_POINTS)]
     heading_deg = bearing.heading_deg or 0.0
     fields = [
-        sighting.unix_ms,
-        compass_deg(sighting.relative_deg, 2),
-        f"{sighting.confidence_db():.2f}",
+        served.unix_ms,
+        compass_deg(served.relative_deg, 2),
+        f"{served.confidence_db():.2f}",
         f"{max(bearing.snr_db + _NOISE_DB, -100):.1f}",
         round(bearing.frequency_hz or 0),
         "UCA" if is_ring else "Custom",

@@ -9,13 +9,13 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
+from cdf.model.records import Report
+from cdf.model.settings import MAX_CHANNELS
 from cdf.net.hosts import host_and_port
 from cdf.outputs.feeds import FeedSetup, strongest
-from cdf.outputs.kraken import Sighting, doa_value, doa_xml
+from cdf.outputs.kraken import Served, doa_value, doa_xml
 from cdf.outputs.maps import is_placed
-from cdf.records import Report
-from cdf.settings import MAX_CHANNELS
 
 _FRESH_S = 2.5  # DF-Aggregator polls once a second, and would cross the same two bearings for ever
 _MOST_CLIENTS = 32
@@ -25,8 +25,8 @@ _CLIENT_S = 3.0
 class KrakenFeed:
     def __init__(self, address: str, setup: FeedSetup) -> None:
         self._setup = setup
-        self._latest: dict[float | None, tuple[float, Sighting]] = {}  # replaced whole, so readers need no lock
-        self._open: list[Sighting] = []
+        self._latest: dict[float | None, tuple[float, Served]] = {}  # replaced whole, so readers need no lock
+        self._open: list[Served] = []
         host, port = host_and_port(address, "8081, or 0.0.0.0:8081 to let other computers in")
         try:
             self._server = _Server(host, port, self)
@@ -36,9 +36,9 @@ class KrakenFeed:
         threading.Thread(target=self._server.serve_forever, args=(0.1,), name="cdf http", daemon=True).start()
 
     def send(self, report: Report) -> None:
-        heard = {hz: Sighting(b, report, round(1000 * self._setup.unix_s(b))) for hz, b in strongest(report).items()}
+        heard = {hz: Served(b, report, round(1000 * self._setup.unix_s(b))) for hz, b in strongest(report).items()}
         if heard:
-            latest = self._latest | {hz: (time.monotonic(), sighting) for hz, sighting in heard.items()}
+            latest = self._latest | {hz: (time.monotonic(), served) for hz, served in heard.items()}
             self._latest = dict(sorted(latest.items(), key=lambda item: item[1][0])[-MAX_CHANNELS:])
             self._open = [heard[hz] for hz in sorted(heard, key=self._rank)]
 
@@ -49,15 +49,15 @@ class KrakenFeed:
     def document(self, path: str) -> tuple[str, bytes] | None:
         setup = self._setup
         if path == "/DOA_value.html":
-            lines = (doa_value(setup.station, sighting, setup.is_ring) for sighting in self._open)
+            lines = (doa_value(setup.station, served, setup.is_ring) for served in self._open)
             return "text/plain; charset=utf-8", "".join(lines).encode()
         if path != "/doa.xml":
             return None
         latest, since_s = self._latest, time.monotonic() - _FRESH_S
         fresh = [latest[hz][1] for hz in sorted(latest, key=self._rank) if latest[hz][0] > since_s]
-        sighting = next(iter(fresh or self._open), None)
+        served = next(iter(fresh or self._open), None)
         usable = bool(fresh) and is_placed(fresh[0].bearing)
-        return "application/xml", doa_xml(setup.station, (setup.channels_hz or (0.0,))[0], sighting, usable)
+        return "application/xml", doa_xml(setup.station, (setup.channels_hz or (0.0,))[0], served, usable)
 
     def _rank(self, frequency_hz: float | None) -> tuple[int, float]:
         channels_hz = self._setup.channels_hz

@@ -10,9 +10,9 @@ from contextlib import suppress
 from io import FileIO
 from pathlib import Path
 
-from cdf.errors import InputError, file_errors
+from cdf.base.errors import InputError, file_errors
+from cdf.model.records import Bearing
 from cdf.outputs.formats import Format, csv_format
-from cdf.records import Bearing
 
 _SYNC_S = 5.0  # more often would wear out an SD card
 _CHUNK_BYTES = 1 << 16

@@ -8,10 +8,10 @@ from io import FileIO, UnsupportedOperation
 from itertools import groupby
 from pathlib import Path
 
-from cdf.errors import InputError, file_errors
+from cdf.base.errors import InputError, file_errors
+from cdf.model.records import Bearing
 from cdf.outputs.formats import Format, format_for
 from cdf.outputs.logfile import LogFile, is_regular, lines, write_all
-from cdf.records import Bearing
 
 
 class Log:

@@ -1,6 +1,6 @@
 """Lines of bearing."""
 
-from cdf.records import Bearing
+from cdf.model.records import Bearing
 
 LINE_M = 20_000.0
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from cdf.array.calibration import FORMAT
-from cdf.errors import InputError, file_errors
+from cdf.base.errors import InputError, file_errors
 
 
 def check_calibration_path(path: Path, overwrite: bool) -> None:

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.heard import Heard
+from cdf.base.errors import InputError, file_errors
+from cdf.dsp.analysis import Analysis
 from cdf.dsp.listen import AUDIO_RATE_HZ, Listener
-from cdf.errors import InputError, file_errors
-from cdf.stream import StreamInfo
+from cdf.model.stream import StreamInfo
 
 _MOST_BYTES = (1 << 32) - (1 << 26)  # a WAV file's sizes are 32 bits: 36 hours of one channel
 _SLACK_S = 0.08  # held back before playing, so that a window which comes a little late leaves no hole
@@ -36,9 +36,9 @@ class SoundFile:
         self._wave = wave.Wave_write(self._file)
         self._wave.setparams((1, 2, AUDIO_RATE_HZ, 0, "NONE", ""))
 
-    def write(self, heard: Heard) -> None:
-        require_iq(heard.window.info)
-        audio = self._listener.hear(heard)
+    def write(self, analysis: Analysis) -> None:
+        require_iq(analysis.window.info)
+        audio = self._listener.hear(analysis)
         if not self._wave.tell():
             self._wave.setnchannels(audio.shape[1])
         if audio.shape[1] != self._wave.getnchannels():
@@ -72,12 +72,12 @@ class Speaker:
         except (sounddevice.PortAudioError, ValueError) as error:
             raise InputError("there is no sound device to listen on; plug one in, or choose a default one") from error
 
-    def write(self, heard: Heard) -> None:
+    def write(self, analysis: Analysis) -> None:
         if not self._stream.active:
             raise InputError("the sound device has stopped; check that it is still plugged in")
-        window, device_hz = heard.window, self._stream.samplerate
-        if heard.basebands:
-            audio, rate_hz = self._listener.hear(heard)[:, 0], float(AUDIO_RATE_HZ)
+        window, device_hz = analysis.window, self._stream.samplerate
+        if analysis.basebands:
+            audio, rate_hz = self._listener.hear(analysis)[:, 0], float(AUDIO_RATE_HZ)
         else:
             audio, rate_hz = window.info.format.to_float(window.data[:, 0, 0]), window.info.sample_rate_hz
         if not len(audio):

@@ -5,9 +5,9 @@ import threading
 from collections import deque
 from collections.abc import Sequence
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
+from cdf.model.records import Bearing
 from cdf.outputs.logs import Log
-from cdf.records import Bearing
 
 MAX_WAITING = 20_000  # records: half an hour of one busy channel
 _RETRY_S = 1.0

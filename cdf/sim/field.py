@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.array.model import Aerials
+from cdf.array.geometry import Aerials
 from cdf.sim.scene import Emitter, Reflection, Scene
 
 _LIGHT_M_PER_S = 299_792_458.0

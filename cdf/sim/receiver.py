@@ -9,11 +9,11 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from cdf.model.stream import SampleFormat, sample_format
 from cdf.sim import field
 from cdf.sim.modulation import envelope, phasor
 from cdf.sim.scene import Emitter, Scene
 from cdf.sim.switch import SwitchRun
-from cdf.stream import SampleFormat, sample_format
 
 _MARGIN = 128  # samples at each end of a stretch that the filter spoils
 _BEACON_DEPTH = 0.3

@@ -9,11 +9,11 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, field
 
-from cdf.array.model import Array, load_array
-from cdf.documents import Table, convert, read_toml
-from cdf.errors import InputError
-from cdf.settings import MAX_CHANNELS
-from cdf.stream import Frequency, SampleRate, sample_format
+from cdf.array.geometry import Array, load_array
+from cdf.base.documents import Table, convert, read_toml
+from cdf.base.errors import InputError
+from cdf.model.settings import MAX_CHANNELS
+from cdf.model.stream import Frequency, SampleRate, sample_format
 
 DEMO = Path(__file__).with_name("demo.toml")
 MAX_DURATION_S = 1e7

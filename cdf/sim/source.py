@@ -7,9 +7,9 @@ from typing import Any
 
 import msgspec
 
+from cdf.model.stream import Block, End, Event, Source, StreamInfo, paced, unix_time_ns
 from cdf.sim.receiver import render
 from cdf.sim.scene import Scene
-from cdf.stream import Block, End, Event, Source, StreamInfo, paced, unix_time_ns
 
 
 class SceneSource(Source):

@@ -5,10 +5,10 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta, field
 
+from cdf.model.records import Latitude, Longitude
 from cdf.net.hosts import host_and_port
-from cdf.position.navigator import Compass, Fix, NoFix, Reading
-from cdf.position.posed import Device
-from cdf.records import Latitude, Longitude
+from cdf.sources.navigator import Compass, GpsFix, NoFix, Reading
+from cdf.sources.position import Device
 
 from .lines import readings, socket_lines
 
@@ -46,7 +46,7 @@ class Parser:
             return None
         if said.mode >= 2 and said.lat is not None and said.lon is not None:
             self._gps = said.device
-            return Fix(said.lat, said.lon, said.speed, said.track, said.time)
+            return GpsFix(said.lat, said.lon, said.speed, said.track, said.time)
         return NoFix() if said.mode == 1 and said.device == self._gps else None
 
 

@@ -5,8 +5,8 @@ import socket
 from collections.abc import Callable, Generator
 from contextlib import closing
 
-from cdf.errors import InputError
-from cdf.position.navigator import Reading
+from cdf.base.errors import InputError
+from cdf.sources.navigator import Reading
 
 MAX_LINE_BYTES = 1 << 16
 _POLL_S = 0.1

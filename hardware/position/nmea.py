@@ -7,10 +7,10 @@ from typing import Any
 
 from pynmeagps import NMEAReader
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
 from cdf.net.hosts import device_and_baud, host_and_port
-from cdf.position.navigator import Compass, Fix, NoFix, Reading
-from cdf.position.posed import Device
+from cdf.sources.navigator import Compass, GpsFix, NoFix, Reading
+from cdf.sources.position import Device
 
 from .lines import readings, serial_lines, socket_lines
 
@@ -51,7 +51,7 @@ class Parser:
         self._variation_deg = _eastward(said, "mv")
         knots = _number(said, "spd", 0, 1e4)
         speed_m_s = None if knots is None else knots * _M_S_PER_KNOT
-        return Fix(latitude, longitude, speed_m_s, _number(said, "cog", 0, 360), said.time or None)
+        return GpsFix(latitude, longitude, speed_m_s, _number(said, "cog", 0, 360), said.time or None)
 
 
 def _number(said: Any, name: str, least: float, most: float) -> float | None:

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Collection
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
+from cdf.model.settings import SourceOptions
 from cdf.net import hosts
-from cdf.settings import SourceOptions
 
 _FLAGS = {
     "audio": "--audio-input",

@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from dataclasses import replace
 
-from cdf.stream import Block
+from cdf.model.stream import Block
 
 _MOST_S = 3.0  # a consumer may pause this long and lose nothing
 _MOST_BYTES = 1 << 27

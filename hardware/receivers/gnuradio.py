@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from zmq.utils.monitor import recv_monitor_message
 
 from cdf.files.facts import Facts, describe
-from cdf.settings import SourceOptions
-from cdf.stream import Source, StreamInfo
+from cdf.model.settings import SourceOptions
+from cdf.model.stream import Source, StreamInfo
 
 from . import address, tuning
 from .link import POLL_S, Fault, Link, Loss, Piece, now_s

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from cdf.errors import InputError
-from cdf.settings import SourceOptions
-from cdf.stream import Source
-from cdf.units import format_frequency
+from cdf.base.errors import InputError
+from cdf.base.units import format_frequency
+from cdf.model.settings import SourceOptions
+from cdf.model.stream import Source
 
 from . import address, operacake, tuning
 from .link import Alive, Fault, Link, Loss, Piece, now_s

@@ -6,7 +6,7 @@ from collections.abc import Generator
 from contextlib import closing
 from typing import Any
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
 
 from .frames import FACTS, HEAD, LOSS, REFUSAL
 from .link import Fault, Loss, Piece, now_s

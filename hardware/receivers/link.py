@@ -8,7 +8,7 @@ import time
 from collections.abc import Generator
 from dataclasses import dataclass, field
 
-from cdf.stream import StreamInfo
+from cdf.model.stream import StreamInfo
 
 POLL_S = 0.05
 

@@ -5,8 +5,8 @@ import threading
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 
-from cdf.errors import InputError
-from cdf.stream import Block, Event, Idle, Source, StreamInfo
+from cdf.base.errors import InputError
+from cdf.model.stream import Block, Event, Idle, Source, StreamInfo
 
 from .backlog import Backlog
 from .link import POLL_S, Alive, Fault, Link, Loss, Piece, now_s

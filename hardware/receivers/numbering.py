@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from msgspec.structs import replace
 
-from cdf.stream import Block, StreamInfo
+from cdf.model.stream import Block, StreamInfo
 
 from .link import Piece, now_s
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from cdf.array.model import ALL_OFF, Array
-from cdf.errors import InputError
+from cdf.array.geometry import ALL_OFF, Array
+from cdf.base.errors import InputError
 
 _PORTS = ("A1", "A2", "A3", "A4", "B1", "B2", "B3", "B4")
 _MOST_ENTRIES = 16

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import closing, suppress
 
-from cdf.errors import InputError
+from cdf.base.errors import InputError
 
 from .link import POLL_S, Fault, now_s
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from cdf.errors import InputError
-from cdf.settings import SourceOptions
-from cdf.stream import StreamInfo
-from cdf.units import format_frequency
+from cdf.base.errors import InputError
+from cdf.base.units import format_frequency
+from cdf.model.settings import SourceOptions
+from cdf.model.stream import StreamInfo
 
 from . import address, tuning
 

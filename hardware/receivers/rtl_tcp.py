@@ -9,9 +9,9 @@ import struct
 from collections.abc import Generator
 from contextlib import ExitStack, suppress
 
-from cdf.settings import SourceOptions
-from cdf.stream import Source
-from cdf.units import format_frequency
+from cdf.base.units import format_frequency
+from cdf.model.settings import SourceOptions
+from cdf.model.stream import Source
 
 from . import address
 from .link import POLL_S, Fault, Link, Piece, now_s

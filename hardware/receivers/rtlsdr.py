@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 
-from cdf.settings import SourceOptions
-from cdf.stream import Source
+from cdf.model.settings import SourceOptions
+from cdf.model.stream import Source
 
 from . import address
 from .link import Fault, Link, Piece

@@ -6,10 +6,10 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from cdf.errors import InputError
-from cdf.settings import MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
-from cdf.stream import Source, StreamInfo
-from cdf.units import format_frequency
+from cdf.base.errors import InputError
+from cdf.base.units import format_frequency
+from cdf.model.settings import MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
+from cdf.model.stream import Source, StreamInfo
 
 from . import address, helper, tuning
 from .link import Fault, Link, Piece

@@ -3,9 +3,9 @@
 from contextlib import closing
 from typing import Any
 
-from cdf.errors import InputError
-from cdf.settings import SourceOptions
-from cdf.stream import Source, StreamInfo
+from cdf.base.errors import InputError
+from cdf.model.settings import SourceOptions
+from cdf.model.stream import Source, StreamInfo
 
 from . import address, helper
 from .link import Link

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from cdf.array.model import Array
+from cdf.array.geometry import Array
+from cdf.base.errors import InputError
+from cdf.base.units import format_frequency
 from cdf.dsp import channel
-from cdf.errors import InputError
-from cdf.settings import DEFAULT_BANDWIDTH_HZ, SourceOptions
-from cdf.stream import StreamInfo
-from cdf.units import format_frequency
+from cdf.model.settings import DEFAULT_BANDWIDTH_HZ, SourceOptions
+from cdf.model.stream import StreamInfo
 
 _FLAT_SHARE = 0.375  # of the rate, on each side of the centre: the HackRF's filter, which is the narrowest
 _CROWDED_HZ = 50e3

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from cdf.array.model import ALL_OFF, Array
-from cdf.errors import InputError
+from cdf.array.geometry import ALL_OFF, Array
+from cdf.base.errors import InputError
 
 PORTS = 8
 

@@ -7,8 +7,8 @@ starts it, so neither USB nor the garbage collector can move an edge.
 import math
 from dataclasses import dataclass
 
-from cdf.array.model import ALL_OFF, Array
-from cdf.errors import InputError
+from cdf.array.geometry import ALL_OFF, Array
+from cdf.base.errors import InputError
 
 from .chips import PORTS, Chip, find_chip
 

@@ -11,12 +11,12 @@ import msgspec
 import pytest
 
 import cdf
-from cdf.array.model import load_array
+from cdf.array.geometry import load_array
 from cdf.cli import _options, _parsers, main
+from cdf.model.records import Report
+from cdf.model.stream import Block, End
 from cdf.net import frames
 from cdf.net.sockets import Publisher, Subscriber
-from cdf.records import Report
-from cdf.stream import Block, End
 from support import bearings, free_port, wait_for
 
 RELEASE = Path(__file__).with_name("1085720")
@@ -106,7 +106,7 @@ def test_a_design_has_the_same_figures(capsys):
 
 @pytest.mark.parametrize("command", INTERFACE["flags"])
 def test_every_flag_is_still_taken(command):
-    actions = {flag: action for action in _parsers()[1][command]._actions for flag in action.option_strings}  # noqa: SLF001
+    actions = {flag: action for action in _parsers()[1][command]._actions for flag in action.option_strings}
     for flag, takes in INTERFACE["flags"][command].items():  # its choices, or whether it takes a value
         assert (actions[flag].nargs != 0) == bool(takes)
         assert isinstance(takes, bool) or set(takes) <= set(actions[flag].choices)

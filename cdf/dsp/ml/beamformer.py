@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.steering import electrical_rad, steering
+from cdf.base.units import wrap
 from cdf.dsp.estimate import Setup
 from cdf.dsp.ml.first_guess import Guess
 from cdf.dsp.ml.response import Response
 from cdf.dsp.plane_wave import LEAST_COS_ELEVATION, PlaneWaveFit, Wave
-from cdf.records import AMBIGUOUS, MULTIPATH
-from cdf.units import wrap
+from cdf.model.records import AMBIGUOUS, MULTIPATH
 
 _IMPERFECTION = 0.012  # rms in level and phase that filters and edges leave on a perfect array
 _POOR_FIT = 0.03  # of the power, unexplained by one wave: a reflection at −15 dB
@@ -27,7 +27,7 @@ _DECISIVE = 9.0  # in log-likelihood
 
 
 @dataclass(frozen=True)
-class Reading:
+class WaveFit:
     bearing_deg: float
     sigma_deg: float
     elevation_deg: float | None
@@ -107,7 +107,7 @@ class Beamformer:
             vector = self.heard_from(wave.direction)
         return math.degrees(wave.bearing_rad)
 
-    def read(self, response: Response, timing_sigma_slots: float) -> Reading | None:
+    def read(self, response: Response, timing_sigma_slots: float) -> WaveFit | None:
         """None for a signal that is the same at every aerial, such as a spur inside the receiver."""
         wave, rival, values = self.wave(response.phasors)
         if wave.cos_elevation < LEAST_COS_ELEVATION:
@@ -140,7 +140,7 @@ class Beamformer:
             math.degrees(math.acos(min(1, max(0, wave.cos_elevation + d)))) for d in (spread, 0, -spread)
         )
         elevation_deg = middle if high - low < _WIDEST_ELEVATION_DEG else None
-        return Reading(
+        return WaveFit(
             math.degrees(wave.bearing_rad),
             math.degrees(sigma_rad),
             elevation_deg,

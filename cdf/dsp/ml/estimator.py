@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cdf.base.units import wrap
 from cdf.dsp.change import CHANGE_RAD
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
@@ -13,8 +14,7 @@ from cdf.dsp.ml.beamformer import Beamformer
 from cdf.dsp.ml.covariance import slot_covariance, switch_is_fast
 from cdf.dsp.ml.meter import Meter, Stretch
 from cdf.dsp.ml.separate import separator_for
-from cdf.records import AMBIGUOUS
-from cdf.units import wrap
+from cdf.model.records import AMBIGUOUS
 
 _PLAIN_SNR_DB = 10.0  # with less, noise matters more than the paths do
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.steering import electrical_rad
+from cdf.base.errors import InputError
 from cdf.dsp.change import find_change
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
@@ -17,7 +18,6 @@ from cdf.dsp.ml.first_guess import Guess, Guesser
 from cdf.dsp.ml.response import Response, Stream
 from cdf.dsp.ml.slicer import Slicer
 from cdf.dsp.squelch import TUNING_ROOM, Squelch
-from cdf.errors import InputError
 
 _MOST_VALUES = 1 << 21  # slots × cells held at once; a longer stretch is taken in pieces
 _MANY_CYCLES = 200

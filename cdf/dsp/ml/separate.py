@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.steering import bearing_rad, horizon
+from cdf.base.errors import InputError
+from cdf.base.units import format_frequency
 from cdf.dsp.estimate import Estimate, Setup
 from cdf.dsp.ml.beamformer import Beamformer
 from cdf.dsp.ml.covariance import WIDEST_SIGNAL, slot_covariance, switch_is_fast
 from cdf.dsp.ml.meter import Meter, Stretch
 from cdf.dsp.plane_wave import LEAST_COS_ELEVATION
-from cdf.errors import InputError
-from cdf.records import MULTIPATH
-from cdf.units import format_frequency
+from cdf.model.records import MULTIPATH
 
 _LEAST_SHARE = 0.005  # of the power, for a further transmitter
 _LEAST_GAIN = 2.5  # by which a further transmitter must cut what is unexplained

@@ -9,14 +9,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.array.model import Array
+from cdf.array.geometry import Array
 from cdf.array.steering import electrical_rad
-from cdf.dsp.comparator import linear_law
-from cdf.dsp.discriminator import limit
 from cdf.dsp.dwells import edge_products
 from cdf.dsp.estimate import Setup
 from cdf.dsp.plane_wave import Wave
+from cdf.dsp.systems.comparator import linear_law
 from cdf.dsp.systems.delays import Delays, delays_serve
+from cdf.dsp.systems.discriminator import limit
 from cdf.dsp.systems.verdict import Reader
 from cdf.theory.adcock import goniometer_rad
 

@@ -10,16 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from cdf.array.model import Array
+from cdf.array.geometry import Array
+from cdf.base.units import wrap
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing, dwell_cells
 from cdf.dsp.estimate import Estimate, Setup
 from cdf.dsp.systems.delays import Delays
-from cdf.dsp.timing.clock import MOST_CLOCK_ERROR
 from cdf.dsp.timing.edges import sight_edges, timing_of
+from cdf.dsp.timing.signal_clock import MOST_CLOCK_ERROR
 from cdf.dsp.windows import Window
-from cdf.records import RELATIVE, RESYNC
-from cdf.units import wrap
+from cdf.model.records import RELATIVE, RESYNC
 
 _LEAST_DEPTH, _MOST_DEPTH = 0.2, 0.4  # a reflection's ripple is less; a tone at the same rate may make it more
 _MOST_WANDER = 0.06  # in depth, from one quarter of a window to another

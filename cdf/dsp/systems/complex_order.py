@@ -14,7 +14,7 @@ at twice the fundamental; the limiter removes it in any case.
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.array.model import Array
+from cdf.array.geometry import Array
 from cdf.array.steering import electrical_rad
 from cdf.dsp.estimate import Setup
 from cdf.dsp.plane_wave import Wave

@@ -8,10 +8,10 @@ the axes of the scale cannot slip round as a ring's can.
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.array.model import Array, spans_plane
-from cdf.dsp.comparator import bearing_of, linear_law
+from cdf.array.geometry import Array, spans_plane
 from cdf.dsp.estimate import Setup
 from cdf.dsp.plane_wave import Wave
+from cdf.dsp.systems.comparator import bearing_of, linear_law
 from cdf.dsp.systems.pairs import Pairs
 from cdf.dsp.systems.verdict import Reader
 

@@ -5,15 +5,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.array.model import Array, spans_plane
+from cdf.array.geometry import Array, spans_plane
 from cdf.array.steering import electrical_rad, steering
 from cdf.dsp.channel import Baseband
-from cdf.dsp.comparator import MOST_REPETITIVE_RAD
-from cdf.dsp.discriminator import Discriminator, limit
 from cdf.dsp.dwells import Timing, edge_steps, unblurred_cells
 from cdf.dsp.estimate import Estimate, Setup
 from cdf.dsp.plane_wave import PlaneWaveFit, Wave
 from cdf.dsp.squelch import Squelch
+from cdf.dsp.systems.comparator import MOST_REPETITIVE_RAD
+from cdf.dsp.systems.discriminator import Discriminator, limit
 from cdf.dsp.systems.reading import Reading
 from cdf.dsp.systems.verdict import Judge, Reader
 

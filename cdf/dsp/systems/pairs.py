@@ -13,21 +13,21 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from cdf.array.model import Array, Second
+from cdf.array.geometry import Array, Second
 from cdf.array.steering import electrical_rad, steering
+from cdf.base.errors import InputError
+from cdf.base.units import format_frequency
 from cdf.dsp.channel import Baseband, Channel
-from cdf.dsp.discriminator import limit
 from cdf.dsp.dwells import Timing, cell_dwells, edge_steps, unblurred_cells
 from cdf.dsp.estimate import Estimate, Setup
 from cdf.dsp.peak import peak_offset
 from cdf.dsp.plane_wave import Wave
 from cdf.dsp.systems.coherence import CoherenceSquelch
+from cdf.dsp.systems.discriminator import limit
 from cdf.dsp.systems.reading import Reading
 from cdf.dsp.systems.verdict import Judge, Reader
-from cdf.errors import InputError
-from cdf.records import AMBIGUOUS
-from cdf.stream import StreamInfo
-from cdf.units import format_frequency
+from cdf.model.records import AMBIGUOUS
+from cdf.model.stream import StreamInfo
 
 _IMPERFECTION_RAD = 0.025
 _COHERENT = 0.3

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.comparator import MOST_REPETITIVE_RAD, Comparator, directions
+from cdf.base.errors import InputError
 from cdf.dsp.estimate import Setup
 from cdf.dsp.plane_wave import Wave
+from cdf.dsp.systems.comparator import MOST_REPETITIVE_RAD, Comparator, directions
 from cdf.dsp.systems.verdict import Reader
-from cdf.errors import InputError
 
 
 class Reading:

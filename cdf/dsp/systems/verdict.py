@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.steering import steering
+from cdf.base.units import wrap
 from cdf.dsp.change import CHANGE_RAD, find_change
 from cdf.dsp.dwells import segments, summed
 from cdf.dsp.estimate import Estimate
 from cdf.dsp.plane_wave import LEAST_COS_ELEVATION, PlaneWaveFit
-from cdf.records import AMBIGUOUS, MULTIPATH
-from cdf.units import wrap
+from cdf.model.records import AMBIGUOUS, MULTIPATH
 
 _SEGMENTS = 16
 _LEAST_STRENGTH = 5.5  # of the discriminator's output, in standard deviations of noise

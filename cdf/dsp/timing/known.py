@@ -1,12 +1,12 @@
 """Counting the slots by a transmitter whose bearing is known."""
 
+from cdf.base.units import wrap
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import Estimator
-from cdf.dsp.timing.clock import SignalClock
-from cdf.position.pose import Pose, from_front_deg
-from cdf.records import AMBIGUOUS, RELATIVE, RESYNC
-from cdf.units import wrap
+from cdf.dsp.timing.signal_clock import SignalClock
+from cdf.model.pose import Pose, from_front_deg
+from cdf.model.records import AMBIGUOUS, RELATIVE, RESYNC
 
 _MOST_MISS_DEG = 15.0
 _MOST_TRIES = 10

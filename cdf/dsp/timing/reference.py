@@ -12,17 +12,17 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from cdf.array.model import Array
+from cdf.array.geometry import Array
+from cdf.base.errors import InputError
+from cdf.base.units import wrap
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
 from cdf.dsp.peak import peak_offset
 from cdf.dsp.timing.edges import sight_edges
 from cdf.dsp.timing.fold import Sighting, fold, sight
 from cdf.dsp.windows import Window
-from cdf.errors import InputError
-from cdf.records import RESYNC
-from cdf.stream import StreamInfo
-from cdf.units import wrap
+from cdf.model.records import RESYNC
+from cdf.model.stream import StreamInfo
 
 MOST_RATE_ERROR = 0.1  # the RC oscillator of a simple kit
 _LEAST_PEAK = 80.0  # over the low points of the spectrum near it

@@ -4,9 +4,9 @@ The edges give that delay only up to whole slots. A receiver's delay should be f
 close to the stated place are taken for the stated slot. Any others show that the delay is not short.
 """
 
+from cdf.base.units import wrap
 from cdf.dsp.timing.fold import Sighting
 from cdf.dsp.windows import Window
-from cdf.units import wrap
 
 MOST_DELAY_SLOTS = 0.25
 _MIMICKED_SLOTS = 0.45  # strong signals on both sides of the channel can mimic edges half a slot out

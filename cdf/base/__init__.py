@@ -1,0 +1,1 @@
+"""Errors, quantities as people type them, and reading documents."""

@@ -1,0 +1,203 @@
+"""Reading the small TOML and JSON files that describe arrays, scenes and recordings."""
+
+import codecs
+import difflib
+import json
+import math
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+import msgspec.inspect
+
+from cdf.base.errors import InputError, file_errors
+
+T = TypeVar("T")
+
+MAX_TOML_BYTES = 1 << 20
+
+_TYPOGRAPHY = str.maketrans("“”„‘’−–", '"""\'\'--', "\u200b\ufeff")
+_BOOLEAN = re.compile(r"= *(true|false)\b", re.IGNORECASE)
+_TOML_SLIPS = (
+    (r'"[^"]*\\', "write a path with / in place of \\, or in 'single quotes'"),
+    (r"= *0\d", "leave out the 0 before a number"),
+    (r"= *[-+]?\d+\.\d+ *, *[-+]?\d", "put a list in [brackets]"),
+    (r"= *[-+]?\d+,\d", "write decimals with a point, not a comma, and a list in [brackets]"),
+    (r";", "part a list with commas, write decimals with a point, and begin a comment with #"),
+    (r"= *[-+]?[\d.]+(e[-+]?\d+)? *[^\d\s.e]", "leave out the unit, which the key's name gives"),
+    (r"= *[-+]?\.\d", "put a 0 before the point"),
+    (r"= *[A-Za-z]", 'put a word in "quotes"'),
+    (r"^[^=\[]+$", "write each line as key = value, and begin a title or comment with #"),
+)
+
+
+class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    """A table in a file that people write, where an unknown key is a slip and not an extension."""
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    with file_errors("read", path), path.open("rb") as file:
+        return decode_text(file.read(max_bytes + 1), max_bytes, path)
+
+
+def decode_text(raw: bytes, max_bytes: int, path: Path) -> str:
+    """UTF-8 or UTF-16, with any line ends, and less a Markdown fence that was pasted with it.
+
+    Every key, word and number that cdf reads is ASCII, so a Windows code page need not be guessed: its letters
+    turn to U+FFFD, harmless in a comment and refused anywhere else.
+    """
+    if len(raw) > max_bytes:
+        raise InputError(f"{path} is larger than the {max_bytes >> 20} MiB allowed; is it the right file?")
+    if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"{\\rtf")):
+        raise InputError(f"{path} is a spreadsheet's or word processor's own file; save it as CSV or plain text")
+    if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        encoding = "utf-16"
+    else:
+        encoding = "utf-16-le" if raw[1:2] == b"\0" else "utf-16-be" if raw[:1] == b"\0" else "utf-8-sig"
+    text = raw.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
+    return re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE)
+
+
+def plain_text(text: str) -> str:
+    """Undo what word processors and web pages do: curly quotes, true minus signs, odd spaces, wide letters."""
+    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Keys come back in lower case."""
+    text = read_text(path, MAX_TOML_BYTES)
+    try:
+        try:
+            document = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:  # only now, since tidying would also change a file's name in a string
+            text = _BOOLEAN.sub(lambda match: match[0].lower(), plain_text(text))
+            document = tomllib.loads(text)
+        lowered: dict[str, Any] = _lower_keys(document, path)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}{_toml_cure(text, str(error))}") from error
+    return lowered
+
+
+def _lower_keys(node: Any, path: Path) -> Any:
+    if isinstance(node, list):
+        return [_lower_keys(child, path) for child in node]
+    if not isinstance(node, dict):
+        return node
+    lowered = {}
+    for key, child in node.items():
+        if key.lower() in lowered:
+            raise InputError(f"{path}: {key.lower()!r} is given twice, in different letter case; remove one")
+        lowered[key.lower()] = _lower_keys(child, path)
+    return lowered
+
+
+def _toml_cure(text: str, message: str) -> str:
+    place = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
+    line = line.partition("#")[0].strip()[:200]
+    return next((f"; {cure}" for pattern, cure in _TOML_SLIPS if re.search(pattern, line)), "")
+
+
+def read_json(path: Path, max_bytes: int) -> Any:
+    return parse_json(read_text(path, max_bytes), path)
+
+
+def parse_json(text: str, path: Path) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON ({error}); it may be truncated") from error
+
+
+def require_version(path: Path, found: object, readable: int) -> None:
+    if found != readable:
+        raise InputError(f"{path} is version {found} and this cdf reads version {readable}; update cdf")
+
+
+def convert(document: Any, kind: type[T], origin: Path | str) -> T:
+    """Check a parsed document against its type; an error names the file and the key."""
+    for key, value in _numbers(document, ""):
+        if not math.isfinite(value):
+            raise InputError(f"{origin}: {key} is {value}; it must be a finite number")
+    try:
+        with suppress(msgspec.ValidationError):
+            return msgspec.convert(document, kind)
+        return msgspec.convert(_lower_words(document, msgspec.inspect.type_info(kind)), kind)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{origin}: {_explain(str(error), kind)}") from error
+
+
+def _lower_words(node: Any, kind: msgspec.inspect.Type | None) -> Any:
+    """The document with each word that is one of a fixed few, such as "Blank", spelt as the type has it."""
+    if isinstance(node, dict):
+        fields = _table(kind)
+        return {key: _lower_words(child, fields[key]) if key in fields else child for key, child in node.items()}
+    if isinstance(node, list):
+        return [_lower_words(child, kind) for child in node]
+    if isinstance(node, str):
+        word = plain_text(node).strip().lower()
+        choices = kind.types if isinstance(kind, msgspec.inspect.UnionType) else [kind]
+        if any(isinstance(choice, msgspec.inspect.LiteralType) and word in choice.values for choice in choices):
+            return word
+    return node
+
+
+def _numbers(node: Any, key: str) -> Iterator[tuple[str, float]]:
+    if isinstance(node, float):
+        yield key, node
+    elif isinstance(node, dict):
+        for name, child in node.items():
+            yield from _numbers(child, f"{key}.{name}".lstrip("."))
+    elif isinstance(node, list):
+        for child in node:
+            yield from _numbers(child, key)
+
+
+def _explain(message: str, kind: type) -> str:
+    """Reword msgspec's "<cause> - at `$.<path>`" for someone editing the file."""
+    cause, _, place = message.partition(" - at `$.")
+    place = place.rstrip("`")
+    inside = f" in [{place}]" if place else ""
+    if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
+        keys = list(_fields(kind, place))
+        close = difflib.get_close_matches(unknown[1].lower(), keys, n=1)
+        cure = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(keys)}"
+        return f"unknown key {unknown[1]!r}{inside}; {cure}"
+    if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
+        return f"{missing[1]!r} is missing{inside}; add it"
+    if cause.startswith("Invalid enum value"):
+        parent, _, name = place.rpartition(".")
+        field = _fields(kind, parent).get(name)
+        if isinstance(field, msgspec.inspect.LiteralType):
+            return f"{place} cannot be {cause[19:]}; use one of {', '.join(map(str, field.values))}"
+    cause = cause.replace(" | null", "").replace("Expected", "expected").replace("`", "")
+    if cause == "expected array, got object":
+        cause += f"; write [[{place}]], with double brackets"
+    if re.fullmatch(r"expected (int|float|bool), got str", cause):
+        cause += "; write it with no quotes and no unit"
+    return f"{place}: {cause}" if place else cause
+
+
+def _fields(kind: type, place: str) -> dict[str, msgspec.inspect.Type]:
+    """The keys, with their types, of the table that a path such as `emitter[0].reflection[1]` names."""
+    fields = _table(msgspec.inspect.type_info(kind))
+    for name in re.findall(r"[A-Za-z_][\w:]*", place):
+        fields = _table(fields.get(name))
+    return fields
+
+
+def _table(node: msgspec.inspect.Type | None) -> dict[str, msgspec.inspect.Type]:
+    if isinstance(node, msgspec.inspect.CollectionType):
+        return _table(node.item_type)
+    if isinstance(node, msgspec.inspect.UnionType):
+        return {name: field for member in node.types for name, field in _table(member).items()}
+    if isinstance(node, msgspec.inspect.StructType):
+        return {field.encode_name: field.type for field in node.fields}
+    return {}

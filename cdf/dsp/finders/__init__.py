@@ -1,0 +1,1 @@
+"""The stages for IQ and for audio, put together, and the methods by name."""

@@ -1,0 +1,129 @@
+"""From what a method hears in a window to its report."""
+
+from collections.abc import Sequence
+
+from cdf.array.geometry import preset_names
+from cdf.base.errors import InputError
+from cdf.base.units import compass_deg
+from cdf.dsp.analysis import Analysis, Tap
+from cdf.dsp.estimate import USELESS_DEG, VAGUE_DEG, Estimate
+from cdf.dsp.windows import Window
+from cdf.model.records import AMBIGUOUS, FLAGS, GAP, OVERLOAD, RELATIVE, RESYNC, Bearing, Lock, Report
+from cdf.model.settings import Settings
+from cdf.model.stream import StreamInfo, array_in_use, window_in_use_s
+
+LEAST_DWELL_SAMPLES = 2
+LEAST_CYCLES = 8
+_MOST_WINDOW_SAMPLES = 1 << 25  # of the source
+
+
+class Finder:
+    """What IQ and audio have in common: the checks on the set-up, the flags and the records."""
+
+    _method: str
+    _frequencies_hz: Sequence[float | None]
+
+    def __init__(self, info: StreamInfo, settings: Settings) -> None:
+        array = array_in_use(settings, info)
+        if array is None:
+            presets = ", ".join(preset_names())
+            raise InputError(f"this source does not describe its aerials; give --array a file or a preset ({presets})")
+        self._array = array
+        self.window_s = window_in_use_s(settings, info)
+        if settings.known_bearing_deg is not None and array.switch.sync in ("reference", "beacon"):
+            raise InputError(
+                "--known-bearing counts the slots, which the reference already does; "
+                "to correct the bearings, use `cdf calibrate`"
+            )
+        self._station_name = settings.station_name
+        self._channel_names: dict[float | None, str] = dict(settings.channel_names)
+        self._notes: list[str] = []
+        self._standing_flags: set[str] = set()
+        least_hz = LEAST_DWELL_SAMPLES * len(array.sequence) * (array.switch.rotation_hz or 0)
+        if array.aerials.moving and info.sample_rate_hz < least_hz:
+            raise InputError(f"an aerial that moves so fast needs {least_hz:.6g} S/s; raise the sample rate or slow it")
+        if not info.is_audio and array.dwell_s(info.sample_rate_hz) * info.sample_rate_hz < LEAST_DWELL_SAMPLES:
+            self._standing_flags.add(AMBIGUOUS)
+            self._notes.append(
+                f"with under {LEAST_DWELL_SAMPLES} samples a dwell the receiver's filter mixes the aerials, so every "
+                "bearing is flagged; slow the switch or raise the sample rate"
+            )
+        self._said: set[str] = set()
+        cycle_s = array.dwell_s(info.sample_rate_hz) * len(array.sequence)
+        if self.window_s < LEAST_CYCLES * cycle_s * (1 - 1e-9):
+            raise InputError(
+                f"a window of {self.window_s:g} s holds fewer than {LEAST_CYCLES} turns of the switch; "
+                f"set --window to {LEAST_CYCLES * cycle_s * 1.005:.3g} or more"
+            )
+        if self.window_s * info.sample_rate_hz > _MOST_WINDOW_SAMPLES:
+            most_s = _MOST_WINDOW_SAMPLES / info.sample_rate_hz
+            raise InputError(f"at this sample rate a window can last {most_s:.2g} s at most; shorten --window")
+
+    def process(self, window: Window, tap: Tap | None = None) -> Report:
+        analysis = self._listen(window)
+        if tap:
+            tap(analysis)
+        timing = analysis.timing
+        flags = self._standing_flags.union(timing.flags if timing else ())
+        lock: Lock = (
+            "searching"
+            if timing is None
+            else "resync"
+            if RESYNC in flags
+            else "relative"
+            if RELATIVE in flags
+            else "locked"
+        )
+        if window.gap:
+            flags.add(GAP)
+        if any(analysis.estimates) and window.is_clipped():
+            flags.add(OVERLOAD)
+        bearings = [
+            self._record(window, hz, found, flags)
+            for hz, estimates in zip(self._frequencies_hz, analysis.estimates, strict=True)
+            for found in estimates
+            if found.sigma_deg < USELESS_DEG
+        ]
+        return Report(
+            offset_s=round(window.start_s, 9),
+            duration_s=round(window.duration_s, 9),
+            lock=lock,
+            lost_samples=window.lost_samples,
+            bearings=tuple(bearings),
+            notes=self._new_notes(),
+        )
+
+    def lose_count(self) -> None:
+        """The stream has broken by an unknown number of samples."""
+
+    def _listen(self, window: Window) -> Analysis:
+        raise NotImplementedError
+
+    def _new_notes(self) -> tuple[str, ...]:
+        """Notes that have not been given before; ones that differ only in a figure count as the same."""
+        new = []
+        for note in self._notes:
+            wording = "".join(filter(str.isalpha, note))
+            if wording not in self._said:
+                self._said.add(wording)
+                new.append(note)
+        self._notes.clear()
+        return tuple(new)
+
+    def _record(self, window: Window, frequency_hz: float | None, found: Estimate, flags: set[str]) -> Bearing:
+        flags = flags | found.flags | ({AMBIGUOUS} if found.sigma_deg > VAGUE_DEG else set())
+        start_s, stop_s = found.stretch_s or (window.start_s, window.start_s + window.duration_s)
+        return Bearing(
+            time=window.info.time_text(start_s),
+            offset_s=round(start_s, 9),
+            duration_s=round(stop_s - start_s, 9),
+            frequency_hz=frequency_hz,
+            bearing_deg=compass_deg(found.bearing_deg, 4),
+            sigma_deg=max(round(found.sigma_deg, 4), 1e-4),
+            elevation_deg=None if found.elevation_deg is None else round(found.elevation_deg, 3),
+            snr_db=round(found.snr_db, 1),
+            method=self._method,
+            flags=tuple(flag for flag in FLAGS if flag in flags),
+            station=self._station_name,
+            channel=self._channel_names.get(frequency_hz),
+        )

@@ -1,0 +1,254 @@
+"""Switch timing read from the signal itself: the `clocked`, `blank` and `free` modes.
+
+Timing has two parts. The edges say where slots begin. The count says which slot is the first, and comes from
+the sample clock, the all-off slot, a known transmitter, or a signal that stays the same across a slip.
+"""
+
+import copy
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cdf.array.geometry import Array
+from cdf.base.errors import InputError
+from cdf.base.units import wrap
+from cdf.dsp.channel import Baseband
+from cdf.dsp.dwells import Timing
+from cdf.dsp.timing.continuity import same_carrier, same_signal_shift
+from cdf.dsp.timing.drift import DriftFilter
+from cdf.dsp.timing.edges import LEAST_SAMPLES_PER_DWELL, sight_edges
+from cdf.dsp.timing.fold import Sighting
+from cdf.dsp.timing.marker import read_marker, sight_dip
+from cdf.dsp.timing.start import LooseStart
+from cdf.dsp.windows import Window
+from cdf.model.records import RELATIVE, RESYNC
+from cdf.model.stream import StreamInfo
+
+MOST_CLOCK_ERROR = 300e-6  # the 200 ppm that a free switch is allowed, and the receiver's own error
+_CLOCK_WANDER = 0.3e-6  # after one second; a bare crystal in a draught
+_COASTING_SLOTS = 0.12  # when the edges' place is less sure than this, the count is lost
+_SLIP_SLOTS = 0.03
+FIRST_SIGHT_SLOTS = 0.08  # a receiver's own delay, which a clocked switch is forgiven once
+FAINT_SLIP_SLOTS = 0.012
+_AS_STATED_SLOTS = 0.004
+_STATED_SIGMA_SLOTS = 0.02
+_MEMORY_WINDOWS = 4
+
+
+@dataclass(frozen=True)
+class _Sure:
+    """A window whose timing was in no doubt."""
+
+    number: int
+    baseband: Baseband
+    timing: Timing
+    seen: Sighting
+
+
+class SignalClock:
+    def __init__(self, array: Array, info: StreamInfo, notes: list[str]) -> None:
+        sample_rate_hz = info.sample_rate_hz
+        self._sync = array.switch.sync
+        self._live = array.live
+        self._has_marker = array.has_marker
+        self._dwell_s = array.dwell_s(sample_rate_hz)
+        self._per_dwell = self._dwell_s * sample_rate_hz
+        self._stated_lag = array.switch.offset_samples / self._per_dwell
+        self.notes = notes  # for the operator
+        self.counted = self._sync == "clocked"  # whether the first slot is known
+        self.sees_edges = False  # in the latest window
+        if self._sync == "clocked":
+            self._most_drift = 0.0
+            self._filter = DriftFilter(self._stated_lag, _STATED_SIGMA_SLOTS, 0.0, 0.0)
+        else:
+            self._most_drift = MOST_CLOCK_ERROR / self._dwell_s
+            self._filter = DriftFilter(0.0, 1.0, self._most_drift, _CLOCK_WANDER / self._dwell_s)
+        if self._per_dwell < LEAST_SAMPLES_PER_DWELL:
+            cause = f"a dwell of {self._per_dwell:.2g} samples is too short to see the switching edges"
+            if self._sync != "clocked":
+                raise InputError(f"{cause}; slow the switch or raise the sample rate")
+            self.notes.append(f"{cause}, so silently lost samples will not be noticed")
+        self._start: LooseStart | None = None
+        if info.loose_start and self._sync == "clocked":
+            # An all-off slot gives the count, so nothing is presumed and there is nothing to tell.
+            told = [] if self._has_marker else notes
+            self._start = LooseStart(self._stated_lag, self._per_dwell, len(self._live), told)
+        self._ever_seen = False
+        self._doubts = 0  # sightings at odds with the track since one last agreed with it
+        self._in_doubt = False
+        self._number = 0
+        self._history: deque[_Sure] = deque(maxlen=3)
+
+    @property
+    def wants_count(self) -> bool:
+        """Whether the first slot is unknown, or only presumed."""
+        return not self.counted or bool(self._start and self._start.presumed and not self._has_marker)
+
+    def update(self, window: Window, basebands: Sequence[Baseband]) -> Timing | None:
+        """The timing of this window; None if a free-running switch has not been found."""
+        self._number += 1
+        self._filter.advance(window.middle_s)
+        while self._history and self._number - self._history[0].number > _MEMORY_WINDOWS:
+            self._history.popleft()
+        if self._start:
+            self._start.follow(window)
+            self._in_doubt |= self._start.pending
+        adrift = self._filter.lag_sigma > _COASTING_SLOTS
+        if adrift:
+            self.counted = False
+        best = self._best_sighting(basebands)
+        self.sees_edges = best is not None
+        if best is None:
+            return None if adrift else self._unseen(window, basebands)
+        seen, baseband = best
+        tolerance = _SLIP_SLOTS if self._ever_seen else FIRST_SIGHT_SLOTS + 0.5 / self._per_dwell
+        starting = bool(self._start and self._start.pending)
+        if seen.broken or (starting and not self._take_start(window, seen)):
+            self._in_doubt = True
+            return self._flagged(self._timing(self._filter, window), RESYNC)
+        slipped = not adrift and not starting and not self._filter.expects(seen, tolerance)
+        if slipped and not self._follow_slip(window, baseband, seen):
+            return self._flagged(self._timing(self._restarted(seen), window), RESYNC)
+        if slipped and self._start:
+            self._start.slipped = True
+        if adrift or starting or not self._ever_seen:
+            self._filter.restart(seen)
+        elif not slipped:
+            self._filter.update(seen)
+        self._ever_seen, self._in_doubt, self._doubts = True, False, 0
+        sure = not self._has_marker or self._check_marker(window, baseband)
+        timing = self._timing(self._filter, window)
+        self._history.append(_Sure(self._number, baseband, timing, seen))
+        return self._flagged(timing) if sure and not slipped else self._flagged(timing, RESYNC)
+
+    def explains_jump(self) -> bool:
+        """Whether lost samples are why a bearing has just jumped. If so the count is lost.
+
+        A loss of whole slots, or nearly, leaves the edges in place but hands each aerial's phase to another.
+        """
+        if self._has_marker or not self.counted or not self._history or self._history[-1].number != self._number:
+            return False
+        *earlier, latest = self._on_channel(self._history[-1].baseband)
+        now = latest.baseband, latest.timing
+        for heard in earlier:
+            then = heard.baseband, heard.timing
+            expected = heard.seen.lag + self._filter.drift * (latest.seen.time_s - heard.seen.time_s)
+            least = max(FAINT_SLIP_SLOTS, 2 * (latest.seen.lag_sigma + heard.seen.lag_sigma))
+            edges_moved = abs(wrap(latest.seen.lag - expected, 1)) > least
+            if (edges_moved or same_carrier(then, now)) and same_signal_shift(
+                then, now, 0.05 if edges_moved else 0.002
+            ):
+                self.notes.append(
+                    "a steady signal jumped by whole aerials, so samples seem to have been lost; "
+                    "bearings are relative until a known transmitter fixes them (--known-bearing)"
+                )
+                self.lose_count()
+                return True
+        return False
+
+    def recount(self, slots: int) -> None:
+        """Take the first slot to be this many later than supposed, on the word of a known transmitter."""
+        self._filter.shift(slots)
+        self._history.clear()
+        self.counted = True
+        if self._start:
+            self._start.confirm(self._filter.lag)
+
+    def lose_count(self) -> None:
+        """The stream has broken by an unknown number of samples."""
+        self._history.clear()
+        self.counted = False
+
+    def _best_sighting(self, basebands: Sequence[Baseband]) -> tuple[Sighting, Baseband] | None:
+        """Every channel shares the one switch, so the clearest speaks for all."""
+        found = [(seen, band) for band in basebands if (seen := sight_edges(band, self._most_drift, self._dwell_s))]
+        if not found and self._has_marker and self._sync != "clocked":
+            found = [(seen, band) for band in basebands if (seen := sight_dip(band, self._live, self._most_drift))]
+        return max(found, key=lambda pair: pair[0].strength, default=None)
+
+    def _unseen(self, window: Window, basebands: Sequence[Baseband]) -> Timing:
+        """Too little signal to show the edges: carry on by the clock."""
+        timing = self._timing(self._filter, window)
+        unconfirmed = self._sync == "blank" and not any(
+            read_marker(baseband, timing, self._live).shifts == {0} for baseband in basebands
+        )
+        return self._flagged(timing, RESYNC) if self._in_doubt or unconfirmed else self._flagged(timing)
+
+    def _take_start(self, window: Window, seen: Sighting) -> bool:
+        """Go back to the slot that the switch starts in, for the edges to be measured from there."""
+        assert self._start
+        if not self._start.accepts(seen):
+            return False
+        self.counted = self.counted and self._start.keeps_count(seen)
+        self._filter = DriftFilter(self._start.lag, _STATED_SIGMA_SLOTS, 0.0, 0.0)
+        self._filter.advance(window.middle_s)
+        self._history.clear()
+        return True
+
+    def _follow_slip(self, window: Window, baseband: Baseband, seen: Sighting) -> bool:
+        """Move to edges that are not where they should be, or decide to wait for more evidence."""
+        moved = self._restarted(seen)
+        miss = self._filter.miss(seen)
+        self._in_doubt = True
+        if not self._has_marker:
+            now = (baseband, self._timing(moved, window))
+            for heard in self._on_channel(baseband):
+                shift = same_signal_shift((heard.baseband, heard.timing), now, likeness=0.002)
+                if shift is not None:
+                    moved.shift(shift)
+                    self._filter = moved
+                    return True
+            # Losing the count is for good, so one sighting is not enough. Nor is any number half a slot
+            # out, which is what strong signals on both sides of the channel can mimic.
+            self._doubts += abs(miss) < 0.45
+            if self._doubts < 2:
+                if self._sync == "clocked" and not self._ever_seen:
+                    self._explain_first_miss(miss)
+                return False
+            if self.counted:
+                self.notes.append(
+                    "the switching edges moved, so samples were lost or the switch is not as its array file "
+                    "says; bearings are relative until a known transmitter fixes them (--known-bearing)"
+                )
+        self._filter = moved
+        self.lose_count()
+        return True
+
+    def _explain_first_miss(self, miss: float) -> None:
+        self.notes.append(
+            f"the switching edges are {miss * self._per_dwell:+.1f} samples from where the array file puts them; "
+            "if that is the receiver's delay, add it to offset_samples"
+        )
+
+    def _check_marker(self, window: Window, baseband: Baseband) -> bool:
+        """Count the slots from the all-off one; False if this window's count is in doubt."""
+        reading = read_marker(baseband, self._timing(self._filter, window), self._live)
+        if len(reading.shifts) == 1:
+            (shift,) = reading.shifts
+            jumped = self.counted and shift != 0
+            self._filter.shift(shift)
+            self.counted = True
+            return not jumped and not reading.broken
+        if 0 not in reading.shifts:
+            self.counted = False
+        # An aerial in a null makes a second dark slot, which is no reason to doubt a count already made.
+        return self.counted and not reading.broken and (len(reading.shifts) == 2 or self._sync == "clocked")
+
+    def _on_channel(self, baseband: Baseband) -> list[_Sure]:
+        return [heard for heard in self._history if heard.baseband.channel is baseband.channel]
+
+    def _restarted(self, seen: Sighting) -> DriftFilter:
+        drift_filter = copy.copy(self._filter)
+        drift_filter.restart(seen)
+        return drift_filter
+
+    def _timing(self, drift_filter: DriftFilter, window: Window) -> Timing:
+        slots, dwell_s = len(self._live), 1 / (1 / self._dwell_s - drift_filter.drift)
+        lag, sigma = drift_filter.lag, drift_filter.lag_sigma
+        if self._sync == "clocked" and abs(wrap(lag - self._stated_lag, 1)) < _AS_STATED_SLOTS + 2 * sigma:
+            lag, sigma = lag - wrap(lag - self._stated_lag, 1), 0.0  # the clock is finer than any measurement
+        position = (window.middle_s / self._dwell_s - lag) % slots
+        return Timing(window.middle_s - position * dwell_s, dwell_s, slots, sigma_slots=sigma)
+
+    def _flagged(self, timing: Timing, *flags: str) -> Timing:
+        return timing.flagged(*flags) if self.counted else timing.flagged(RELATIVE, *flags)

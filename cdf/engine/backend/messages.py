@@ -1,0 +1,200 @@
+"""What a console and its own station say to each other. Bearings go apart from these, as to any subscriber."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdf.array.geometry import Array
+from cdf.model.records import Bearing
+from cdf.model.settings import Settings, SourceOptions
+from cdf.model.stream import StreamInfo, bandwidth_in_use_hz, window_in_use_s
+
+Kind = Literal["nothing", "demo", "recording", "receiver", "stream", "remote"]
+
+
+@dataclass(frozen=True)
+class Open:
+    """Turn to another source. If it is refused, the old one carries on."""
+
+    name: str
+    options: SourceOptions = field(default_factory=SourceOptions)
+    settings: Settings = field(default_factory=Settings)
+    speed: float = 1.0
+    loop: bool = False
+    sound_file: Path | None = None
+    demodulation: str = "auto"
+
+
+@dataclass(frozen=True)
+class Change:
+    """Some fields of `Settings`. If they are refused, the old ones stand."""
+
+    fields: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Play:
+    """For a recording. None leaves a thing as it is."""
+
+    paused: bool | None = None
+    speed: float | None = None
+    loop: bool | None = None
+    from_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Record:
+    path: Path | None  # None stops
+
+
+@dataclass(frozen=True)
+class WriteLog:
+    path: Path | None
+
+
+@dataclass(frozen=True)
+class Listen:
+    on: bool
+
+
+@dataclass(frozen=True)
+class Watch:
+    """The channel that is listened to, calibrated on and scoped; and what is worth working out."""
+
+    channel_hz: float | None = None
+    scope: bool = False
+    methods: bool = False
+
+
+@dataclass(frozen=True)
+class Calibrate:
+    bearing_deg: float
+    path: Path | None  # None gives up
+
+
+@dataclass(frozen=True)
+class FixCount:
+    """The transmitter now on the watched channel is at this bearing, which tells the first aerial."""
+
+    bearing_deg: float
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The demo in the operator's hands: one transmitter, and perhaps a reflection."""
+
+    bearing_deg: float
+    cn0_dbhz: float = 70.0
+    echo_deg: float | None = None
+    echo_db: float = -20.0
+
+
+@dataclass(frozen=True)
+class Direct:
+    stage: Stage | None  # None goes back to the demo's own script
+
+
+class Quit:
+    pass
+
+
+Command = Open | Change | Play | Record | WriteLog | Listen | Watch | Calibrate | FixCount | Direct | Quit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """Sent when it changes, and after every command."""
+
+    request: Open | None = None  # what would open this source again
+    name: str = ""
+    kind: Kind = "nothing"
+    address: str = ""  # of its bearings. Each source has its own, and starts when that has a subscriber.
+    info: StreamInfo | None = None
+    settings: Settings = field(default_factory=Settings)
+    methods: tuple[str, ...] = ()  # that can serve the array, its default first
+    duration_s: float | None = None
+    paused: bool = False
+    ended: bool = False
+    failure: str = ""
+    speed: float = 1.0
+    loop: bool = False
+    recording: Path | None = None
+    logging: Path | None = None
+    listening: bool = False
+    calibrated: float | None = None  # the share of a calibration in hand that is done
+
+    @property
+    def array(self) -> Array | None:
+        return self.settings.array or (self.info.array if self.info else None)
+
+    @property
+    def channels_hz(self) -> tuple[float, ...]:
+        info = self.info
+        own_hz = (info.frequencies_hz or ((info.centre_hz,) if info.centre_hz else ())) if info else ()
+        return tuple(dict.fromkeys(self.settings.frequencies_hz or own_hz))
+
+    @property
+    def bandwidth_hz(self) -> float:
+        return bandwidth_in_use_hz(self.settings, self.info)
+
+    @property
+    def window_s(self) -> float:
+        return window_in_use_s(self.settings, self.info)
+
+    @property
+    def method(self) -> str:
+        if self.is_audio:
+            return "fm-audio"
+        return self.settings.method or next(filter(self.settings.suits, self.methods), "")
+
+    @property
+    def is_audio(self) -> bool:
+        return self.info is not None and self.info.is_audio
+
+
+@dataclass(frozen=True)
+class Said:
+    text: str
+    is_error: bool = False
+    about: Command | None = None  # what was refused
+
+
+@dataclass(frozen=True, eq=False)
+class Glance:
+    """The whole capture, a dozen times a second."""
+
+    offsets_hz: tuple[float, float]  # of the spectrum's ends, from the centre
+    levels_db: NDArray[np.float32]  # against full scale, in each bin
+    floor_db: float
+    clipped: bool
+    position_s: float
+    load: float  # time spent on the signal, over the time that it took to arrive
+    truth_deg: float | None  # of the demo's transmitter, while it is on the air
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The monitor scope. Each curve spans one turn of the switch, with NaN where it has no value."""
+
+    aerials: tuple[int, ...]
+    output: NDArray[np.float64]  # of the discriminator
+    reference: NDArray[np.float64]
+    fundamental: NDArray[np.float64] | None = None
+    # For the phase and its first and second differences: each slot's degrees, and those of the fitted plane wave.
+    steps_deg: tuple[tuple[NDArray[np.float64], NDArray[np.float64]], ...] = ()
+    harmonics: tuple[tuple[int, float, float], ...] = ()  # the order, its size, and 2·|J_m(β)| or zero
+    beta_rad: float = 0.0
+
+
+@dataclass(frozen=True)
+class Compared:
+    """Every method that serves the array, on the same window of the demo."""
+
+    truth_deg: float | None
+    found: dict[str, Bearing | str]  # or why there is none
+
+
+News = Status | Said | Glance | Trace | Compared

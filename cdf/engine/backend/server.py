@@ -1,0 +1,141 @@
+"""The station's loop: obey the console, move the source on a little, and tell what has changed."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+import traceback
+from collections import deque
+from contextlib import closing, suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import zmq
+
+from cdf.base.errors import InputError
+from cdf.engine.backend.client import control_socket
+from cdf.engine.backend.messages import Change, Command, News, Open, Quit, Said, Status, Watch
+from cdf.sources.opening import open_source
+
+if TYPE_CHECKING:
+    from cdf.engine.backend.session import Session
+
+_IDLE_S = 0.1
+_RETUNE = 0.42  # of the sample rate from the centre: beyond this a receiver must move
+_PROBED = ("soapy", "soundcard")  # opening one of these asks the device, which may be the one in use
+
+
+class _Forwarder(logging.Handler):
+    """Receivers warn through the logger, from any thread."""
+
+    def __init__(self, outbox: deque[News]) -> None:
+        super().__init__(logging.WARNING)
+        self._outbox = outbox
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._outbox.append(Said(record.getMessage()))
+
+
+class Server:
+    def __init__(self, root: str) -> None:
+        """`root` is a private ZeroMQ address, under which the console has bound `control`."""
+        self.stopping = False
+        self._root = root
+        self._addresses = (f"{root}/{number}" for number in itertools.count())
+        self._outbox: deque[News] = deque(maxlen=100)
+        self._session: Session | None = None
+        self._watch = Watch()
+        self._told: Status | None = None
+
+    def stop(self) -> None:
+        self.stopping = True
+
+    def run(self) -> None:
+        forwarder = _Forwarder(self._outbox)
+        logging.getLogger("cdf").addHandler(forwarder)
+        with closing(control_socket()) as socket:
+            socket.connect(f"{self._root}/control")
+            try:
+                while not self.stopping:
+                    wait_s = min(_IDLE_S, self._session.wait_s() if self._session else _IDLE_S)
+                    if socket.poll(round(1000 * wait_s)):
+                        while socket.poll(0) and not self.stopping:
+                            self._try(socket.recv_pyobj())
+                        self._told = None  # so that a control which was refused springs back
+                    if self._session:
+                        self._session.step()
+                    self._tell(socket)
+            finally:
+                logging.getLogger("cdf").removeHandler(forwarder)
+                if self._session:
+                    self._session.close()
+
+    def _tell(self, socket: zmq.Socket[bytes]) -> None:
+        status = self._session.status() if self._session else Status()
+        with suppress(zmq.Again):  # a console that has stalled misses glances, and gets the status later
+            if status != self._told:
+                socket.send_pyobj(status, zmq.DONTWAIT)
+                self._told = status
+            while self._outbox:
+                socket.send_pyobj(self._outbox.popleft(), zmq.DONTWAIT)
+
+    def _try(self, command: Command) -> None:
+        try:
+            self._obey(command)
+        except InputError as error:
+            self._outbox.append(Said(str(error), True, command))
+        except Exception as error:
+            traceback.print_exc()
+            self._outbox.append(Said(f"internal error: {error!r}", True, command))
+
+    def _obey(self, command: Command) -> None:
+        session = self._session
+        if isinstance(command, Quit):
+            self.stop()
+        elif isinstance(command, Open):
+            self._open(command)
+        elif isinstance(command, Watch):
+            self._watch = command
+        elif session is None:
+            raise InputError("open a source first")
+        elif isinstance(command, Change) and (request := _reopening(session.status(), command)):
+            self._open(request, carry_on=True)
+        else:
+            session.obey(command)
+        if self._session:
+            self._session.watch(self._watch)
+
+    def _open(self, request: Open, carry_on: bool = False) -> None:
+        """With `carry_on` it is the same source set up afresh, so logging and listening go on."""
+        old = self._session
+        if old and old.kind == "receiver" and request.name.lower().startswith(_PROBED):
+            old.release()
+        source = open_source(request.name, request.options)
+        from cdf.engine.backend.session import Session  # slow to load, and a slip in a name should be told at once
+
+        self._session = Session(request, source, next(self._addresses), self._outbox.append)
+        if old:
+            if carry_on:
+                self._session.outputs.take_over(old.outputs)
+            old.close()
+
+
+def _reopening(status: Status, change: Change) -> Open | None:
+    """What to open, if a change is more than the source can follow while it runs."""
+    if status.request is None or status.kind not in ("demo", "recording", "receiver"):
+        return None
+    settings, options, info = replace(status.request.settings, **change.fields), status.request.options, status.info
+    if status.kind == "recording" and status.duration_s is None:  # a pipe cannot be read again
+        return None
+    outside = (
+        status.kind == "receiver"
+        and info is not None
+        and info.centre_hz is not None
+        and not info.is_audio
+        and any(abs(hz - info.centre_hz) > _RETUNE * info.sample_rate_hz for hz in settings.frequencies_hz)
+    )
+    if not outside and settings.array == status.settings.array:
+        return None
+    centre_hz = None if outside else options.centre_hz
+    options = replace(options, array=settings.array, frequencies_hz=settings.frequencies_hz, centre_hz=centre_hz)
+    return replace(status.request, options=options, settings=settings)

@@ -1,0 +1,262 @@
+"""One open source, and everything that hangs on it."""
+
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from cdf.array.geometry import Array
+from cdf.base.errors import InputError
+from cdf.dsp.analysis import Analysis
+from cdf.dsp.finders.methods import serving
+from cdf.engine.backend import messages as m
+from cdf.engine.backend.calibrating import LISTENING, LOGGING, RECORDING, Calibrating, Outputs
+from cdf.engine.backend.demo import Comparison, LiveDemo
+from cdf.engine.backend.scope import trace
+from cdf.engine.backend.spectrum import Analyser
+from cdf.engine.pipeline import Pipeline
+from cdf.model.records import Report
+from cdf.model.settings import DEFAULT_DIFFERENCES, RECEIVERS, Settings
+from cdf.model.stream import Block, End, Event, Idle, Source, window_in_use_s
+from cdf.net.sockets import Publisher
+from cdf.outputs.sound import require_iq
+from cdf.sources.opening import adapted
+from cdf.sources.player import Player
+
+_GLANCE_S = 0.075
+_LOAD_S = 1.0
+
+
+@lru_cache(maxsize=8)
+def _serving(array: Array, frequency_hz: float, differences: int | None) -> tuple[str, ...]:
+    return tuple(serving(array, frequency_hz, differences or DEFAULT_DIFFERENCES))
+
+
+class Session:
+    def __init__(self, request: m.Open, source: Source, address: str, tell: Callable[[m.News], None]) -> None:
+        self.kind: m.Kind = "stream" if source.live else "recording"
+        self._demo: LiveDemo | None = None
+        if request.name == "demo":
+            self.kind, self._demo = "demo", LiveDemo(request.options.array)
+            source = adapted(self._demo, request.options)
+        elif source.live and request.name.partition(":")[0].lower() in RECEIVERS:
+            self.kind = "receiver"
+        if request.sound_file:
+            require_iq(source.info)
+        self._request, self._source, self._tell = replace(request, sound_file=None), source, tell
+        self._info = source.info
+        self._pipeline = self._new_pipeline(request)
+        self._player = Player(source, request.speed, request.loop, request.settings.method)
+        with ExitStack() as stack:
+            self._publisher = stack.enter_context(closing(Publisher(address)))
+            self.outputs = Outputs(request, tell)
+            stack.pop_all()
+        self._subscribed = False
+        self._on_air = False  # whether the watched channel had a bearing in the latest window
+        self._failure = ""
+        self._watch = m.Watch()
+        self._analyser = Analyser()
+        self._comparison: Comparison | None = None
+        self._calibrating: Calibrating | None = None
+        self._glanced_s = self._traced_s = self._busy_s = self._signal_s = self._load = 0.0
+
+    def status(self) -> m.Status:
+        player, paths, settings = self._player, self.outputs.paths, self._pipeline.settings
+        status = m.Status(
+            request=replace(self._request, settings=self._settings_afresh(), speed=player.speed, loop=player.loop),
+            name=self._source.name,
+            kind=self.kind,
+            address=self._publisher.address,
+            info=self._info,
+            settings=settings,
+            duration_s=self._source.duration_s if player.can_seek else None,
+            paused=player.paused,
+            ended=player.ended,
+            failure=self._failure or self._pipeline.refusal,
+            speed=player.speed if self.kind == "recording" else 1.0,
+            loop=player.loop,
+            recording=paths.get(RECORDING),
+            logging=paths.get(LOGGING),
+            listening=LISTENING in paths,
+            calibrated=self._calibrating.done if self._calibrating else None,
+        )
+        if status.array is None or not status.channels_hz or status.is_audio:
+            return status
+        return replace(status, methods=_serving(status.array, max(status.channels_hz), settings.differences))
+
+    def wait_s(self) -> float:
+        return self._player.wait_s() if self._subscribed else 0.01
+
+    def step(self) -> None:
+        self._subscribed = self._subscribed or self._publisher.has_subscriber(0)
+        if self.wait_s() > 0.001:
+            return
+        try:
+            self._take(self._player.read())
+        except Exception as error:  # a frozen pointer must not pass for a live one
+            if not isinstance(error, InputError):
+                traceback.print_exc()
+            self._failure = str(error) if isinstance(error, InputError) else f"internal error: {error!r}"
+            self._player.ended, self._calibrating = True, None
+            self._player.release()
+            self._publisher.send(End())
+            self._tell(m.Said(self._failure, is_error=True))
+
+    def watch(self, watch: m.Watch) -> None:
+        self._watch = watch
+        self._comparison = self._comparison if watch.methods else None
+
+    def obey(self, command: m.Command) -> None:
+        if self.kind == "remote" and not isinstance(command, m.WriteLog):
+            raise InputError("a remote station sends only its bearings; change it where it runs")
+        if isinstance(command, m.Change):
+            self._change(**command.fields)
+        elif isinstance(command, m.Play):
+            self._play(command)
+        elif isinstance(command, m.Record | m.WriteLog | m.Listen):
+            self.outputs.obey(command, self.status())
+        elif isinstance(command, m.FixCount):
+            if not self._on_air:  # whoever spoke next would be taken for it
+                raise InputError("nothing is being heard on this channel; put the transmitter on the air first")
+            self._pipeline.count_on(command.bearing_deg, self._watch.channel_hz)
+        elif isinstance(command, m.Direct) and self._demo:
+            self._demo.direct(command.stage)
+        elif isinstance(command, m.Calibrate):
+            self._calibrating = None
+            if command.path and self._player.ended:
+                raise InputError("the source has ended; play it again, and calibrate while the transmitter is heard")
+            if command.path:
+                self._calibrating = Calibrating(
+                    self.status(), command.bearing_deg, command.path, self._watch.channel_hz
+                )
+
+    def release(self) -> None:
+        """Let go of a receiver. If this session is stepped again, that is a new run."""
+        self._player.release()
+        self.outputs.obey(m.Record(None), self.status())
+        self._take(End())
+        self._pipeline.settings = self._settings_afresh()
+
+    def close(self) -> None:
+        with closing(self._publisher), closing(self.outputs):
+            self._player.release()
+
+    def _settings_afresh(self) -> Settings:
+        """For starting again. On the air, the first transmission, whose bearing was known, has been and gone."""
+        settings = self._pipeline.settings
+        gone = self.kind in ("receiver", "stream") and settings.known_frequency_hz is None
+        return replace(settings, known_bearing_deg=None) if gone else settings
+
+    def _new_pipeline(self, request: m.Open) -> Pipeline:
+        pipeline = Pipeline(request.settings, self._source.info, self._hear, patient=True)
+        pipeline.with_spectra = True
+        return pipeline
+
+    def _change(self, **fields: Any) -> None:
+        self._pipeline.change(replace(self._pipeline.settings, **fields))
+        self._comparison = None
+        self._give_up_calibrating("the settings changed")
+
+    def _give_up_calibrating(self, why: str) -> None:
+        if self._calibrating:
+            self._calibrating = None
+            self._tell(m.Said(f"the calibration was given up, because {why}"))
+
+    def _play(self, command: m.Play) -> None:
+        player = self._player
+        if self.kind != "recording":
+            raise InputError("only a recording can be paused or wound")
+        player.paused = player.paused if command.paused is None else command.paused
+        player.speed = command.speed or player.speed
+        player.loop = player.loop if command.loop is None else command.loop
+        from_s = 0.0 if command.from_s is None and command.paused is False and player.ended else command.from_s
+        if from_s is not None and player.can_seek:
+            latest_s = (self._source.duration_s or 0) - 2 * window_in_use_s(self._pipeline.settings, self._info)
+            from_s = max(0.0, min(from_s, latest_s))
+            self._give_up_calibrating("the recording was wound")
+            self._failure = ""
+            player.seek(from_s and from_s + self._source.start_s)
+            if from_s:
+                self._pipeline.seek()
+            else:
+                self._pipeline = self._new_pipeline(replace(self._request, settings=self._pipeline.settings))
+
+    def _take(self, event: Event) -> None:
+        began_s = time.monotonic()
+        if isinstance(event, Block):
+            self._info = event.info
+            self.kind = "stream" if self.kind == "remote" else self.kind
+            self.outputs.record(event, self._pipeline.doubted)
+            self._analyser.add(event)
+        elif isinstance(event, Report):
+            self.kind = "remote"
+        for result in self._pipeline.run([event]):
+            if isinstance(result, Report) and isinstance(event, Block) and not result.duration_s:  # a refusal
+                self._tell(m.Said(self._pipeline.refusal, is_error=True))
+                continue
+            if isinstance(result, Report):
+                self.outputs.log(result)
+                self._player.peeking = False
+                self._glanced_s = 0.0 if self._player.paused else self._glanced_s
+            if not isinstance(result, Idle):
+                self._publisher.send(result)
+        if self._calibrating and (self._calibrating.done >= 1 or isinstance(event, End)):
+            self._finish_calibrating(self._calibrating)
+        if isinstance(event, Block):
+            self._compare(event)
+            self._glance(event)
+            self._busy_s += time.monotonic() - began_s
+            self._signal_s += len(event.data) / event.info.sample_rate_hz / self._pace()
+            if max(self._signal_s, self._busy_s) > _LOAD_S:
+                self._load = self._busy_s / max(self._signal_s, self._busy_s)
+                self._busy_s = self._signal_s = 0.0
+
+    def _pace(self) -> float:
+        return self._player.speed if self.kind == "recording" else 1.0
+
+    def _hear(self, analysis: Analysis) -> None:
+        watched = analysis.only(self._watch.channel_hz)
+        self._on_air = any(watched.estimates)
+        self.outputs.hear(analysis, watched if self._pace() == 1 and not self._player.paused else None)
+        if self._calibrating:
+            try:
+                self._calibrating.hear(analysis)
+            except InputError as error:
+                self._give_up_calibrating(str(error))
+        array = self._pipeline.settings.array or analysis.window.info.array
+        if self._watch.scope and array and time.monotonic() > self._traced_s + _GLANCE_S:
+            self._traced_s = time.monotonic()
+            self._tell(trace(watched, array, self.status().method) or m.Trace(array.sequence, np.empty(0), np.empty(0)))
+
+    def _finish_calibrating(self, calibrating: Calibrating) -> None:
+        self._calibrating = None
+        try:
+            calibration, remarks = calibrating.finish()
+            self._change(calibration=calibration)
+            self._tell(m.Said(remarks))
+        except InputError as error:
+            self._tell(m.Said(f"the calibration failed: {error}", is_error=True))
+
+    def _compare(self, block: Block) -> None:
+        if self._demo and self._watch.methods:
+            self._comparison = self._comparison or Comparison(
+                self.status().methods, self._pipeline.settings, block.info
+            )
+            if analysis := self._comparison.hear(block):
+                self._tell(m.Compared(self._demo.truth_of(analysis[0]), analysis[1]))
+
+    def _glance(self, block: Block) -> None:
+        if time.monotonic() > self._glanced_s + _GLANCE_S and (seen := self._analyser.look()):
+            self._glanced_s = time.monotonic()
+            ends_hz, levels_db, clipped = seen
+            at_s = block.stop / block.info.sample_rate_hz
+            truth_deg = self._demo.truth_deg(at_s) if self._demo else None
+            floor_db = float(np.quantile(levels_db, 0.3))
+            self._tell(
+                m.Glance(ends_hz, levels_db, floor_db, clipped, at_s - self._source.start_s, self._load, truth_deg)
+            )

@@ -1,0 +1,98 @@
+"""What the finder reports."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+from msgspec.structs import replace
+
+from cdf.base.units import compass_deg
+from cdf.model.settings import MAX_NAME_LENGTH, NAME_PATTERN
+
+GAP = "gap"
+RESYNC = "resync"
+OVERLOAD = "overload"
+RELATIVE = "relative"
+AMBIGUOUS = "ambiguous"
+MULTIPATH = "multipath"
+STALE = "stale"
+FLAGS = (GAP, RESYNC, OVERLOAD, RELATIVE, AMBIGUOUS, MULTIPATH, STALE)
+SPECTRUM_POINTS = 360
+
+Lock = Literal["searching", "locked", "resync", "relative"]
+
+# Records also arrive from the network, so their text is held to what is safe in a spreadsheet or a terminal.
+_Word = Annotated[str, Meta(pattern=r"\A[a-z][a-z0-9-]{0,31}\Z")]
+_Time = Annotated[str, Meta(pattern=r"\A[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9:.]{8,18}Z\Z")]
+_Note = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f\x7f-\x9f]*\Z", max_length=1000)]
+_Name = Annotated[str, Meta(pattern=NAME_PATTERN, max_length=MAX_NAME_LENGTH)]
+
+Angle = Annotated[float, Meta(ge=0, lt=360)]
+Latitude = Annotated[float, Meta(ge=-90, le=90)]
+Longitude = Annotated[float, Meta(ge=-180, le=180)]
+
+
+class Bearing(msgspec.Struct, frozen=True, kw_only=True):
+    """One bearing of one transmitter. Trust it only if `flags` is empty."""
+
+    time: _Time | None
+    offset_s: float
+    duration_s: float
+    frequency_hz: float | None
+    bearing_deg: Angle
+    sigma_deg: Annotated[float, Meta(ge=0)]
+    elevation_deg: float | None
+    snr_db: float
+    method: _Word
+    flags: tuple[_Word, ...]
+    relative_deg: Angle | None = None  # from the array's north, where a heading has made bearing_deg true
+    heading_deg: Angle | None = None
+    latitude_deg: Latitude | None = None
+    longitude_deg: Longitude | None = None
+    station: _Name | None = None
+    channel: _Name | None = None
+
+
+def pointed(bearing: Bearing, bearing_deg: float, heading_deg: float | None) -> Bearing:
+    """With another bearing and heading, and the relative bearing that they make."""
+    relative_deg = None if heading_deg is None else compass_deg(bearing_deg - heading_deg, 4)
+    return replace(bearing, bearing_deg=compass_deg(bearing_deg, 4), heading_deg=heading_deg, relative_deg=relative_deg)
+
+
+class AngularSpectrum(msgspec.Struct, frozen=True, kw_only=True):
+    """How much power seems to come from each way, on one channel."""
+
+    frequency_hz: float
+    # Against the peak. Entry n is for the bearing n°, counted as the report's bearings are.
+    levels_db: Annotated[
+        tuple[Annotated[float, Meta(ge=-200, le=0)], ...], Meta(min_length=SPECTRUM_POINTS, max_length=SPECTRUM_POINTS)
+    ]
+
+
+class Report(msgspec.Struct, frozen=True, kw_only=True):
+    """One window's outcome. It is sent even with the squelch shut, so a display can tell quiet from dead."""
+
+    offset_s: float
+    duration_s: float
+    lock: Lock
+    lost_samples: int = 0  # known to be missing since the stream was joined
+    bearings: tuple[Bearing, ...] = ()
+    notes: tuple[_Note, ...] = ()  # for the operator; each is given once
+    spectra: tuple[AngularSpectrum, ...] = ()  # on request, for the channels that have a bearing
+    # Where the array's north, its front, points. With it the bearings are true; without, they count from that front.
+    heading_deg: Angle | None = None
+    speed_m_s: float = 0.0
+
+    def turned(self, heading_deg: float) -> "Report":
+        """With true bearings, for an array whose front points this way."""
+        turn_deg = heading_deg - (self.heading_deg or 0)
+        cut = -round(turn_deg) % SPECTRUM_POINTS
+        heading_deg = compass_deg(heading_deg, 4)
+        return replace(
+            self,
+            heading_deg=heading_deg,
+            bearings=tuple(  # a beacon's bearing is true already
+                pointed(b, b.bearing_deg + turn_deg * (b.method != "beacon"), heading_deg) for b in self.bearings
+            ),
+            spectra=tuple(replace(s, levels_db=s.levels_db[cut:] + s.levels_db[:cut]) for s in self.spectra),
+        )

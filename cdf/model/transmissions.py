@@ -1,0 +1,183 @@
+"""Grouping windows into transmissions, and averaging their bearings on the circle."""
+
+import cmath
+import math
+from collections import deque
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from cdf.base.units import wrap
+from cdf.model.records import AMBIGUOUS, FLAGS, MULTIPATH, Bearing, Report, pointed
+
+LONGEST_AVERAGE_S = 10.0
+_PAUSE_S = 0.25  # a longer silence ends a transmission; a shorter one is a fade
+_JUMP_DEG, _TURN_DEG_PER_S, _WIDEST_JUMP_DEG = 3.0, 30.0, 30.0  # beyond the noise, between windows of one transmitter
+_MOST_INDEPENDENT = 0.9  # of a window's variance; the site and the cables are the same in every window
+_LEAST_TRUSTED = 1 / 3  # of the windows; fewer are luck
+_VAGUE_DEG = 8.0  # as for one window
+_MOST_OPEN, _MOST_AVERAGED = 512, 500
+_ERRATIC = {AMBIGUOUS, MULTIPATH}
+
+
+class _Average:
+    """Running sums, so that a carrier which never stops takes no more room than a burst."""
+
+    def __init__(self, bearings: Iterable[Bearing] = ()) -> None:
+        self.count = 0
+        self._place: Bearing | None = None  # the first, for where it was taken
+        self.flags: set[str] = set()
+        self._vector = 0j
+        self._weight = self._jitter = self._snr_db = self._last_deg = 0.0
+        self._elevations, self._elevation_deg = 0, 0.0
+        for bearing in bearings:
+            self.add(bearing)
+
+    def add(self, bearing: Bearing) -> None:
+        weight = min(max(bearing.sigma_deg, 1e-4), 180) ** -2
+        self._vector += cmath.rect(weight, math.radians(bearing.bearing_deg))
+        self._weight += weight
+        if self.count:
+            self._jitter += wrap(bearing.bearing_deg - self._last_deg, 360) ** 2 / 2
+        self._place = self._place or bearing
+        self._last_deg = bearing.bearing_deg
+        self.count += 1
+        self.flags.update(bearing.flags)
+        self._snr_db += (bearing.snr_db - self._snr_db) / self.count
+        if bearing.elevation_deg is not None:
+            self._elevations += 1
+            self._elevation_deg += (bearing.elevation_deg - self._elevation_deg) / self._elevations
+
+    def record(self, first: Bearing, last: Bearing, flags: Iterable[str] = ()) -> Bearing:
+        """σ² = (stated − white) + white/n + drift.
+
+        Only the part of the stated variance that shows as jitter from one window to the next is white, and averages
+        away. Drift is whatever the spread has beyond that part: a moving transmitter, or a fading reflection.
+        """
+        stated = self.count / self._weight
+        white = min(self._jitter / max(1, self.count - 1), _MOST_INDEPENDENT * stated)
+        spread = -2 * math.log(min(1, max(abs(self._vector) / self._weight, 1e-2))) * math.degrees(1) ** 2
+        sigma_deg = math.sqrt(stated - white + white / self.count + max(0, spread - white))
+        doubts = self.flags.union(flags, [AMBIGUOUS] if sigma_deg > _VAGUE_DEG else [])
+        place = self._place or first
+        return replace(
+            pointed(place, math.degrees(cmath.phase(self._vector)), place.heading_deg),
+            time=first.time,
+            offset_s=first.offset_s,
+            duration_s=round(last.offset_s + last.duration_s - first.offset_s, 9),
+            sigma_deg=max(round(sigma_deg, 4), 1e-4),
+            elevation_deg=round(self._elevation_deg, 3) if 2 * self._elevations > self.count else None,
+            snr_db=round(self._snr_db, 1),
+            flags=(*(flag for flag in FLAGS if flag in doubts), *sorted(doubts.difference(FLAGS))),
+        )
+
+
+class Transmission:
+    """One transmitter, from key-up to key-down. Flagged windows are never averaged with trusted ones."""
+
+    def __init__(self, first: Bearing) -> None:
+        self.first = self.latest = first
+        self._trusted, self._flagged = _Average(), _Average()
+        self._recent: deque[Bearing] = deque(maxlen=_MOST_AVERAGED)
+        self.add(first)
+
+    @property
+    def stop_s(self) -> float:
+        return self.latest.offset_s + self.latest.duration_s
+
+    @property
+    def is_mostly_trusted(self) -> bool:
+        """If so, and the summary is flagged all the same, that is because the transmitter moved."""
+        return self._trusted.count >= _LEAST_TRUSTED * (self._trusted.count + self._flagged.count)
+
+    def add(self, bearing: Bearing) -> None:
+        self.latest = bearing
+        (self._flagged if bearing.flags else self._trusted).add(bearing)
+        self._recent.append(bearing)
+        while self._recent[0].offset_s < bearing.offset_s - LONGEST_AVERAGE_S:
+            self._recent.popleft()
+
+    def summary(self) -> Bearing:
+        """One record for the whole, from its trusted windows. If they are few, it keeps the flags of the rest."""
+        average = self._trusted if self._trusted.count else self._flagged
+        return average.record(self.first, self.latest, () if self.is_mostly_trusted else self._flagged.flags)
+
+    def recent(self, span_s: float) -> Bearing:
+        """The latest window, averaged with those of the last `span_s` that have the same flags.
+
+        One that may be anywhere is given as it is, since the mean of such is nowhere.
+        """
+        if _ERRATIC.intersection(self.latest.flags):
+            return self.latest
+        latest, from_s = self.latest, self.stop_s - span_s - 1e-6
+        alike = [bearing for bearing in self._recent if bearing.offset_s >= from_s and bearing.flags == latest.flags]
+        return _Average(alike).record(alike[0], latest) if len(alike) > 1 else latest
+
+    def miss(self, bearing: Bearing) -> float:
+        """How far a bearing is from carrying this transmission on. Over one, it is another's."""
+        latest = self.latest
+        if (bearing.frequency_hz, bearing.method) != (latest.frequency_hz, latest.method):
+            return math.inf
+        room_deg = min(_JUMP_DEG + _TURN_DEG_PER_S * abs(bearing.offset_s - latest.offset_s), _WIDEST_JUMP_DEG)
+        room_deg += 3 * math.hypot(min(bearing.sigma_deg, _VAGUE_DEG), min(latest.sigma_deg, _VAGUE_DEG))
+        miss = abs(wrap(bearing.bearing_deg - latest.bearing_deg, 360)) / room_deg
+        # Bearings that leap about are one bad transmission, not many; and a good one's first scrap may be anywhere.
+        erratic = not self._trusted.count and _ERRATIC.intersection(latest.flags)
+        return min(miss, 1) if erratic and (_ERRATIC.intersection(bearing.flags) or self._flagged.count == 1) else miss
+
+    def close(self) -> None:
+        self._recent.clear()
+
+
+class Grouper:
+    """Give it every report in turn. A pause, or a jump in bearing, starts a new transmission."""
+
+    def __init__(self, longest_s: float = math.inf) -> None:
+        """A transmission that lasts `longest_s` is ended, and goes on as another."""
+        self._longest_s = longest_s
+        self.on_air: list[Transmission] = []  # for each bearing of the latest report, the one that it belongs to
+        self._open: list[Transmission] = []
+        self._last: Report | None = None
+
+    def add(self, report: Report) -> list[Transmission]:
+        """Gives the transmissions that have ended."""
+        last = self._last
+        afresh = last and (
+            report.offset_s <= last.offset_s or (report.heading_deg is None) != (last.heading_deg is None)
+        )
+        ended = self.finish() if afresh else self._end_before(report.offset_s - _PAUSE_S)
+        self._last = report
+        pairs = sorted(
+            (miss, number, place)
+            for number, bearing in enumerate(report.bearings)
+            for place, transmission in enumerate(self._open)
+            if (miss := transmission.miss(bearing)) <= 1
+        )
+        owners: dict[int, Transmission] = {}
+        for _, number, place in pairs:
+            if number not in owners and self._open[place] not in owners.values():
+                owners[number] = self._open[place]
+                owners[number].add(report.bearings[number])
+        for number, bearing in enumerate(report.bearings):
+            if number not in owners:
+                owners[number] = Transmission(bearing)
+                self._open.append(owners[number])
+        self.on_air = [owners[number] for number in range(len(report.bearings))]
+        return ended
+
+    def finish(self) -> list[Transmission]:
+        """End whatever is on the air, as when the source stops."""
+        self.on_air = []
+        return self._end_before(math.inf)
+
+    def _end_before(self, time_s: float) -> list[Transmission]:
+        surplus = len(self._open) - _MOST_OPEN
+        ended = [
+            each
+            for place, each in enumerate(self._open)
+            if each.stop_s <= time_s or place < surplus or each.stop_s - each.first.offset_s > self._longest_s - 1e-6
+        ]
+        for transmission in ended:
+            transmission.close()
+            self._open.remove(transmission)
+        return ended

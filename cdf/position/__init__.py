@@ -1,1 +1,0 @@
-"""Where the array is, and which way it faces."""

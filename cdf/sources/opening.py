@@ -1,0 +1,97 @@
+"""Turning what the user typed as SOURCE into a source."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from cdf.base.errors import InputError
+from cdf.files.containers import open_file, recording_files
+from cdf.files.pipe import PipeSource
+from cdf.files.recording import Recording
+from cdf.model.settings import RECEIVERS, SourceOptions
+from cdf.model.stream import Source
+from cdf.sources.position import posed
+from cdf.sources.swap_iq import Swapped
+
+
+def open_source(name: str, options: SourceOptions | None = None) -> Source:
+    """Check the source as far as can be done without reading its samples."""
+    options = options or SourceOptions()
+    if options.key and not re.match(r"(tcp|ipc)://", name):
+        raise InputError(f"{name} is not a cdf stream; leave out --key")
+    if options.swap_iq and options.audio:
+        raise InputError("audio has no I and Q; leave out --swap-iq or --audio-input")
+    return adapted(_open(name, replace(options, swap_iq=False)), options)
+
+
+def adapted(source: Source, options: SourceOptions) -> Source:
+    """With the options that apply to every kind of source alike."""
+    if options.swap_iq:
+        source = Swapped(source, options.array)
+    if options.position is not None or options.heading_deg is not None:
+        source = posed(source, options)
+    return source
+
+
+def _open(name: str, options: SourceOptions) -> Source:
+    path, scheme = Path(name), name.partition(":")[0].lower()
+    if scheme in RECEIVERS and not recording_files(path):
+        from importlib.metadata import entry_points
+
+        receiver: Source = entry_points(group="cdf.receivers")[scheme].load()(name, options)
+        return receiver
+    if "://" in name:
+        from cdf.net.sockets import NetworkSource
+
+        _refuse(_receiver_flags(options) + _describing_flags(options), f"{name} is a stream that describes itself")
+        return NetworkSource(name, options.key)
+    if name == "demo" or path.suffix.lower() == ".toml":
+        from cdf.sim.scene import DEMO, load_scene
+        from cdf.sim.source import SceneSource
+
+        _refuse(["--audio-input"] * options.audio, f"{name} is a scene, which gives IQ")
+        _refuse(_receiver_flags(options) + _describing_flags(options), f"{name} is a scene, which has its own receiver")
+        return SceneSource(load_scene(DEMO if name == "demo" else path), path.name)
+    if name == "-":
+        _refuse(_receiver_flags(options), "cdf cannot set the receiver behind a pipe")
+        return PipeSource(None, options)
+    if scheme in RECEIVERS:
+        return _open_namesake(path, options, f"for the receiver, write `{scheme}:`")
+    return _open_recording(path, options)
+
+
+def _open_recording(path: Path, options: SourceOptions) -> Source:
+    source = open_file(path, options)
+    _refuse(_receiver_flags(options), f"{path} is a recording, not a receiver")
+    return source
+
+
+def _open_namesake(path: Path, options: SourceOptions, cure: str) -> Source:
+    """A recording with a receiver's name, whose old bearings must not pass for live ones."""
+    try:
+        source = _open_recording(path, options)
+    except InputError as error:
+        raise InputError(f"{error}; or {cure}") from error
+    if isinstance(source, Recording):
+        source.notes.append(f"playing the recording {path}; {cure}")
+    return source
+
+
+def _receiver_flags(options: SourceOptions) -> list[str]:
+    given = {"--gain": options.gain_db, "--ppm": options.ppm, "--bias-tee": options.bias_tee or None}
+    return [flag for flag, value in given.items() if value is not None]
+
+
+def _describing_flags(options: SourceOptions) -> list[str]:
+    given = {
+        "--sample-rate": options.sample_rate_hz,
+        "--centre": options.centre_hz,
+        "--datatype": options.datatype,
+        "--start-time": options.start_time,
+    }
+    return [flag for flag, value in given.items() if value is not None]
+
+
+def _refuse(flags: list[str], cause: str) -> None:
+    if flags:
+        raise InputError(f"{cause}; leave out {' and '.join(flags)}")

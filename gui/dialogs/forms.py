@@ -1,0 +1,175 @@
+"""Asking for a file, a calibration's bearing, and the rest. None of them stops the display."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QFormLayout,
+    QLineEdit,
+    QPlainTextEdit,
+    QVBoxLayout,
+    QWidget,
+)
+
+from cdf.base.errors import InputError
+from cdf.engine.backend.messages import Calibrate, FixCount
+
+from ..parts import theme, words
+from ..parts.widgets import Text
+from ..state.controller import Controller, number_from
+
+ARRAY_FILES = "Array files (*.toml);;All files (*)"
+CALIBRATION_FILES = "Calibrations (*.json);;All files (*)"
+_Button = QDialogButtonBox.StandardButton
+
+
+def ask_path(
+    parent: QWidget,
+    controller: Controller,
+    title: str,
+    kinds: str,
+    use: Callable[[Path], None],
+    save_as: str = "",
+    replaces: bool = True,
+) -> None:
+    """For a file to read or, given a name to suggest, one to write."""
+    dialog = QFileDialog(parent.window(), title, controller.memory.folder, kinds)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.setFileMode(QFileDialog.FileMode.AnyFile if save_as else QFileDialog.FileMode.ExistingFile)
+    if save_as:
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setOption(QFileDialog.Option.DontConfirmOverwrite, not replaces)
+        dialog.setDefaultSuffix(Path(save_as).suffix[1:])
+        dialog.selectFile(save_as)
+
+    def chosen() -> None:
+        path = Path(dialog.selectedFiles()[0])
+        controller.memory.folder = str(path.parent)
+        with controller.errors_shown():
+            use(path)
+
+    dialog.accepted.connect(chosen)
+    dialog.resize(min(780, parent.window().width()), min(480, parent.window().height()))
+    dialog.open()
+
+
+class Form(QDialog):
+    """It stays open, with the reason, until what was typed is accepted."""
+
+    def __init__(self, parent: QWidget, title: str, verb: str, about: str) -> None:
+        super().__init__(parent)
+        self.setWindowTitle(title)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setMinimumWidth(520)
+        self.form = QFormLayout()
+        self.form.setVerticalSpacing(8)
+        self.form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self._problem = Text("problem", wrap=True)
+        self._problem.hide()
+        buttons = QDialogButtonBox(_Button.Ok | _Button.Cancel)
+        buttons.button(_Button.Ok).setText(verb)
+        buttons.accepted.connect(self._try)
+        buttons.rejected.connect(self.reject)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(16, 14, 16, 14)
+        layout.setSpacing(12)
+        layout.addWidget(Text("about", about, wrap=True))
+        layout.addLayout(self.form)
+        layout.addWidget(self._problem)
+        layout.addWidget(buttons)
+
+    def line(self, title: str, hint: str = "", text: str = "") -> QLineEdit:
+        line = QLineEdit(text, placeholderText=hint)
+        line.setObjectName(title)
+        self.form.addRow(title, line)
+        return line
+
+    def complain(self, message: str) -> None:
+        self._problem.say(f"▲ {words.sentence(message)}", theme.ALARM)
+        self._problem.show()
+        self.fit()
+
+    def wait(self) -> None:
+        self._problem.say("Opening…", theme.TEXT)
+        self._problem.show()
+        self.fit()
+
+    def fit(self) -> None:
+        if layout := self.layout():
+            layout.activate()
+            width = max(self.width() * self.isVisible(), self.minimumWidth())
+            self.resize(width, layout.heightForWidth(width))
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        lines = [line for line in self.findChildren(QLineEdit) if line.isVisible()]
+        min(lines, key=lambda line: (bool(line.text()), line.mapTo(self, QPoint()).y())).setFocus()
+
+    def submit(self) -> None:
+        raise NotImplementedError
+
+    def _try(self) -> None:
+        try:
+            self.submit()
+        except InputError as error:
+            self.complain(str(error))
+
+
+class CalibrateDialog(Form):
+    """With the count of the slots lost there is nothing to calibrate, and the same transmitter finds it instead."""
+
+    def __init__(self, parent: QWidget, controller: Controller) -> None:
+        report, heading_deg = controller.situation.report, controller.situation.heading_deg
+        self._counting = report is not None and report.lock == "relative"
+        where = "on the receiver" if controller.channel_hz is None else f"on {words.channel(controller.channel_hz)}"
+        about = f"Have a transmitter {where} on the air, in clear view, at a bearing that you know. "
+        if self._counting:
+            about += "The first aerial is not known, and this finds it. The bearing need be right only to within 15°."
+        else:
+            about += "Three seconds of it measure the cables. The result is saved, and used at once."
+        super().__init__(parent, "Calibrate", "Find the first aerial" if self._counting else "Calibrate…", about)
+        self._controller, self._turn_deg = (
+            controller,
+            0.0 if controller.situation.stream_has_heading else heading_deg or 0.0,
+        )
+        self._bearing = self.line(
+            "Its bearing", "degrees from the array's north" if heading_deg is None else "degrees true"
+        )
+        self.fit()
+
+    def submit(self) -> None:
+        controller, parent = self._controller, self.parentWidget()
+        bearing_deg = (number_from(self._bearing.text(), "a bearing", 0, 360, "°") - self._turn_deg) % 360
+        self.accept()
+        if self._counting:
+            controller.send(FixCount(bearing_deg))
+        elif parent:
+            title, name = "Save the calibration", "calibration.json"
+            ask_path(
+                parent,
+                controller,
+                title,
+                CALIBRATION_FILES,
+                lambda path: controller.send(Calibrate(bearing_deg, path)),
+                name,
+            )
+
+
+def show_text(parent: QWidget, title: str, text: str) -> None:
+    dialog = QDialog(parent)
+    dialog.setWindowTitle(title)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    page = QPlainTextEdit(text, readOnly=True)
+    page.setTabStopDistance(110)
+    buttons = QDialogButtonBox(_Button.Close)
+    buttons.rejected.connect(dialog.reject)
+    layout = QVBoxLayout(dialog)
+    layout.addWidget(page)
+    layout.addWidget(buttons)
+    dialog.resize(min(680, parent.width() - 40), min(600, parent.height() - 40))
+    dialog.open()

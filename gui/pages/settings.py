@@ -1,0 +1,188 @@
+"""The settings, all of which can be changed while the source runs."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtWidgets import QFormLayout, QFrame, QScrollArea, QVBoxLayout, QWidget
+
+from cdf.array.calibration import load_calibration
+from cdf.array.geometry import Array, load_array, preset_names
+from cdf.base.units import format_frequency, parse_frequency_hz
+from cdf.engine.backend.messages import Status
+from cdf.model.settings import DEFAULT_DIFFERENCES, LAWS, MAX_DIFFERENCES, MAX_EMITTERS, MAX_HARMONIC, METHODS, Settings
+
+from ..dialogs.forms import ARRAY_FILES, CALIBRATION_FILES, ask_path
+from ..parts import theme, words
+from ..parts.panel import Page
+from ..parts.widgets import Choice, Field, Text, offer
+from ..state.controller import Controller, number_from
+
+_FILE = "From a file…"
+_WINDOWS_S = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
+_AVERAGES_S = (0.5, 1.0, 2.0, 5.0, 10.0)
+# These rows are shown only for a method that takes them.
+_TAKING = {"Law": Settings(law="linear"), "Harmonic": Settings(harmonic=3), "Differences": Settings(differences=3)}
+_HINTS = {
+    "Array": "The aerials and how they are switched.",
+    "Calibration": "A file that Calibrate made for this array.",
+    "Method": "How the bearing is worked out (M goes to the next). Those in grey need another kind of array.",
+    "Law": "The discriminator's: the sine of the phase difference, or the difference itself.",
+    "Harmonic": "The harmonic of the rotation rate whose phase gives the bearing.",
+    "Differences": "How many delay-and-mix stages there are.",
+    "Window": "The time that goes into one bearing. A longer one finds weaker signals.",
+    "Bandwidth": "Of the signal itself, like 12.5k.",
+    "Squelch": "The least SNR in dB that gives a bearing. Auto opens where noise alone would not reach.",
+    "Transmitters": "How many to look for on each channel.",
+    "Averaging": "It steadies the pointer, and starts afresh with each transmission.",
+    "Heading": "Where the array's north points, in degrees true. Leave it empty for bearings relative to the array.",
+}
+
+
+class SettingsPage(Page):
+    def __init__(self, controller: Controller) -> None:
+        super().__init__("Settings")
+        self._controller = controller
+        self.setMinimumWidth(250)
+        self._array = Choice(
+            "array", {**{name: load_array(name) for name in preset_names()}, _FILE: _FILE}, self._set_array
+        )
+        self._calibration = Choice("calibration", {"None": None, _FILE: _FILE}, self._set_calibration)
+        self._method = Choice("method", {name: name for name in METHODS}, controller.use_method)
+        laws: dict[str, object] = {"its own": None, **{law: law for law in LAWS}}
+        orders: dict[str, object] = {str(order): order for order in range(1, MAX_HARMONIC + 1, 2)}
+        depths: dict[str, object] = {str(depth): depth for depth in range(1, MAX_DIFFERENCES + 1)}
+        self._law = Choice("law", laws, lambda law: controller.change(law=law))
+        self._harmonic = Choice("harmonic", orders, lambda order: controller.change(harmonic=order))
+        self._differences = Choice("differences", depths, lambda depth: controller.change(differences=depth))
+        self._window = Choice("window", {f"{s:g} s": s for s in _WINDOWS_S}, lambda s: controller.change(window_s=s))
+        self._bandwidth = Field("bandwidth", self._typed(self._set_bandwidth))
+        self._squelch = Field("squelch", self._typed(self._set_squelch), "auto")
+        counts: dict[str, object] = {f"{n} a channel": n for n in range(1, MAX_EMITTERS + 1)}
+        self._emitters = Choice("emitters", counts, lambda count: controller.change(emitters=count))
+        self._average = Choice("averaging", {"Off": 0.0} | {f"{s:g} s": s for s in _AVERAGES_S}, self._set_average)
+        self.heading = Field("heading", self._typed(self._set_heading), "not set")
+        self._about_array, self._why = Text("about array", wrap=True), Text("why fixed", wrap=True)
+        self._signal: dict[str, QWidget] = {
+            "Array": self._array,
+            "Calibration": self._calibration,
+            "Method": self._method,
+            "Law": self._law,
+            "Harmonic": self._harmonic,
+            "Differences": self._differences,
+            "Window": self._window,
+            "Bandwidth": self._bandwidth,
+            "Squelch": self._squelch,
+            "Transmitters": self._emitters,
+        }
+        sheet = QWidget()
+        self._form = form = QFormLayout(sheet)
+        form.setContentsMargins(13, 6, 12, 8)
+        form.setVerticalSpacing(8)
+        form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        form.addRow(self._why)
+        for title, control in self._signal.items():
+            form.addRow(title, control)
+            if control is self._array:
+                form.addRow(self._about_array)
+        form.addRow(Text(text="\nOn this display only"))
+        form.addRow("Averaging", self._average)
+        form.addRow("Heading", self.heading)
+        offer(self._average, _HINTS["Averaging"])
+        scroll = QScrollArea(widgetResizable=True)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        scroll.setWidget(sheet)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(scroll)
+
+    def show_status(self, status: Status) -> None:
+        settings, fixed = status.settings, self._controller.why_fixed()
+        for title, control in self._signal.items():
+            needs_iq = status.is_audio and title in ("Method", "Bandwidth", "Transmitters")
+            offer(control, _HINTS[title], fixed or "This needs IQ, and the source is audio." * needs_iq)
+        for title, taking in _TAKING.items():
+            self._form.setRowVisible(self._signal[title], not fixed and taking.suits(status.method))
+        self._why.say(fixed, theme.TEXT)
+        self._why.setVisible(bool(fixed))
+        self._about_array.say("" if fixed else _described(status.array))
+        self._about_array.setVisible(not fixed)
+        self._average.show_value(self._controller.situation.average_s, f"{self._controller.situation.average_s:g} s")
+        self.show_heading()
+        if status.kind == "remote":  # this station's own settings would pass for the remote one's
+            for control in self._signal.values():
+                if isinstance(control, Choice):
+                    control.show_value("", "")
+            self._bandwidth.show_value("")
+            self._squelch.show_value(" ")
+            return
+        self._array.show_value(
+            status.array, "Your own" if settings.array else "The source's own" if status.array else "None"
+        )
+        self._calibration.show_value(settings.calibration, "In use")
+        self._method.show_value(status.method, status.method)
+        self._method.allow(status.methods)
+        self._law.show_value(settings.law)
+        self._harmonic.show_value(settings.harmonic)
+        self._differences.show_value(settings.differences or DEFAULT_DIFFERENCES)
+        self._window.show_value(status.window_s, f"{status.window_s:g} s")
+        self._bandwidth.show_value(format_frequency(status.bandwidth_hz))
+        self._squelch.show_value("" if settings.squelch_db is None else f"{settings.squelch_db:g} dB")
+        self._emitters.show_value(settings.emitters)
+
+    def show_heading(self) -> None:
+        situation = self._controller.situation
+        offer(self.heading, _HINTS["Heading"], "The station gives its own heading." * situation.stream_has_heading)
+        self.heading.show_value("" if situation.heading_deg is None else f"{round(situation.heading_deg, 1):g}°")
+
+    def _typed(self, use: Callable[[str], None]) -> Callable[[str], None]:
+        def entered(text: str) -> None:
+            with self._controller.errors_shown():
+                use(text)
+
+        return entered
+
+    def _set_array(self, choice: Array | str | None) -> None:
+        if isinstance(choice, str):
+            self.show_status(self._controller.status)
+            ask_path(self, self._controller, "Choose an array file", ARRAY_FILES, self.use_array)
+        elif choice != self._controller.status.array:
+            self._controller.use_array(choice)
+
+    def use_array(self, path: Path) -> None:
+        self._controller.use_array(load_array(path))
+
+    def _set_calibration(self, choice: object) -> None:
+        if choice == _FILE:
+            self.show_status(self._controller.status)
+            ask_path(self, self._controller, "Choose a calibration", CALIBRATION_FILES, self.use_calibration)
+        else:
+            self._controller.change(calibration=choice)
+
+    def use_calibration(self, path: Path) -> None:
+        self._controller.change(calibration=load_calibration(path))
+
+    def _set_bandwidth(self, text: str) -> None:
+        self._controller.change(bandwidth_hz=parse_frequency_hz(text) if text else None)
+
+    def _set_squelch(self, text: str) -> None:
+        automatic = text.lower() in ("", "auto")
+        self._controller.change(squelch_db=None if automatic else number_from(text, "a squelch level", -40, 100, "dB"))
+
+    def _set_average(self, average_s: float) -> None:
+        self._controller.situation.average_s = self._controller.memory.average_s = average_s
+
+    def _set_heading(self, text: str) -> None:
+        self._controller.situation.type_heading(number_from(text, "a heading", 0, 360, "°") % 360 if text else None)
+        self.show_heading()
+
+
+def _described(array: Array | None) -> str:
+    if array is None:
+        return "This source does not describe its aerials: choose an array."
+    if array.aerials.moving:
+        return f"One aerial moving round a {array.aerials.diameter_m:g} m ring; {array.switch.sync}"
+    size = f" on a {array.aerials.diameter_m:g} m ring" if array.aerials.diameter_m else ""
+    turned = f", the first at {words.degrees(array.aerials.orientation_deg, 0)}" * bool(
+        size and array.aerials.orientation_deg
+    )
+    return f"{array.aerials.total} aerials{size}{turned}; {array.switch.sync}"

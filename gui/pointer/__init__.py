@@ -1,0 +1,1 @@
+"""The PPI and the bearing in figures."""

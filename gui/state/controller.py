@@ -1,0 +1,204 @@
+"""What all the panels share: the station, what it has said, and the orders that they give it."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from PySide6.QtCore import QObject, Signal
+
+from cdf.array.geometry import Array
+from cdf.base.errors import InputError
+from cdf.base.units import parse_frequency_hz
+from cdf.engine.backend import messages as m
+from cdf.engine.backend.client import Backend
+from cdf.model.records import Report
+from cdf.model.settings import Settings, SourceOptions
+from cdf.model.stream import End, Idle
+from cdf.net.sockets import Subscriber
+
+from ..parts import words
+from .memory import Memory
+from .situation import Situation
+
+_MOST_REPORTS_A_FRAME = 100
+_NO_OPTIONS = {"differences": None, "law": None, "harmonic": 1}
+_DEAD = "the station has stopped unexpectedly; open the source again (F5)"
+
+
+class Controller(QObject):
+    changed = Signal()  # the status, or the selected channel
+    opened = Signal()  # a new source
+    told = Signal(object)  # a glance, a trace or a comparison
+    said = Signal(str, bool)  # and whether it is an error
+    refused = Signal(object, str)  # a source
+    ordered = Signal()
+
+    def __init__(self, backend: Backend, memory: Memory) -> None:
+        super().__init__()
+        self.backend, self.memory = backend, memory
+        self.status = m.Status()
+        self.situation = Situation()
+        self.situation.average_s = memory.average_s
+        self.glance: m.Glance | None = None
+        self.channel_hz: float | None = None  # the selected one
+        self.now_s = 0.0  # the picture's clock, which stops while a recording is paused
+        self.touched: set[str] = set()  # the settings that have been changed here, and not on the command line
+        self._polled_s = time.monotonic()
+        self._subscriber: Subscriber | None = None
+        self._watch = m.Watch()
+
+    def poll(self) -> None:
+        polled_s, self._polled_s = self._polled_s, time.monotonic()
+        self.now_s += 0 if self.status.paused and not self.status.failure else self._polled_s - polled_s
+        for news in self.backend.receive():
+            if isinstance(news, m.Status):
+                self._take_status(news)
+            elif isinstance(news, m.Said) and isinstance(news.about, m.Open):
+                self.refused.emit(news.about, news.text)
+            elif isinstance(news, m.Said):
+                self.say(news.text, news.is_error)
+            else:
+                self.glance = news if isinstance(news, m.Glance) else self.glance
+                self.told.emit(news)
+        if not self.backend.alive and self.status.failure != _DEAD:
+            idle: dict[str, Any] = {"recording": None, "logging": None, "listening": False, "calibrated": None}
+            self._take_status(replace(self.status, failure=_DEAD, ended=True, **idle))
+            self.say(_DEAD, is_error=True)
+        for _ in range(_MOST_REPORTS_A_FRAME):
+            event = self._subscriber.receive() if self._subscriber else Idle()
+            if isinstance(event, Idle):
+                break
+            if isinstance(event, Report):
+                self.situation.add(event, self.now_s)
+                for note in event.notes:
+                    self.say(note)
+            self.situation.ended |= isinstance(event, End) and not (self.status.loop and self.status.duration_s)
+        self.situation.ended |= self.status.ended
+
+    def close(self) -> None:
+        if self._subscriber:
+            self._subscriber.close()
+        self.backend.close()
+
+    def say(self, message: str, is_error: bool = False) -> None:
+        self.said.emit(message, is_error)
+
+    @contextmanager
+    def errors_shown(self) -> Iterator[None]:
+        self.ordered.emit()
+        try:
+            yield
+        except InputError as error:
+            self.say(str(error), is_error=True)
+
+    def send(self, command: m.Command) -> None:
+        self.ordered.emit()
+        self.backend.send(command)
+        if not self.backend.alive:
+            self.say(_DEAD, is_error=True)
+
+    def request(self, name: str, options: SourceOptions | None = None, **fields: Any) -> m.Open:
+        """For another source, with the method, window and squelch that are in use. The array does not carry over."""
+        options, now = options or SourceOptions(), self.status.settings
+        settings = Settings(
+            array=options.array,
+            frequencies_hz=options.frequencies_hz,
+            method=now.method,
+            window_s=now.window_s,
+            squelch_db=now.squelch_db,
+            station_name=now.station_name,
+            channel_names=now.channel_names,
+        )
+        return m.Open(name, options, replace(settings, **fields), loop=self.status.loop)
+
+    def use_method(self, method: str) -> None:
+        """The old method's own options go with it, unless they suit the new."""
+        self.change(method=method, **{} if self.status.settings.suits(method) else _NO_OPTIONS)
+
+    def use_array(self, array: Array | None) -> None:
+        self.change(array=array, calibration=None, method=None, **_NO_OPTIONS)
+
+    def change(self, **fields: Any) -> None:
+        self.touched.update(fields)
+        self.send(m.Change(fields))
+
+    def why_fixed(self) -> str:
+        """Why the signal settings cannot be changed; nothing if they can."""
+        if self.status.kind == "remote":
+            return words.REMOTE
+        return "Open a source first." if self.status.kind == "nothing" or not self.backend.alive else ""
+
+    def watch(self, **fields: Any) -> None:
+        if (watch := replace(self._watch, **fields)) != self._watch:
+            self._watch = watch
+            self.backend.send(watch)
+
+    def select(self, channel_hz: float | None) -> None:
+        self.channel_hz = channel_hz
+        self.watch(channel_hz=channel_hz)
+        self.changed.emit()
+
+    def select_next(self) -> None:
+        if channels := self.situation.channels():
+            self.select(
+                channels[(channels.index(self.channel_hz) + 1) % len(channels) if self.channel_hz in channels else 0]
+            )
+
+    def tune(self, from_hz: float | None, to_hz: float) -> None:
+        """Move a channel, or with None add one."""
+        channels_hz = self.status.channels_hz
+        if to_hz in channels_hz:
+            self.select(to_hz)
+        elif from_hz in channels_hz:
+            self.change(frequencies_hz=tuple(to_hz if hz == from_hz else hz for hz in channels_hz))
+        else:
+            self.change(frequencies_hz=(*channels_hz, to_hz))
+
+    def type_channel(self, text: str) -> None:
+        with self.errors_shown():
+            self.tune(self.channel_hz, channel_from(text))
+
+    def remove_channel(self, channel_hz: float | None) -> None:
+        if channel_hz in self.status.channels_hz and len(self.status.channels_hz) > 1:
+            self.change(frequencies_hz=tuple(hz for hz in self.status.channels_hz if hz != channel_hz))
+
+    def _take_status(self, status: m.Status) -> None:
+        old, self.status = self.status, status
+        if status.address != old.address:
+            if self._subscriber:
+                self._subscriber.close()
+            self._subscriber = Subscriber(status.address) if status.address else None
+            self.situation.restart(replays=status.duration_s is not None)
+            self.glance = None
+            self.backend.send(self._watch)  # the engine may be a new one
+            self.opened.emit()
+        local = () if status.kind == "remote" or status.is_audio else status.channels_hz
+        beacon = [hz for hz in [status.settings.known_frequency_hz] if hz and local and hz not in local]
+        self.situation.channels_hz, self.situation.speed = (*local, *beacon), status.speed
+        new_hz = [hz for hz in status.channels_hz if hz not in old.channels_hz or status.address != old.address]
+        if status.kind == "remote":
+            self.select(self.channel_hz if old.kind == "remote" else None)
+        elif new_hz or self.channel_hz not in status.channels_hz:
+            self.select(next(iter(new_hz or status.channels_hz), None))
+        else:
+            self.changed.emit()
+
+
+def channel_from(text: str) -> float:
+    """A radio's dial is in megahertz, so a small bare number is too."""
+    frequency_hz = parse_frequency_hz(text)
+    return (
+        parse_frequency_hz(f"{text}M") if frequency_hz < 10_000 and text.strip()[-1] in "0123456789." else frequency_hz
+    )
+
+
+def number_from(text: str, what: str, least: float, most: float, unit: str) -> float:
+    try:
+        number = float(text.strip().replace("−", "-").removesuffix(unit))
+    except ValueError:
+        number = least - 1
+    if not least <= number <= most:
+        raise InputError(f"{text!r} is not {what}; type a number from {least:g} to {most:g}")
+    return number

@@ -1,0 +1,166 @@
+"""What the console knows at an instant: the bearing stream, aged by a clock. It has no Qt."""
+
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import msgspec
+
+from cdf.base.units import compass_deg
+from cdf.model.records import Bearing, Report
+from cdf.model.transmissions import Grouper, Transmission
+
+from .trail import Trail
+
+AFTERGLOW_S = 3.0
+_MOST_ROWS = 10_000
+_LONGEST_STEP_S = 600.0  # that the history's clock takes across a gap
+_SILENT_S = 1.5
+_TAIL_S = 0.35  # a flagged scrap this soon after a good bearing is only the key-down
+_MOST_GLOWS, _MOST_CHANNELS, _MOST_ON_A_CHANNEL = 120, 65, 4
+
+
+@dataclass(frozen=True)
+class Pointer:
+    bearing: Bearing
+    heard_s: float
+    heading_deg: float | None  # with which the bearing was made true
+    transmission: Transmission | None = None
+    lobe_db: tuple[float, ...] = ()  # the angular spectrum, from `lobe_from_deg` clockwise
+    lobe_from_deg: float = 0.0
+    held: bool = False  # the transmitter is no longer being heard
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Row:
+    transmission: Transmission
+    heading_deg: float | None
+    source: int  # counted from the first that was opened
+
+
+class Situation:
+    def __init__(self) -> None:
+        self.average_s = 0.5
+        self.typed_heading_deg: float | None = None
+        self.channels_hz: tuple[float, ...] = ()  # if the station has said
+        self.speed = 1.0
+        self.rows: deque[Row] = deque(maxlen=_MOST_ROWS)  # the oldest first; they outlast a change of source
+        self._source = 0
+        self.restart(replays=False)
+
+    def restart(self, replays: bool) -> None:
+        """For a new source. In one that `replays`, a transmission heard again replaces its row."""
+        self.report: Report | None = None
+        self.ended = False
+        self.signal_s = 0.0  # how much has been heard, which is the history's clock
+        self.trail = Trail()
+        self._source += 1
+        self._replays = replays
+        self._replayable: list[Row] = []  # from before the recording was last wound back
+        self._reported_s = 0.0
+        self._stream_heading_deg: float | None = None
+        self._grouper = Grouper()
+        self._latest: dict[float | None, tuple[Report, list[Pointer]]] = {}  # for each channel, the last to hear it
+        self._good: dict[float | None, list[Pointer]] = {}
+        self._glow: deque[Pointer] = deque(maxlen=_MOST_GLOWS)
+
+    @property
+    def heading_deg(self) -> float | None:
+        """With one, the picture is of true bearings."""
+        return self.typed_heading_deg if self._stream_heading_deg is None else self._stream_heading_deg
+
+    @property
+    def stream_has_heading(self) -> bool:
+        return self._stream_heading_deg is not None
+
+    def type_heading(self, heading_deg: float | None) -> None:
+        self.typed_heading_deg = heading_deg
+        self._grouper.finish()
+
+    def add(self, report: Report, now_s: float) -> None:
+        self._stream_heading_deg = report.heading_deg
+        report = msgspec.structs.replace(report, bearings=report.bearings[: _MOST_CHANNELS * _MOST_ON_A_CHANNEL])
+        if report.heading_deg is None and self.typed_heading_deg is not None:
+            report = report.turned(self.typed_heading_deg)
+        step_s = report.offset_s - self.report.offset_s if self.report else report.duration_s
+        if self._replays and step_s <= 0:
+            self._replayable = [row for row in self.rows if row.source == self._source]
+        if self._replays and not 0 < step_s < 1 + report.duration_s and report.offset_s:  # wound to another place
+            self._latest.clear()
+            self._glow.clear()
+        self.signal_s += min(max(step_s if step_s > 0 else report.duration_s, 0), _LONGEST_STEP_S)
+        self.report, self._reported_s, self.ended = report, now_s, False
+        self._grouper.add(report)
+        lobes = {spectrum.frequency_hz: spectrum.levels_db for spectrum in report.spectra}
+        fresh: dict[float | None, list[Pointer]] = {}
+        for bearing, transmission in zip(report.bearings, self._grouper.on_air, strict=True):
+            frequency_hz, raw = bearing.frequency_hz, Pointer(bearing, now_s, report.heading_deg)
+            self._glow.append(raw)
+            self.trail.add(self.signal_s, bearing, report.heading_deg)
+            self._replace_rows(bearing)
+            if transmission.first is bearing:
+                self.rows.append(Row(transmission, report.heading_deg, self._source))
+            lobe_db = lobes.pop(frequency_hz or 0, ())
+            averaged = replace(
+                raw, bearing=transmission.recent(self.average_s), transmission=transmission, lobe_db=lobe_db
+            )
+            fresh.setdefault(frequency_hz, []).append(averaged)
+        for frequency_hz, pointers in fresh.items():
+            self._latest[frequency_hz] = report, pointers[:_MOST_ON_A_CHANNEL]
+            if not all(pointer.bearing.flags for pointer in pointers):
+                self._good[frequency_hz] = pointers[:_MOST_ON_A_CHANNEL]
+        for table in (self._latest, self._good):
+            while len(table) > _MOST_CHANNELS:
+                del table[next(iter(table))]
+
+    def is_silent(self, now_s: float) -> bool:
+        """Whether reports have stopped coming, as they do when a source or its link dies."""
+        report = self.report
+        return report is not None and now_s - self._reported_s > _SILENT_S + 1.5 * report.duration_s / self.speed
+
+    def pointers(self, now_s: float) -> list[Pointer]:
+        """In order of channel. They are labelled only if there could be several."""
+        stopped = self.ended or self.is_silent(now_s)
+        channels = self.channels()
+        result = []
+        for number, frequency_hz in enumerate(channels, 1):
+            report, pointers = self._latest.get(frequency_hz, (None, []))
+            held = stopped or report is not self.report
+            good = self._good.get(frequency_hz)
+            if held and pointers and good and 0 <= _stop_s(pointers[0]) - _stop_s(good[0]) < _TAIL_S:
+                pointers = good
+            for letter, pointer in zip("abcd", pointers, strict=False):
+                label = (str(number) if len(channels) > 1 else "") + (letter if len(pointers) > 1 else "")
+                result.append(replace(self._framed(pointer), held=held, label=label))
+        return result
+
+    def channels(self) -> list[float | None]:
+        return list(self.channels_hz) or sorted(self._latest, key=lambda frequency_hz: frequency_hz or 0)
+
+    def afterglow(self, now_s: float) -> list[Pointer]:
+        return [self._framed(pointer) for pointer in self._glow if now_s - pointer.heard_s < AFTERGLOW_S]
+
+    def _framed(self, pointer: Pointer) -> Pointer:
+        """Brought into the picture's frame, if a heading has come or gone since it was heard."""
+        if (pointer.heading_deg is None) == (self.heading_deg is None):
+            return pointer
+        turn_deg = (self.heading_deg or 0) - (pointer.heading_deg or 0)
+        bearing = msgspec.structs.replace(
+            pointer.bearing, bearing_deg=compass_deg(pointer.bearing.bearing_deg + turn_deg, 4)
+        )
+        return replace(pointer, bearing=bearing, lobe_from_deg=turn_deg)
+
+    def _replace_rows(self, new: Bearing) -> None:
+        """Drop those of an earlier lap that this window has been heard again in."""
+        for old in self._replayable[:]:
+            first = old.transmission.first
+            overlaps = first.offset_s < new.offset_s + new.duration_s and new.offset_s < old.transmission.stop_s - 1e-6
+            if overlaps and first.frequency_hz == new.frequency_hz:
+                self._replayable.remove(old)
+                with suppress(ValueError):  # the list may have been cleared
+                    self.rows.remove(old)
+
+
+def _stop_s(pointer: Pointer) -> float:
+    return pointer.bearing.offset_s + pointer.bearing.duration_s

@@ -1,0 +1,126 @@
+"""Stand-ins for radios, underneath the real programs and libraries that drive them."""
+
+import shutil
+import subprocess
+import threading
+import time
+from contextlib import closing, contextmanager
+from functools import cache
+from pathlib import Path
+
+import support
+from cdf.array.geometry import load_array
+from cdf.engine.pipeline import Pipeline
+from cdf.model.records import Report
+from cdf.model.settings import Settings, SourceOptions
+from cdf.sources.opening import open_source
+
+HERE = Path(__file__).parent
+CHANNEL_HZ = 433.92e6
+TRUE_DEG = 217.0
+PATIENCE_S = 60
+
+
+def need(*programs):
+    for program in programs:
+        if not shutil.which(program):
+            support.unavailable(f"needs {program}; .ci/run lists the Debian packages")
+
+
+def build(source, library, *more):
+    compiler = "g++" if source.endswith(".cpp") else "gcc"
+    need(compiler)
+    command = [compiler, "-O2", "-shared", "-fPIC", "-o", library, HERE / source, "-lm", "-lpthread", *more]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if "No such file" in done.stderr:
+        support.unavailable(f"needs the headers for {source}; .ci/run lists the Debian packages")
+    assert done.returncode == 0, done.stderr
+
+
+def wrap_programs(folder, source, *programs):
+    """Scripts in `folder` that run the real programs, with the stand-in's calls in place of their library's."""
+    need(*programs)
+    build(source, folder / "stand-in.so")
+    for program in programs:
+        script = folder / program
+        script.write_text(f'#!/bin/sh\nLD_PRELOAD="{folder}/stand-in.so" exec "{shutil.which(program)}" "$@"\n')
+        script.chmod(0o755)
+    return folder
+
+
+class Air:
+    """The folder that air.h describes."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.set()
+
+    def set(self, *, decoy_hz=0, aerials=8, free_dwell_s=30e-6, crystal_ppm=0, delay_samples=0):
+        numbers = CHANNEL_HZ, TRUE_DEG, decoy_hz, 40, 0.8, aerials, free_dwell_s, crystal_ppm, delay_samples
+        (self.folder / "scene").write_text(" ".join(map(str, numbers)))
+
+    def start(self, fault, text=""):
+        (self.folder / fault).write_text(str(text))
+
+    def stop(self, fault):
+        (self.folder / fault).unlink()
+
+    @property
+    def calls(self):
+        log = self.folder / "calls"
+        return log.read_text().splitlines() if log.exists() else []
+
+    def running(self):
+        """The processes that have opened the device and are still there."""
+        return [call for call in self.calls if call.startswith("open") and Path("/proc", call.split()[1]).exists()]
+
+
+def receiver(name, array="pico-rtlsdr", frequencies_hz=(CHANNEL_HZ,), **options):
+    array = load_array(array) if isinstance(array, str | Path) else array
+    return open_source(name, SourceOptions(array=array, frequencies_hz=frequencies_hz, **options))
+
+
+class Listener:
+    def __init__(self, events, settings):
+        self._reports = Pipeline(Settings(**settings)).run(events)
+        self.reports = []
+
+    @property
+    def bearings(self):
+        return [bearing for report in self.reports for bearing in report.bearings]
+
+    def until(self, done):
+        deadline = time.monotonic() + PATIENCE_S
+        while not done():
+            assert time.monotonic() < deadline, self.reports[-3:]
+            if isinstance(event := next(self._reports), Report):
+                self.reports.append(event)
+
+    def trusted(self, count=3):
+        """The next few bearings with no flag."""
+        before = len(support.trusted(self.bearings))
+        self.until(lambda: len(support.trusted(self.bearings)) >= before + count)
+        return support.trusted(self.bearings)[before:]
+
+    def flagged(self, flag):
+        """The next bearing with this flag."""
+        before = len(self.bearings)
+        self.until(lambda: any(flag in bearing.flags for bearing in self.bearings[before:]))
+        return self.bearings[-1]
+
+
+@cache
+def _warm():
+    """A live source will not wait while the chain's loops are compiled."""
+    support.bearings(support.scene(support.emitter(modulation="fm"), plan=support.BLANK, duration_s=0.1))
+
+
+@contextmanager
+def listening(source, true_deg=TRUE_DEG, within_deg=1.5, **settings):
+    """On the way out, checks that no wrong bearing was ever trusted and that no thread is left."""
+    _warm()
+    threads = threading.active_count()
+    with closing(source.events()) as events:
+        yield (listener := Listener(events, settings))
+    assert support.worst_deg(support.trusted(listener.bearings), true_deg) < within_deg
+    assert threading.active_count() <= threads
