@@ -3,7 +3,7 @@
 
 python3 run.py              the console on the demo
 python3 run.py test         the tests; further words go to pytest
-python3 run.py lint         ruff and mypy
+python3 run.py lint         ruff, mypy and the rules on imports
 python3 run.py log demo     or any other cdf command
 """
 
@@ -60,7 +60,8 @@ def main(words: list[str]) -> int:
     if command == "lint":
         require("gui", "lint")
         checks = (["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"])
-        return max(subprocess.call([PYTHON, "-m", *check], cwd=ROOT) for check in checks)
+        commands = [[PYTHON, "-m", *check] for check in checks] + [[str(Path(PYTHON).with_name("lint-imports"))]]
+        return max(subprocess.call(command, cwd=ROOT) for command in commands)
     if command == "test":
         require("test")
         if not install("gui"):

@@ -1,23 +1,21 @@
 """The library's entry points."""
 
+import inspect
 import logging
 import os
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import closing
-from datetime import datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cdf.array.calibration import load_calibration
-from cdf.array.geometry import load_array
 from cdf.base.errors import InputError
-from cdf.base.units import parse_frequency_hz
-from cdf.engine.pipeline import Pipeline
+from cdf.base.units import MAX_FREQUENCY_HZ, parse_frequency_hz
+from cdf.engine.engine import Engine
+from cdf.model.options import FILE
 from cdf.model.records import Bearing, Report
-from cdf.model.settings import MAX_FREQUENCY_HZ, MAX_RATE_HZ, MIN_RATE_HZ, Settings, SourceOptions
+from cdf.model.settings import DEFAULTS, MAX_RATE_HZ, MIN_RATE_HZ, Settings, SourceOptions, from_given
 from cdf.model.stream import Block, End, Event, Source, StreamInfo
 from cdf.sources.opening import adapted, open_source
 
@@ -66,84 +64,40 @@ class Samples(Source):
             )
 
 
-def find_bearings(
-    source: str | os.PathLike[str] | Samples,
-    *,
-    array: str | os.PathLike[str] | None = None,
-    frequencies_hz: float | Iterable[float] = (),
-    bandwidth_hz: float | None = None,
-    window_s: float | None = None,
-    method: str | None = None,
-    differences: int | None = None,
-    law: str | None = None,
-    harmonic: int = 1,
-    emitters: int = 1,
-    squelch_db: float | None = None,
-    calibration: str | os.PathLike[str] | None = None,
-    audio_input: bool = False,
-    known_bearing_deg: float | None = None,
-    known_frequency_hz: float | None = None,
-    sample_rate_hz: float | None = None,
-    centre_hz: float | None = None,
-    datatype: str | None = None,
-    start_time: datetime | None = None,
-    swap_iq: bool = False,
-    gain_db: float | Literal["auto"] | None = None,
-    ppm: float | None = None,
-    bias_tee: bool = False,
-    key: str | os.PathLike[str] | None = None,
-    position: str | tuple[float, float] | None = None,
-    heading_deg: float | None = None,
-) -> Iterator[Bearing]:
-    """The bearings in a source, as they are found. The arguments are those of `cdf log`.
+def find_bearings(source: str | os.PathLike[str] | Samples, **keywords: Any) -> Iterator[Bearing]:
+    """The bearings in a source, as they are found. The keywords are the options of `cdf log`.
 
     Bad input raises `InputError`. Notes for the operator go to the logger `cdf`.
     """
+    _SIGNATURE.bind(source, **keywords)
     if isinstance(source, np.ndarray):
         raise InputError("give an array of IQ its rate and centre: cdf.Samples(iq, sample_rate_hz=..., centre_hz=...)")
-    if isinstance(frequencies_hz, str) or not isinstance(frequencies_hz, Iterable):
-        frequencies_hz = [frequencies_hz]
-    settings = Settings(
-        array=None if array is None else load_array(os.fspath(array)),
-        frequencies_hz=tuple(parse_frequency_hz(hz) if isinstance(hz, str) else float(hz) for hz in frequencies_hz),
-        bandwidth_hz=bandwidth_hz,
-        window_s=window_s,
-        method=method,
-        differences=differences,
-        law=law,
-        harmonic=harmonic,
-        emitters=emitters,
-        squelch_db=squelch_db,
-        calibration=None if calibration is None else load_calibration(Path(calibration)),
-        known_bearing_deg=known_bearing_deg,
-        known_frequency_hz=known_frequency_hz,
-    )
-    tuning = SourceOptions(
-        audio=audio_input,
-        sample_rate_hz=sample_rate_hz,
-        centre_hz=centre_hz,
-        datatype=datatype,
-        start_time=start_time,
-        swap_iq=swap_iq,
-        gain_db=gain_db,
-        ppm=ppm,
-        bias_tee=bias_tee,
-        key=None if key is None else Path(key),
-        position=position if position is None or isinstance(position, str) else "{:.7f},{:.7f}".format(*position),
-        heading_deg=heading_deg,
-        bandwidth_hz=bandwidth_hz,
-        beacon_hz=known_frequency_hz,
-        array=settings.array,
-        frequencies_hz=settings.frequencies_hz,
-    )
+    given = {name: value for name, value in keywords.items() if value is not None}
+    given |= {name: Path(value) for name, value in given.items() if _KEYWORDS[name].kind is FILE}
+    channels = given.get("frequencies_hz", ())
+    channels = [channels] if isinstance(channels, str) or not isinstance(channels, Iterable) else channels
+    given["frequencies_hz"] = tuple(parse_frequency_hz(hz) if isinstance(hz, str) else float(hz) for hz in channels)
+    given["array"] = given.get("array") and os.fspath(given["array"])
+    if not isinstance(given.get("position", ""), str):
+        given["position"] = "{:.7f},{:.7f}".format(*given["position"])
+    tuning, settings = from_given(given)
     opened = adapted(source, tuning) if isinstance(source, Samples) else open_source(os.fspath(source), tuning)
-    return _bearings(Pipeline(settings, opened.info), opened)
+    return _bearings(Engine(opened, settings))
 
 
-def _bearings(pipeline: Pipeline, source: Source) -> Iterator[Bearing]:
-    with closing(source.events()) as events:
-        for report in pipeline.run(events):
+def _bearings(engine: Engine) -> Iterator[Bearing]:
+    with engine:
+        for report in engine.run():
             if isinstance(report, Report):
                 for note in report.notes:
                     _log.warning(note)
                 yield from report.bearings
+
+
+_KEYWORDS = {name: each for name, each in (Settings.options() | SourceOptions.options()).items() if not each.key}
+_SIGNATURE = find_bearings.__signature__ = inspect.signature(find_bearings).replace(  # type: ignore[attr-defined]
+    parameters=[
+        inspect.signature(find_bearings).parameters["source"],
+        *(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=DEFAULTS[name]) for name in _KEYWORDS),
+    ]
+)

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence
@@ -11,13 +10,11 @@ from PySide6.QtWidgets import QMenu, QSizePolicy, QToolBar, QToolButton, QWidget
 
 from cdf.engine.backend import messages as m
 
-from .bars.playback import SPEEDS
+from .bars.playback import SPEEDS, Transport
 from .dialogs.connect import SourceDialog
 from .dialogs.forms import CalibrateDialog, ask_path, show_text
 from .parts.widgets import offer
-
-if TYPE_CHECKING:
-    from .window import Console
+from .workspace import Workspace
 
 _WIND_S = 5.0
 _RECORDINGS = "All files (*);;SigMF (*.sigmf-meta *.sigmf);;Sound files (*.wav *.flac);;Scenes (*.toml)"
@@ -33,7 +30,7 @@ Keys"""
 
 
 class Commands:
-    def __init__(self, window: "Console") -> None:
+    def __init__(self, window: Workspace) -> None:
         self._window, self._controller = window, window.controller
         self._hints: dict[QAction, str] = {}
         controller, add = self._controller, self._add
@@ -66,18 +63,19 @@ class Commands:
             action.triggered.connect(lambda _=False, page=page: window.toggle(page))
         self.play = add("Pause", "Space", "Play or pause a recording", self._play)
         self.loop = add("Loop", "L", "Play a recording again and again", self._loop, checkable=True)
+        self.transport = Transport(controller, self.play, self.loop)
         self._winding = [
             add(
                 "Back",
                 "Left",
                 "Wind back 5 s",
-                lambda: controller.send(m.Play(from_s=window.transport.position_s - _WIND_S)),
+                lambda: controller.send(m.Play(from_s=self.transport.position_s - _WIND_S)),
             ),
             add(
                 "On",
                 "Right",
                 "Wind on 5 s",
-                lambda: controller.send(m.Play(from_s=window.transport.position_s + _WIND_S)),
+                lambda: controller.send(m.Play(from_s=self.transport.position_s + _WIND_S)),
             ),
             add("Start", "Home", "Wind to the start", lambda: controller.send(m.Play(from_s=0))),
         ]
@@ -190,7 +188,7 @@ class Commands:
     def _write(
         self, on: Path | None, order: Callable[[Path | None], m.Command], title: str, kinds: str, name: str
     ) -> None:
-        """Its button shows what the station is doing, not what it has been asked."""
+        """Its button shows what the backend is doing, not what it has been asked."""
         controller = self._controller
         self.show_status(controller.status)
         if on:

@@ -83,3 +83,11 @@ def test_a_wheel_would_hold_every_package():
         for path in (ROOT / folder).rglob("*.py")
     }
     assert found == set(setup["packages"])
+
+
+def test_no_folder_is_a_heap():
+    loose = {
+        folder: len(list(folder.glob("[!_]*.py"))) for top in ("gui", "tests") for folder in (ROOT / top).glob("**/")
+    }
+    assert max(loose.values()) <= 8
+    assert len(list(ROOT.glob("cdf/[!_]*.py"))) <= 2

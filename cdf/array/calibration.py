@@ -17,8 +17,7 @@ from numpy.typing import NDArray
 from cdf.array.geometry import Array
 from cdf.base.documents import convert, read_json, require_version
 from cdf.base.errors import InputError
-from cdf.base.units import format_frequency
-from cdf.model.settings import MAX_FREQUENCY_HZ
+from cdf.base.units import MAX_FREQUENCY_HZ, format_frequency
 
 FORMAT, VERSION = "cdf-calibration", 1
 _MAX_BYTES = 4 << 20

@@ -7,6 +7,7 @@ from decimal import Decimal
 from cdf.base.errors import InputError
 
 _FREQUENCY = re.compile(r"\s*(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?\s*([kmg]?)(?:hz)?\s*", re.IGNORECASE)
+MAX_FREQUENCY_HZ = 300e9
 _EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9}
 
 

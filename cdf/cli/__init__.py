@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from cdf.base.errors import InputError
+from cdf.model.settings import DEFAULTS, OPTIONS
 
 _COMMANDS = ("gui", "log", "record", "doctor", "calibrate", "design", "firmware", "stream", "keys", "simulate")
 _BAD_INPUT = 2
@@ -57,20 +58,18 @@ def _options(words: list[str]) -> argparse.Namespace:
     options = parser.parse_args(words)
     if "source" not in options:
         return options
-    command, stored = commands[options.command], {}
+    typed, stored = {name: value for name, value in vars(options).items() if name != "source" or value}, {}
     if options.station:
         from cdf.cli.station_file import station_options
 
         stored = station_options(options.station, options.command, options.source)
-        # A repeated option would add to the file's list, and should replace it.
-        stored = {
-            name: value for name, value in stored.items() if not (isinstance(value, list) and getattr(options, name))
-        }
-        stored["keep_track"] = options.position is None and options.heading is None
-        options = command.parse_args(words[1:], argparse.Namespace(**stored))
-    options.source = options.source or stored.get("source") or options.default_source
+        stored["keep_track"] = not typed.keys() & {"position", "heading_deg"}
+    given = {name: tuple(value) if isinstance(value, list) else value for name, value in (stored | typed).items()}
+    options = argparse.Namespace(
+        **DEFAULTS | {"source": options.default_source} | given, given=given.keys() & OPTIONS.keys()
+    )
     if options.source is None:
-        command.error("give a SOURCE, such as demo or a recording")
+        commands[options.command].error("give a SOURCE, such as demo or a recording")
     return options
 
 

@@ -5,13 +5,12 @@ from __future__ import annotations
 import argparse
 import cmath
 import math
-from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdf.base.errors import InputError
 from cdf.cli import options as shared
-from cdf.model.settings import Settings
 
 if TYPE_CHECKING:
     from cdf.array.calibration import Calibration
@@ -21,7 +20,7 @@ _LIVE_S = 5.0
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_source_options(parser)
-    shared.add_channel_options(parser)
+    shared.add_settings(parser.add_argument, "bandwidth_hz", "window_s")
     known = parser.add_mutually_exclusive_group(required=True).add_argument
     known("--bearing", metavar="DEG", type=shared.between(0, 360), help="of the transmitter: measures the cables")
     known("--survey", metavar="FILE.csv", type=Path,
@@ -38,14 +37,13 @@ def run(options: argparse.Namespace) -> None:
     from cdf.files.survey import load_survey
     from cdf.outputs.saving import check_calibration_path, replace_text
     from cdf.sources.opening import open_source
-    from cdf.sources.pacing import played
 
-    tuning = shared.source_options(options)
+    tuning, settings = shared.for_examining(options)
     source = open_source(options.source, tuning)
     array = tuning.array or (source.info.array if source.info else None)
     if array is None:
         raise InputError("give --array the file or preset of the array to calibrate")
-    frequencies_hz = tuple(options.frequency) or (source.info.frequencies_hz if source.info else ())
+    frequencies_hz = tuning.frequencies_hz or (source.info.frequencies_hz if source.info else ())
     if len(frequencies_hz) > 1:
         raise InputError("a calibration is for one channel; give --frequency once")
     lead_s = source.start_s  # a survey's times count from the recording's first sample
@@ -57,22 +55,22 @@ def run(options: argparse.Namespace) -> None:
     output: Path = options.output
     check_calibration_path(output, options.overwrite)
 
+    from cdf.dsp.analysis import Analysis
     from cdf.dsp.calibrate import Surveyor
-    from cdf.engine.pipeline import Pipeline
+    from cdf.engine.engine import Engine
     from cdf.model.records import Report
     from cdf.model.stream import End
 
     surveyor = Surveyor(array, legs or options.bearing)
-    settings = Settings(
-        array=array, frequencies_hz=frequencies_hz, bandwidth_hz=options.bandwidth, window_s=options.window, method="ml"
-    )
-    pipeline = Pipeline(settings, source.info, tap=surveyor.hear)
+    settings = replace(settings, array=array, frequencies_hz=frequencies_hz, method="ml")
     left_s = options.duration or (_LIVE_S if source.live and not options.survey else math.inf)
     with (
-        closing(played(source, options.speed or math.inf)) as events,
+        Engine(source, settings, options.speed or math.inf) as engine,
         shared.progress_bar(source.name, source.duration_s) as show_progress,
     ):
-        for event in pipeline.run(events):
+        for event in engine.run():
+            if isinstance(event, Analysis):
+                surveyor.hear(event)
             if isinstance(event, Report):
                 left_s -= event.duration_s
                 show_progress(event.offset_s - lead_s)

@@ -7,7 +7,6 @@ import sys
 from contextlib import closing
 
 from cdf.cli import options as shared
-from cdf.model.settings import Settings
 
 _DURATION_S = 5.0
 _UNWRAPPED = 10_000  # columns, so that a script finds each finding on one line
@@ -16,7 +15,7 @@ _UNWRAPPED = 10_000  # columns, so that a script finds each finding on one line
 def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_source_options(parser)
     add = parser.add_argument
-    add("--bandwidth", metavar="HZ", type=shared.frequency, help="of the signal itself (default: 12.5k)")
+    shared.add_settings(add, "bandwidth_hz")
     add("--bearing", metavar="DEG", type=shared.between(0, 360),
         help="of the transmitter: checks the numbering, I and Q, and which way the array faces")  # fmt: skip
     add("--duration", metavar="S", type=shared.between(0.05, 60), default=_DURATION_S,
@@ -25,10 +24,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from cdf.sources.opening import open_source
-    from cdf.sources.pacing import played
+    from cdf.sources.player import Player
 
-    tuning = shared.source_options(options)
-    wanted = Settings(array=tuning.array, frequencies_hz=tuning.frequencies_hz, bandwidth_hz=options.bandwidth)
+    tuning, wanted = shared.for_examining(options)
     source = open_source(options.source, tuning)
 
     from cdf.doctor.capture import gather
@@ -39,7 +37,7 @@ def run(options: argparse.Namespace) -> None:
     require_plain(tuning.array or (source.info.array if source.info else None))
     if source.live:
         shared.say(f"listening for up to {options.duration:g} s; keep a transmitter keyed")
-    with closing(played(source, options.speed or math.inf)) as events:
+    with closing(Player(source, options.speed or math.inf).events()) as events:
         capture = gather(events, options.duration)
     findings = examine(Evidence.of(capture, wanted, options.bearing))
     print(render(findings, min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else _UNWRAPPED))

@@ -9,18 +9,14 @@ from typing import Any
 
 from cdf.base.errors import InputError
 from cdf.cli import options as shared
-from cdf.model.settings import Settings
+from cdf.model.settings import OutputOptions, from_given
 
 _HEADLESS = "`cdf log SOURCE` prints bearings with no display (try `cdf log demo`)"
-# Settings that the console remembers, and the options that overrule it.
-_REMEMBERED = {"method": "method", "window_s": "window", "bandwidth_hz": "bandwidth", "squelch_db": "squelch"}
-_UNSET = object()
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_source_options(parser, default="demo")
     shared.add_signal_options(parser)
-    parser.set_defaults(**dict.fromkeys(_REMEMBERED.values(), _UNSET))
     parser.add_argument("--loop", action="store_true", help="play a recording again and again")
     parser.add_argument("--screenshot", metavar="FILE.png", type=Path,
                         help="play a few seconds, save the window and exit; needs no screen")  # fmt: skip
@@ -32,22 +28,16 @@ def run(options: argparse.Namespace) -> None:
     from cdf.engine.backend.client import Backend
     from cdf.engine.backend.messages import Open
 
-    given = {field for field, option in _REMEMBERED.items() if getattr(options, option) is not _UNSET}
-    for field in _REMEMBERED.keys() - given:
-        setattr(options, _REMEMBERED[field], getattr(Settings, field))
-    tuning = shared.source_options(options)
-    settings = shared.settings(options, tuning)
+    request = Open(
+        options.source, *from_given(vars(options)), options.speed or 1, options.loop, OutputOptions.among(vars(options))
+    )
     with closing(Backend()) as backend:
-        backend.send(
-            Open(
-                options.source, tuning, settings, options.speed or 1, options.loop, options.listen, options.demodulation
-            )
-        )
+        backend.send(request)
         try:
-            console = _find_console(screenshot)  # Qt loads while the station does
+            console = _find_console(screenshot)  # Qt loads while the backend does
         finally:
             backend.wait_until_open()
-        console(backend, screenshot, given)
+        console(backend, screenshot, options.given)
 
 
 def _find_console(screenshot: Path | None) -> Any:

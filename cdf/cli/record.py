@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_source_options(parser)
-    shared.add_channel_options(parser)
+    shared.add_settings(parser.add_argument, "bandwidth_hz", "window_s")
     add = parser.add_argument
     add("--output", "-o", metavar="NAME", type=Path, required=True, help="writes NAME.sigmf-meta and NAME.sigmf-data")
     add("--duration", metavar="S", type=shared.between(1e-3, math.inf), default=math.inf,
@@ -30,24 +30,17 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from cdf.files.recorder import Recorder
-    from cdf.model.settings import Settings
     from cdf.sources.opening import open_source
-    from cdf.sources.pacing import played
+    from cdf.sources.player import Player
 
-    tuning = shared.source_options(options)
-    settings = Settings(
-        array=tuning.array,
-        frequencies_hz=tuning.frequencies_hz,
-        bandwidth_hz=options.bandwidth,
-        window_s=options.window,
-    )
+    tuning, settings = shared.for_examining(options)
     recorder = Recorder(
         options.output,
         array=tuning.array,
         frequencies_hz=tuning.frequencies_hz,
         overwrite=options.overwrite,
-        bandwidth_hz=options.bandwidth,
-        window_s=options.window,
+        bandwidth_hz=settings.bandwidth_hz,
+        window_s=settings.window_s,
     )
     _refuse_own_source(options.source, options.output)
     source = open_source(options.source, tuning)
@@ -58,7 +51,7 @@ def run(options: argparse.Namespace) -> None:
     with (
         recorder,
         suppress(KeyboardInterrupt),
-        closing(played(source, options.speed or math.inf)) as events,
+        closing(Player(source, options.speed or math.inf).events()) as events,
         shared.progress_bar(options.output.name, total_s if total_s < math.inf else None) as show_progress,
     ):
         for block in _blocks(source.name, events, options.duration):

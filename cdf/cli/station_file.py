@@ -1,78 +1,49 @@
 """The station file: options kept in TOML. Flags override it."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Optional
 
-from msgspec import Meta, field
+from msgspec import Meta, defstruct, field
 
 from cdf.array.geometry import preset_names
 from cdf.base.documents import Table, convert, read_toml, require_version
 from cdf.base.errors import InputError
 from cdf.base.units import parse_frequency_hz
-from cdf.model.settings import MAX_CHANNELS, RECEIVERS, check_name
+from cdf.model.options import ADDRESS, FILE, FREQUENCY, POSITION, SQUELCH, Kind, Option
+from cdf.model.settings import MAX_CHANNELS, OPTIONS, RECEIVERS, check_name
 from cdf.sources.position import DEVICES
 
 VERSION = 1
-_Hz = float | str
-_Address = int | str
-
-
-class _Receiver(Table, frozen=True, kw_only=True):
-    """Each field has the name under which the command line keeps the same option."""
-
-    sample_rate: _Hz | None = field(name="sample_rate_hz", default=None)
-    centre: _Hz | None = field(name="centre_hz", default=None)
-    gain: float | Literal["auto"] | None = field(name="gain_db", default=None)
-    ppm: float | None = None
-    bias_tee: bool | None = None
-    swap_iq: bool | None = None
-    datatype: str | None = None
-    audio_input: bool | None = None
-    key: str | None = None
-
-
-class _Signal(Table, frozen=True, kw_only=True):
-    bandwidth: _Hz | None = field(name="bandwidth_hz", default=None)
-    window: float | None = field(name="window_s", default=None)
-    method: str | None = None
-    differences: int | None = None
-    law: Literal["sine", "linear"] | None = None
-    harmonic: int | None = None
-    emitters: int | None = None
-    squelch: float | Literal["auto"] | None = field(name="squelch_db", default=None)
-    known_bearing: float | None = field(name="known_bearing_deg", default=None)
-    known_frequency: _Hz | None = field(name="known_frequency_hz", default=None)
+_TABLES = ("receiver", "signal", "outputs")
+_KEYS = {"files": str | list[str]}  # the one list that may be written as a single item
 
 
 class _Channel(Table, frozen=True, kw_only=True):
-    frequency_hz: _Hz
+    frequency_hz: float | str
     name: str | None = None
 
 
-class _Outputs(Table, frozen=True, kw_only=True):
-    output: str | list[str] | None = field(name="files", default=None)
-    format: Literal["table", "csv", "jsonl", "geojson"] | None = None
-    daily: bool | None = None
-    per_transmission: bool | None = None
-    publish: _Address | None = None
-    publish_key: str | None = None
-    kraken: _Address | None = None
-    agrelo: str | None = None
-    cot: _Address | None = None
+def _table(title: str, *more: Any) -> Any:
+    """The type of one table of the file, from the settings that are declared to be in it."""
+
+    def stored(name: str, each: Option) -> Any:
+        return Literal[tuple(each.choices)] if each.choices and name != "method" else _KEYS.get(name, each.kind.stored)
+
+    keys = [
+        (name, Optional[stored(name, each)], field(name=each.key or name, default=None))  # noqa: UP045
+        for name, each in OPTIONS.items()
+        if each.table == title
+    ]
+    return defstruct(f"_{title}", [*keys, *more], bases=(Table,), frozen=True, kw_only=True)
 
 
-class _Station(Table, frozen=True, kw_only=True):
-    version: int = VERSION
-    name: str | None = None
-    source: str | None = None
-    array: str | None = None
-    calibration: str | None = None
-    position: str | tuple[float, float] | None = None
-    heading_deg: float | None = None
-    receiver: _Receiver = _Receiver()
-    signal: _Signal = _Signal()
-    channels: Annotated[tuple[_Channel, ...], Meta(max_length=MAX_CHANNELS)] = field(name="channel", default=())
-    outputs: _Outputs = _Outputs()
+_Station = _table(
+    "",
+    ("version", int, VERSION),
+    ("source", str | None, None),
+    ("channel", Annotated[tuple[_Channel, ...], Meta(max_length=MAX_CHANNELS)], ()),
+    *((title, kind := _table(title), kind()) for title in _TABLES),
+)
 
 
 def station_options(path: Path, command: str, other_source: str | None) -> dict[str, Any]:
@@ -88,47 +59,46 @@ def station_options(path: Path, command: str, other_source: str | None) -> dict[
         raise error if str(error).startswith(str(path)) else InputError(f"{path}: {error}") from error
 
 
-def _options(station: _Station, folder: Path, command: str, other_source: str | None) -> dict[str, Any]:
+def _options(station: Any, folder: Path, command: str, other_source: str | None) -> dict[str, Any]:
     def beside(name: str) -> str:
         if any(letter < " " for letter in name):
             raise InputError(f"{name!r} is not a file's name; write a path with /, or in 'single quotes'")
         return name if name == "-" else str(Path.home() / name[2:] if name.startswith("~/") else folder / name)
 
-    position = station.position
-    options: dict[str, Any] = {
-        "name": station.name and check_name(station.name),
+    def typed(kind: Kind, value: Any) -> Any:
+        if kind is POSITION and isinstance(value, tuple):
+            return "{:.7f},{:.7f}".format(*value)
+        readers: dict[Kind, Any] = {
+            FREQUENCY: _hz,
+            FILE: lambda name: Path(beside(name)),
+            ADDRESS: str,
+            SQUELCH: SQUELCH.read,
+        }
+        return readers[kind](value) if kind in readers else value
+
+    # A recording played through a station's settings has its own receiver, and its own track.
+    is_own = other_source in (None, station.source) or not station.source or _scheme(other_source or "") in RECEIVERS
+    given: dict[str, Any] = {}
+    for table in [station, station.signal, *[station.receiver] * is_own, *[station.outputs] * (command == "log")]:
+        for name in OPTIONS.keys() & table.__struct_fields__:
+            value, each = getattr(table, name), OPTIONS[name]
+            if value is not None:
+                values = [typed(each.kind, item) for item in (value if isinstance(value, list) else [value])]
+                given[name] = values if each.repeats else values[0]
+    if not is_own and _scheme(given.get("position", "")) in DEVICES:
+        del given["position"]
+    given |= {
+        "station_name": station.station_name and check_name(station.station_name),
         "source": station.source and (station.source if _is_not_a_file(station.source) else beside(station.source)),
         "array": station.array
         and (station.array if station.array.lower() in preset_names() else beside(station.array)),
-        "calibration": station.calibration,
-        "position": f"{position[0]:.7f},{position[1]:.7f}" if isinstance(position, tuple) else position,
-        "heading": station.heading_deg,
-        "frequency": [_hz(channel.frequency_hz) for channel in station.channels],
-        "channel_names": {_hz(c.frequency_hz): check_name(c.name) for c in station.channels if c.name},
+        "frequencies_hz": [_hz(channel.frequency_hz) for channel in station.channel] or None,
+        "channel_names": [(_hz(c.frequency_hz), check_name(c.name)) for c in station.channel if c.name],
     }
-    tables: list[Table] = [station.signal, *[station.outputs] * (command == "log")]
-    # A recording played through a station's settings has its own receiver, and its own track.
-    if other_source in (None, station.source) or not station.source or _scheme(other_source or "") in RECEIVERS:
-        tables.append(station.receiver)
-    elif _scheme(options["position"] or "") in DEVICES:
-        options["position"] = None
-    options |= {name: getattr(table, name) for table in tables for name in table.__struct_fields__}
-    given = {
-        name: value for name, value in options.items() if value is not None and (name, value) != ("squelch", "auto")
-    }
-    for name, value in given.items():
-        if name in ("sample_rate", "centre", "bandwidth", "known_frequency"):
-            given[name] = _hz(value)
-        elif name in ("calibration", "key", "publish_key"):
-            given[name] = Path(beside(value))
-        elif name in ("publish", "kraken", "cot"):
-            given[name] = str(value)
-        elif name == "output":
-            given[name] = [Path(beside(each)) for each in ([value] if isinstance(value, str) else value)]
-    return given
+    return {name: value for name, value in given.items() if value is not None}
 
 
-def _hz(value: _Hz) -> float:
+def _hz(value: float | str) -> float:
     hertz = parse_frequency_hz(value) if isinstance(value, str) else value
     if 0 < hertz < 1000 and hertz % 1:
         raise InputError(f'{value} is taken as Hz; write "{value}M" if it is MHz')

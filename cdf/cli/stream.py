@@ -14,7 +14,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--publish", metavar="ADDRESS", default=_DEFAULT_ADDRESS,
         help="where to publish; a bare port means loopback (default: %(default)s)")  # fmt: skip
-    shared.add_publish_key(add)
+    shared.add_settings(add, "publish_key")
     add("--loop", action="store_true", help="play a recording again and again")
 
 
@@ -27,9 +27,9 @@ def run(options: argparse.Namespace) -> None:
     from cdf.model.stream import Block, End, Idle
     from cdf.net.sockets import Publisher, finish_sending, full_address
     from cdf.sources.opening import open_source
-    from cdf.sources.pacing import played
+    from cdf.sources.player import Player
 
-    tuning = shared.source_options(options)
+    tuning, _ = shared.for_examining(options)
     array, frequencies_hz = tuning.array, tuning.frequencies_hz
     source = open_source(options.source, tuning)
     if source.name == full_address(options.publish):
@@ -40,7 +40,7 @@ def run(options: argparse.Namespace) -> None:
     finished = False
     with (
         suppress(KeyboardInterrupt),
-        closing(played(source, options.speed or 1, options.loop)) as events,
+        closing(Player(source, options.speed or 1, options.loop).events()) as events,
     ):
         shared.say(
             f"publishing {source.name} on {publisher.address}" + ("" if source.live else " once someone subscribes")

@@ -44,13 +44,13 @@ def unnamed(cycle: Cycle) -> Finding:
 
 
 def judge_aerials(
-    evidence: Evidence, array: Array, cycle: Cycle, count: FirstSlot | None, hz: float | None
+    given: Evidence, array: Array, cycle: Cycle, count: FirstSlot | None, hz: float | None
 ) -> Iterator[Finding]:
     """`hz` is the signal's frequency, if that is known."""
-    shifts = count.shifts if count else tuple(range(evidence.slots))
+    shifts = count.shifts if count else tuple(range(given.slots))
     sure = math.degrees(cycle.sigma_rad) < _MOST_SIGMA_DEG
-    fits = {shift: _fit(evidence, array, cycle, shift, hz) for shift in shifts} if sure else {}
-    likely = _likeliest(shifts, fits, evidence.bearing_deg if count else None)
+    fits = {shift: _fit(given, array, cycle, shift, hz) for shift in shifts} if sure else {}
+    likely = _likeliest(shifts, fits, given.bearing_deg if count else None)
     shift, fit = likely[0], fits.get(likely[0])
     names = array.sequence if count else ()
     when = f"from {cycle.start_s:.2f} to {cycle.stop_s:.2f} s"
@@ -69,22 +69,22 @@ def judge_aerials(
         yield Finding("note", "phases", f"The phases are {cause}, so the wiring was not checked.", cure)
         return
     ripple_db = float(levels_db[array.live].std())
-    phases = _judge_phases(evidence, array, _phases_rad(array, cycle, shift), hz, fit, ripple_db, bool(count))
+    phases = _judge_phases(given, array, _phases_rad(array, cycle, shift), hz, fit, ripple_db, bool(count))
     yield phases
     if phases.verdict != "FAULT":
-        yield judge_direction(evidence, array, fit, count, trusted=phases.verdict == "ok")
+        yield judge_direction(given, array, fit, count, trusted=phases.verdict == "ok")
 
 
 def _phases_rad(array: Array, cycle: Cycle, shift: int) -> NDArray[np.float64]:
     return np.where(array.live, np.roll(cycle.phases_rad, -shift), np.nan)
 
 
-def _fit(evidence: Evidence, array: Array, cycle: Cycle, shift: int, hz: float | None) -> Fit | None:
+def _fit(given: Evidence, array: Array, cycle: Cycle, shift: int, hz: float | None) -> Fit | None:
     phases_rad = _phases_rad(array, cycle, shift)
     heard_m = array.slot_positions_m[np.isfinite(phases_rad)]
     if hz is None or not spans_plane(heard_m - heard_m[:1]):
         return None
-    return fit_wave(electrical_rad(array.slot_positions_m, hz), phases_rad, evidence.bearing_deg)
+    return fit_wave(electrical_rad(array.slot_positions_m, hz), phases_rad, given.bearing_deg)
 
 
 def _likeliest(shifts: tuple[int, ...], fits: dict[int, Fit | None], bearing_deg: float | None) -> list[int]:
@@ -121,13 +121,7 @@ def _dead(array: Array, options: list[list[int]] | None, number: int) -> Finding
 
 
 def _judge_phases(
-    evidence: Evidence,
-    array: Array,
-    phases_rad: NDArray[np.float64],
-    hz: float,
-    fit: Fit,
-    ripple_db: float,
-    counted: bool,
+    given: Evidence, array: Array, phases_rad: NDArray[np.float64], hz: float, fit: Fit, ripple_db: float, counted: bool
 ) -> Finding:
     if line := stuck_line(array, phases_rad):
         text = f"The ports are heard in identical pairs, so the switch's {line} address line is stuck."
@@ -155,8 +149,8 @@ def _judge_phases(
             "unequal leads or coupling are the cause, and `cdf calibrate` is the cure.",
         )
     good = [slip for slip in good if slip.fit.rms_deg < 1.5 * good[0].fit.rms_deg + 3]
-    if evidence.bearing_deg is not None and counted:
-        known_deg = evidence.bearing_deg
+    if given.bearing_deg is not None and counted:
+        known_deg = given.bearing_deg
         good = [s for s in good if abs(wrap(s.fit.bearing_deg - known_deg, 360)) < 1.5 * TOLERANCE_DEG] or good
     best, *others = good
     text = f"They fit one wave badly, to {fit.rms_deg:.0f}° rms, but to {best.fit.rms_deg:.0f}° if {best.text}."

@@ -24,24 +24,24 @@ from cdf.dsp.systems.fm_audio import FmAudio
 _STEADY_DEG = 15.0
 
 
-def examine_audio(evidence: Evidence) -> Iterator[Finding]:
-    capture = evidence.capture
-    if evidence.info.channels < 2:
+def examine_audio(given: Evidence) -> Iterator[Finding]:
+    capture = given.capture
+    if given.info.channels < 2:
         yield Finding("FAULT", "reference", "There is only one channel.", "record the reference on the right channel.")
         return
-    reference = find_reference(evidence, capture)
-    heard = _tone(evidence, reference) if reference else []
+    reference = find_reference(given, capture)
+    heard = _tone(given, reference) if reference else []
     if not heard or not _is_tick(reference):
-        turned = Capture(evidence.info, [replace(block, data=block.data[:, ::-1]) for block in capture.blocks])
-        other = find_reference(evidence, turned)
-        if other and (_is_tick(other) or not heard) and _tone(evidence, other):
+        turned = Capture(given.info, [replace(block, data=block.data[:, ::-1]) for block in capture.blocks])
+        other = find_reference(given, turned)
+        if other and (_is_tick(other) or not heard) and _tone(given, other):
             text = "The channels are swapped: the reference is on the left, and the receiver's audio on the right."
             yield Finding("FAULT", "reference", text, "exchange the two leads.")
             return
     if reference is None:
         yield Finding("FAULT", "reference", "No reference is seen on the right channel.", LEAD_CURE)
         return
-    yield _judge_rate(evidence, reference)
+    yield _judge_rate(given, reference)
     look_s = reference.timings[0][0].duration_s
     yield judge_slips(reference.jumps_s(capture), look_s, look_s * len(reference.timings))
     if not heard:
@@ -54,8 +54,8 @@ def examine_audio(evidence: Evidence) -> Iterator[Finding]:
     snr_db = float(np.median([estimate.snr_db for estimate in heard]))
     text = f"The switching tone is heard in {len(heard)} of {len(reference.timings)} stretches, {snr_db:.0f} dB clear."
     yield Finding("ok", "tone", f"{text} Audio cannot show each aerial's level and phase.")
-    if evidence.array:
-        yield _judge_bearing(evidence, heard)
+    if given.array:
+        yield _judge_bearing(given, heard)
 
 
 def _is_tick(reference: Reference | None) -> bool:
@@ -67,45 +67,45 @@ def _is_tick(reference: Reference | None) -> bool:
     return bool(abs(np.mean(values**3)) > 2 * np.mean(values**2) ** 1.5)
 
 
-def _tone(evidence: Evidence, reference: Reference) -> list[Estimate]:
-    slots = evidence.slots or 4
+def _tone(given: Evidence, reference: Reference) -> list[Estimate]:
+    slots = given.slots or 4
     dwell_s = 1 / reference.rotation_hz / slots
     array = plain_ring(slots, dwell_s)
-    if evidence.array:
-        switch = Switch(sync="reference", dwell_s=dwell_s, sequence=evidence.array.sequence)
-        array = Array(aerials=evidence.array.aerials, switch=switch)
+    if given.array:
+        switch = Switch(sync="reference", dwell_s=dwell_s, sequence=given.array.sequence)
+        array = Array(aerials=given.array.aerials, switch=switch)
     try:
-        method = FmAudio(array, evidence.info.sample_rate_hz, None, 0.0, None, [])
+        method = FmAudio(array, given.info.sample_rate_hz, None, 0.0, None, [])
     except InputError:
         return []
     return [estimate for window, timing in reference.timings for estimate in method.estimate(window, timing)]
 
 
-def _judge_rate(evidence: Evidence, reference: Reference) -> Finding:
+def _judge_rate(given: Evidence, reference: Reference) -> Finding:
     seen = f"The reference comes {reference.rotation_hz:.6g} times a second"
-    if evidence.array is None:
+    if given.array is None:
         cure = f'write an array file with rotation_hz = {reference.rotation_hz:.5g} and sync = "reference".'
         return Finding("note", "reference", f"{seen}.", cure)
-    if evidence.array.switch.sync != "reference":
-        text = f'{seen}, but the array file says sync = "{evidence.array.switch.sync}".'
+    if given.array.switch.sync != "reference":
+        text = f'{seen}, but the array file says sync = "{given.array.switch.sync}".'
         return Finding("FAULT", "reference", text, 'set sync = "reference".')
-    rate = Rate(1 / reference.rotation_hz / evidence.slots, 0.0, evidence.slots)
-    if not rate.is_as_stated(evidence):
+    rate = Rate(1 / reference.rotation_hz / given.slots, 0.0, given.slots)
+    if not rate.is_as_stated(given):
         text = f"{seen}. The rate is wrong: that is more than 10% from the array file's."
-        return Finding("FAULT", "reference", text, rate_cure(evidence, rate))
-    return Finding("ok", "reference", f"{seen}, {abs(rate.error(evidence)):.1%} from the array file's rate.")
+        return Finding("FAULT", "reference", text, rate_cure(given, rate))
+    return Finding("ok", "reference", f"{seen}, {abs(rate.error(given)):.1%} from the array file's rate.")
 
 
-def _judge_bearing(evidence: Evidence, heard: list[Estimate]) -> Finding:
+def _judge_bearing(given: Evidence, heard: list[Estimate]) -> Finding:
     settled = [estimate for estimate in heard if not estimate.flags] or heard
     mean = sum(cmath.rect(1, math.radians(estimate.bearing_deg)) for estimate in settled) / len(settled)
     heard_deg = math.degrees(cmath.phase(mean))
     if abs(mean) < math.exp(-(math.radians(_STEADY_DEG) ** 2) / 2):
         return Finding("note", "bearing", "The bearing wanders, so it was not checked.", f"{STRONGER}.")
     text = f"Before calibration, the signal seems to come from {compass_deg(heard_deg, 0):.0f}°"
-    if evidence.bearing_deg is None:
+    if given.bearing_deg is None:
         return Finding("ok", "bearing", f"{text}. To have that checked, give the true one to --bearing.")
-    turn_deg = wrap(evidence.bearing_deg - heard_deg, 360)
+    turn_deg = wrap(given.bearing_deg - heard_deg, 360)
     if abs(turn_deg) < TOLERANCE_DEG:
         return Finding("ok", "bearing", f"{text}, which is {abs(turn_deg):.0f}° from the known bearing.")
     return Finding(

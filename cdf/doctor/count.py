@@ -48,12 +48,12 @@ def by_marker(array: Array, cycle: Cycle) -> tuple[FirstSlot | None, Finding]:
     return FirstSlot(shifts), Finding("ok", "marker", text)
 
 
-def by_clock(evidence: Evidence, array: Array, cycle: Cycle, dwell_s: float) -> tuple[FirstSlot, Finding]:
-    per_dwell = dwell_s * evidence.info.sample_rate_hz
-    opens = (cycle.opens_s * evidence.info.sample_rate_hz - array.switch.offset_samples) / per_dwell
+def by_clock(given: Evidence, array: Array, cycle: Cycle, dwell_s: float) -> tuple[FirstSlot, Finding]:
+    per_dwell = dwell_s * given.info.sample_rate_hz
+    opens = (cycle.opens_s * given.info.sample_rate_hz - array.switch.offset_samples) / per_dwell
     late = wrap(opens, 1) * per_dwell
-    count = FirstSlot((-round(opens) % evidence.slots,), array.switch.offset_samples + late)
-    loose = evidence.info.loose_start
+    count = FirstSlot((-round(opens) % given.slots,), array.switch.offset_samples + late)
+    loose = given.info.loose_start
     where = f"{abs(late):.1f} samples {'after' if late > 0 else 'before'} the array file puts them"
     if abs(late) < FIRST_SIGHT_SLOTS * per_dwell + 0.5 and (array.switch.offset_samples or not loose):
         return count, Finding("ok", "marker", f"The sample clock counts the slots; the edges come {where}.")

@@ -17,10 +17,10 @@ _MOST_BEND_DEG = 25.0
 SECOND_BEARING = "move the transmitter about 70° clockwise and run the doctor again"
 
 
-def judge_direction(evidence: Evidence, array: Array, fit: Fit, count: FirstSlot | None, trusted: bool) -> Finding:
+def judge_direction(given: Evidence, array: Array, fit: Fit, count: FirstSlot | None, trusted: bool) -> Finding:
     if count is None:
         return Finding("note", "bearing", "With no first slot, the bearing cannot be checked.")
-    heard_deg, known_deg = fit.bearing_deg, evidence.bearing_deg
+    heard_deg, known_deg = fit.bearing_deg, given.bearing_deg
     heard = f"The signal {'comes' if trusted else 'seems to come'} from {compass_deg(heard_deg, 0):.0f}°"
     if known_deg is None:
         return Finding("ok", "bearing", f"{heard}. To have that checked, give the true one to --bearing.")
@@ -55,7 +55,7 @@ def judge_direction(evidence: Evidence, array: Array, fit: Fit, count: FirstSlot
     if ring and gives(mirror_deg + 180) and not causes:
         causes.append(("the numbering is reversed and I and Q are swapped too", f"{flip} and add --swap-iq"))
     causes += (
-        _miscounts(evidence, array, turn_deg, count.offset_samples) if count.offset_samples is not None and ring else []
+        _miscounts(given, array, turn_deg, count.offset_samples) if count.offset_samples is not None and ring else []
     )
     orientation_deg = compass_deg(array.aerials.orientation_deg + turn_deg, 0)
     causes.append((f"the array is turned by {turn_deg:+.0f}°", f"set orientation_deg = {orientation_deg:.0f}"))
@@ -66,28 +66,28 @@ def judge_direction(evidence: Evidence, array: Array, fit: Fit, count: FirstSlot
         return Finding("FAULT", "bearing", text, f"{causes[0][1]}; then confirm it from a second bearing.")
     text += f" Either {', or '.join(cause for cause, _ in causes)}: one bearing cannot tell which."
     cure = " ".join(f"If {cause}, {cure}." for cause, cure in causes)
-    return Finding("FAULT", "bearing", text, f"{_to_tell_apart(evidence, [cause for cause, _ in causes])} {cure}")
+    return Finding("FAULT", "bearing", text, f"{_to_tell_apart(given, [cause for cause, _ in causes])} {cure}")
 
 
-def _miscounts(evidence: Evidence, array: Array, turn_deg: float, offset_samples: float) -> list[tuple[str, str]]:
+def _miscounts(given: Evidence, array: Array, turn_deg: float, offset_samples: float) -> list[tuple[str, str]]:
     """In a ring that is switched in order, a count that is one slot out turns the bearing by one aerial."""
     count = array.aerials.total
     step_deg = 360 / count * (1 if array.aerials.clockwise else -1)
     slots = round(turn_deg / step_deg)
     if array.sequence != tuple(range(1, count + 1)) or not slots or abs(turn_deg - slots * step_deg) > TOLERANCE_DEG:
         return []
-    offset_samples -= slots * (evidence.dwell_s or 0) * evidence.info.sample_rate_hz
+    offset_samples -= slots * (given.dwell_s or 0) * given.info.sample_rate_hz
     return [(f"the count is out by {abs(slots)} of {count} slots", f"set offset_samples = {offset_samples:.1f}")]
 
 
-def _to_tell_apart(evidence: Evidence, causes: list[str]) -> str:
+def _to_tell_apart(given: Evidence, causes: list[str]) -> str:
     advice = "look where aerial 1 stands, and which port its lead goes to."
     if any("reflection" in cause for cause in causes):
         advice = f"{SECOND_BEARING}: a turned array is out by the same angle again."
     if any("reversed" in cause for cause in causes):
         advice = f"{SECOND_BEARING}: with reversed numbering, the bearing that is heard moves anticlockwise."
     if any("I and Q" in cause for cause in causes):
-        if abs(channels_hz(evidence)[0]) > evidence.bandwidth_hz:
+        if abs(channels_hz(given)[0]) > given.bandwidth_hz:
             advice += " Swapped I and Q would also move the signal off its channel, unless --frequency was read from "
             advice += "this receiver's own spectrum."
         else:

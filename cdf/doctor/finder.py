@@ -12,31 +12,31 @@ from cdf.model.settings import DEFAULT_WINDOW_S, Settings
 from cdf.model.stream import End
 
 
-def _window_s(evidence: Evidence) -> float:
-    return max(DEFAULT_WINDOW_S, (LEAST_CYCLES + 0.05) * evidence.slots * (evidence.dwell_s or 0))
+def _window_s(given: Evidence) -> float:
+    return max(DEFAULT_WINDOW_S, (LEAST_CYCLES + 0.05) * given.slots * (given.dwell_s or 0))
 
 
-def _reports(evidence: Evidence) -> list[Report]:
+def _reports(given: Evidence) -> list[Report]:
     settings = Settings(
-        array=evidence.array,
-        frequencies_hz=evidence.frequencies_hz,
-        bandwidth_hz=evidence.bandwidth_hz,
-        window_s=_window_s(evidence),
+        array=given.array,
+        frequencies_hz=given.frequencies_hz,
+        bandwidth_hz=given.bandwidth_hz,
+        window_s=_window_s(given),
     )
-    return [event for event in Pipeline(settings).run([*evidence.capture.blocks, End()]) if isinstance(event, Report)]
+    return [event for event in Pipeline(settings).run([*given.capture.blocks, End()]) if isinstance(event, Report)]
 
 
-def finder_hears(evidence: Evidence) -> bool:
+def finder_hears(given: Evidence) -> bool:
     """Knowing the switch, it can hear a signal that is too weak for the doctor."""
     try:
-        return any(report.bearings for report in _reports(evidence))
+        return any(report.bearings for report in _reports(given))
     except InputError:
         return False
 
 
-def try_finder(evidence: Evidence) -> Finding:
+def try_finder(given: Evidence) -> Finding:
     try:
-        reports = _reports(evidence)
+        reports = _reports(given)
     except InputError as error:
         return Finding("FAULT", "finder", f"The finder refuses this set-up: {error}.")
     bearings = [bearing for report in reports for bearing in report.bearings]
@@ -45,8 +45,8 @@ def try_finder(evidence: Evidence) -> Finding:
     text = f"From these samples the finder gives {len(bearings)} bearings, {trusted} of them with no flag."
     if flags:
         text += f" Flags: {', '.join(f'{flag} {number}' for flag, number in flags.most_common())}."
-    if _window_s(evidence) > DEFAULT_WINDOW_S:
-        text += f" It needs --window {_window_s(evidence):.3g} or more."
+    if _window_s(given) > DEFAULT_WINDOW_S:
+        text += f" It needs --window {_window_s(given):.3g} or more."
     if 2 * trusted > len(bearings):
         return Finding("ok", "finder", text)
     return Finding("note", "finder", text + "".join(f" It says: {note}." for r in reports for note in r.notes))

@@ -24,18 +24,18 @@ class Rate:
     sigma: float  # as a share of it
     slots: int
 
-    def error(self, evidence: Evidence) -> float:
+    def error(self, given: Evidence) -> float:
         """Positive is fast."""
-        return evidence.dwell_s / self.dwell_s - 1 if evidence.dwell_s else math.inf
+        return given.dwell_s / self.dwell_s - 1 if given.dwell_s else math.inf
 
-    def is_as_stated(self, evidence: Evidence) -> bool:
-        allowed = ALLOWED_ERROR[evidence.array.switch.sync] if evidence.array else 0.0
-        return abs(self.error(evidence)) < allowed + 5 * self.sigma
+    def is_as_stated(self, given: Evidence) -> bool:
+        allowed = ALLOWED_ERROR[given.array.switch.sync] if given.array else 0.0
+        return abs(self.error(given)) < allowed + 5 * self.sigma
 
 
-def judge_stillness(evidence: Evidence, signal: SpectralPeak, widest_hz: float) -> Finding:
+def judge_stillness(given: Evidence, signal: SpectralPeak, widest_hz: float) -> Finding:
     """For a signal in which no switching was found."""
-    if evidence.array and widest_hz * (evidence.dwell_s or 0) < 1.2 * LEAST_BAND:
+    if given.array and widest_hz * (given.dwell_s or 0) < 1.2 * LEAST_BAND:
         return Finding(
             "FAULT",
             "switching",
@@ -54,24 +54,24 @@ def judge_stillness(evidence: Evidence, signal: SpectralPeak, widest_hz: float) 
     )
 
 
-def judge_rate(evidence: Evidence, rate: Rate) -> Finding:
-    samples = rate.dwell_s * evidence.info.sample_rate_hz
+def judge_rate(given: Evidence, rate: Rate) -> Finding:
+    samples = rate.dwell_s * given.info.sample_rate_hz
     seen = f"Switching is seen every {format_time(rate.dwell_s)} ({samples:.6g} samples)"
     if rate.slots > 1:
         seen += f", with {rate.slots} slots in a cycle: {1 / (rate.dwell_s * rate.slots):.6g} turns a second"
-    if evidence.array is None:
+    if given.array is None:
         cure = f"write an array file with dwell_s = {rate.dwell_s:.6g}, and give it to --array for the other checks."
         return Finding("note", "switching", f"{seen}.", cure)
-    error = rate.error(evidence)
-    if not rate.is_as_stated(evidence):
-        stated = format_time(evidence.dwell_s) if evidence.dwell_s else "less than a sample"
+    error = rate.error(given)
+    if not rate.is_as_stated(given):
+        stated = format_time(given.dwell_s) if given.dwell_s else "less than a sample"
         text = f"{seen}. The rate is wrong: the array file says {stated}"
-        return Finding("FAULT", "switching", f"{text}{_departure(error)}.", rate_cure(evidence, rate))
-    if rate.slots not in (1, evidence.slots):
+        return Finding("FAULT", "switching", f"{text}{_departure(error)}.", rate_cure(given, rate))
+    if rate.slots not in (1, given.slots):
         return Finding(
             "FAULT",
             "switching",
-            f"{seen}. The array file has {evidence.slots} slots.",
+            f"{seen}. The array file has {given.slots} slots.",
             "make sequence match the switch, counting any all-off slot, or program the switch again from this file.",
         )
     if rate.slots == 1:
@@ -90,9 +90,9 @@ def _departure(error: float) -> str:
     return f", so the switch is {size} {'fast' if error > 0 else 'slow'}"
 
 
-def rate_cure(evidence: Evidence, rate: Rate) -> str:
-    assert evidence.array
-    switch, error, rate_hz = evidence.array.switch, rate.error(evidence), evidence.info.sample_rate_hz
+def rate_cure(given: Evidence, rate: Rate) -> str:
+    assert given.array
+    switch, error, rate_hz = given.array.switch, rate.error(given), given.info.sample_rate_hz
     if switch.sync == "clocked" and abs(error) < ALLOWED_ERROR["free"]:
         return (
             'if the switch has a crystal of its own, it is not sync = "clocked": give it an all-off slot and use '
@@ -101,7 +101,7 @@ def rate_cure(evidence: Evidence, rate: Rate) -> str:
     if switch.dwell_samples:
         return f"set dwell_samples = {rate.dwell_s * rate_hz:.7g}, or program the switch again from this file."
     key = (
-        f"rotation_hz = {1 / (rate.dwell_s * evidence.slots):.7g}"
+        f"rotation_hz = {1 / (rate.dwell_s * given.slots):.7g}"
         if switch.rotation_hz
         else f"dwell_s = {rate.dwell_s:.7g}"
     )

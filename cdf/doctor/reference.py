@@ -52,18 +52,16 @@ class Reference:
         return found_s
 
 
-def find_reference(evidence: Evidence, capture: Capture) -> Reference | None:
-    rotation_hz = (
-        _fundamental_hz(capture, evidence.slots * (evidence.dwell_s or 0)) if capture.info.channels > 1 else None
-    )
+def find_reference(given: Evidence, capture: Capture) -> Reference | None:
+    rotation_hz = _fundamental_hz(capture, given.slots * (given.dwell_s or 0)) if capture.info.channels > 1 else None
     if rotation_hz is None:
         return None
-    slots = evidence.slots or 4
+    slots = given.slots or 4
     ring = plain_ring(slots, 1 / rotation_hz / slots)
     if rotation_hz * slots > capture.info.sample_rate_hz:
         return None
-    if evidence.array:
-        ring = replace(ring, switch=replace(ring.switch, offset_samples=evidence.array.switch.offset_samples))
+    if given.array:
+        ring = replace(ring, switch=replace(ring.switch, offset_samples=given.array.switch.offset_samples))
     clock = ReferenceClock(ring, capture.info, [])
     windows = (w for w in capture.windows(max(GLIMPSE_S, 10 / rotation_hz)) if w.duration_s * rotation_hz > 4)
     timings = [(window, timing) for window in windows if (timing := clock.update(window, []))]
@@ -95,16 +93,16 @@ def _fundamental_hz(capture: Capture, stated_s: float) -> float | None:
 
 
 def by_reference(
-    evidence: Evidence, reference: Reference | None, cycle: Cycle | None, rate: Rate | None
+    given: Evidence, reference: Reference | None, cycle: Cycle | None, rate: Rate | None
 ) -> tuple[FirstSlot | None, Finding]:
     """For IQ, in which the switch may or may not have been seen."""
-    if evidence.info.channels < 2:
+    if given.info.channels < 2:
         text = 'The array file says sync = "reference", but this source has no second channel.'
         return None, Finding("FAULT", "reference", text, "record the reference beside the signal, or change sync.")
     if reference is None:
         return None, Finding("FAULT", "reference", "No reference is seen on the second channel.", LEAD_CURE)
     seen = f"The reference comes {reference.rotation_hz:.6g} times a second"
-    if rate is None or cycle is None or evidence.array is None or rate.slots != evidence.slots:
+    if rate is None or cycle is None or given.array is None or rate.slots != given.slots:
         return None, Finding("ok", "reference", f"{seen}.")
     if abs(reference.rotation_hz * rate.dwell_s * rate.slots - 1) > 0.01:
         text = f"{seen}, which is not once in each turn of the switch."
@@ -112,8 +110,8 @@ def by_reference(
     window, timing = min(reference.timings, key=lambda pair: abs(pair[0].middle_s - cycle.opens_s))
     cycle_s = rate.dwell_s * rate.slots
     opens = timing.position(cycle.opens_s + round((window.middle_s - cycle.opens_s) / cycle_s) * cycle_s)
-    late = wrap(opens, 1) * rate.dwell_s * evidence.info.sample_rate_hz
-    count = FirstSlot((-round(opens) % rate.slots,), evidence.array.switch.offset_samples + late)
+    late = wrap(opens, 1) * rate.dwell_s * given.info.sample_rate_hz
+    count = FirstSlot((-round(opens) % rate.slots,), given.array.switch.offset_samples + late)
     text = f"{seen}, and the edges come {abs(late):.1f} samples {'after' if late > 0 else 'before'} it puts them."
     if abs(wrap(opens, 1)) > MOST_DISAGREEMENT_SLOTS:
         cure = f"set offset_samples = {count.offset_samples:.1f}, then check it with --bearing."

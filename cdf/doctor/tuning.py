@@ -34,13 +34,13 @@ class Pick:
         return not self.on_tune and replace(self, wanted_hz=-self.wanted_hz).on_tune
 
 
-def channels_hz(evidence: Evidence) -> list[float]:
+def channels_hz(given: Evidence) -> list[float]:
     """From the centre of the capture, which is also the channel if none is given."""
-    centre_hz = evidence.info.centre_hz
-    return [hz - centre_hz for hz in evidence.frequencies_hz] if centre_hz and evidence.frequencies_hz else [0.0]
+    centre_hz = given.info.centre_hz
+    return [hz - centre_hz for hz in given.frequencies_hz] if centre_hz and given.frequencies_hz else [0.0]
 
 
-def picks(evidence: Evidence, spectrum: Spectrum) -> list[Pick]:
+def picks(given: Evidence, spectrum: Spectrum) -> list[Pick]:
     """The signals worth a search for the switch, the likeliest first."""
     strongest = spectrum.strongest()
 
@@ -51,32 +51,30 @@ def picks(evidence: Evidence, spectrum: Spectrum) -> list[Pick]:
             return signal if signal.power > share * strongest.power else None
         return signal
 
-    wanted = channels_hz(evidence)
-    own = [Pick(signal, hz, evidence.bandwidth_hz) for hz in wanted if (signal := heard(hz))]
+    wanted = channels_hz(given)
+    own = [Pick(signal, hz, given.bandwidth_hz) for hz in wanted if (signal := heard(hz))]
     own = sorted(own, key=lambda pick: -pick.signal.power)[:1]
-    mirrors = [Pick(signal, hz, evidence.bandwidth_hz) for hz in wanted if hz and (signal := heard(-hz))]
+    mirrors = [Pick(signal, hz, given.bandwidth_hz) for hz in wanted if hz and (signal := heard(-hz))]
     mirrors = [pick for pick in mirrors if pick.mirrored][:1]
     found = (
         mirrors + own if own and mirrors and mirrors[0].signal.power > _IMAGE * own[0].signal.power else own + mirrors
     )
-    if strongest and all(
-        abs(pick.signal.offset_hz - strongest.offset_hz) > evidence.bandwidth_hz / 2 for pick in found
-    ):
-        found.append(Pick(strongest, min(wanted, key=lambda hz: abs(hz - strongest.offset_hz)), evidence.bandwidth_hz))
+    if strongest and all(abs(pick.signal.offset_hz - strongest.offset_hz) > given.bandwidth_hz / 2 for pick in found):
+        found.append(Pick(strongest, min(wanted, key=lambda hz: abs(hz - strongest.offset_hz)), given.bandwidth_hz))
     return found
 
 
-def place(evidence: Evidence, offset_hz: float) -> str:
-    if evidence.info.centre_hz:
-        return format_frequency(round(evidence.info.centre_hz + offset_hz, -2))
+def place(given: Evidence, offset_hz: float) -> str:
+    if given.info.centre_hz:
+        return format_frequency(round(given.info.centre_hz + offset_hz, -2))
     return f"{offset_hz / 1e3:+.1f} kHz from the centre"
 
 
-def check_channel(evidence: Evidence) -> Iterator[Finding]:
-    half_hz = evidence.info.sample_rate_hz / 2
-    if outside := [hz for hz in channels_hz(evidence) if abs(hz) + evidence.bandwidth_hz / 2 > half_hz]:
-        span = f"{place(evidence, -half_hz)} to {place(evidence, half_hz)}"
-        text = f"The channel at {place(evidence, outside[0])} is outside the capture, which runs from {span}."
+def check_channel(given: Evidence) -> Iterator[Finding]:
+    half_hz = given.info.sample_rate_hz / 2
+    if outside := [hz for hz in channels_hz(given) if abs(hz) + given.bandwidth_hz / 2 > half_hz]:
+        span = f"{place(given, -half_hz)} to {place(given, half_hz)}"
+        text = f"The channel at {place(given, outside[0])} is outside the capture, which runs from {span}."
         yield Finding("FAULT", "signal", text, "correct --frequency, or --centre and --sample-rate.")
 
 
@@ -87,9 +85,9 @@ def judge_silence(finder_hears: bool) -> Finding:
     return Finding("FAULT", "signal", "There is only noise, or no signal strong enough to use.", cure)
 
 
-def judge_signal(evidence: Evidence, pick: Pick, switched: bool) -> Finding:
+def judge_signal(given: Evidence, pick: Pick, switched: bool) -> Finding:
     signal = pick.signal
-    where, wanted = place(evidence, signal.offset_hz), place(evidence, pick.wanted_hz)
+    where, wanted = place(given, signal.offset_hz), place(given, pick.wanted_hz)
     heard = f"at {where}, at about {signal.cn0_dbhz:.0f} dB-Hz"
     if pick.on_tune:
         if signal.cn0_dbhz < WEAK_DBHZ - 5:
@@ -98,7 +96,7 @@ def judge_signal(evidence: Evidence, pick: Pick, switched: bool) -> Finding:
             text = f"Heard {heard}. That is the centre of the capture, where a receiver has a spike of its own."
             return Finding("note", "signal", text, "tune the receiver 50 kHz or more from the channel.")
         return Finding("ok", "signal", f"Heard {heard}.")
-    if not evidence.frequencies_hz:
+    if not given.frequencies_hz:
         text = f"No channel was given. The strongest signal is {heard}."
         return Finding("note", "signal", text, "give its frequency to --frequency, here and in the other commands.")
     if pick.mirrored:

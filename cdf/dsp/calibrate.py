@@ -17,6 +17,7 @@ from cdf.dsp.estimate import Setup
 from cdf.dsp.ml.meter import Meter
 from cdf.model.pose import from_front_deg
 from cdf.model.records import OVERLOAD, STALE
+from cdf.model.settings import Settings
 
 _LEAST_SNR_DB = 5.0
 _LEAST_CYCLES = 6
@@ -72,7 +73,9 @@ class Surveyor:
             ):
                 channel = heard.basebands[0].channel
                 self._frequency_hz = channel.frequency_hz
-                meter = self._meter = self._meter or Meter(Setup(self._array, channel, squelch_db=_LEAST_SNR_DB))
+                meter = self._meter = self._meter or Meter(
+                    Setup(self._array, channel, Settings(squelch_db=_LEAST_SNR_DB))
+                )
                 for stretch in meter.stretches(
                     heard.basebands[0].between(leg.start_s, min(stop_s, leg.stop_s)), timing
                 ):

@@ -48,6 +48,7 @@ class Channel:
                 "change --frequency or --bandwidth"
             )
         self.bandwidth_hz = bandwidth_hz
+        self.tuning = frequency_hz, bandwidth_hz  # which tells a channel from the others, across a change of settings
         self.input_rate_hz = input_hz
         self.dwell_s = array.dwell_s(input_hz)
         self.cycle_s = self.dwell_s * len(array.sequence)

@@ -6,11 +6,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.array.calibration import Calibration
 from cdf.array.geometry import Array
 from cdf.dsp.channel import Baseband, Channel
 from cdf.dsp.dwells import Timing
-from cdf.model.settings import DEFAULT_DIFFERENCES
+from cdf.model.settings import Settings
 
 VAGUE_DEG = 8.0  # a larger standard deviation is flagged
 USELESS_DEG = 25.0  # and one larger than this is withheld
@@ -20,13 +19,8 @@ USELESS_DEG = 25.0  # and one larger than this is withheld
 class Setup:
     array: Array
     channel: Channel
-    calibration: Calibration | None = None
-    squelch_db: float | None = None
-    emitters: int = 1
+    settings: Settings
     notes: list[str] = field(default_factory=list)  # a method adds what the operator should know
-    differences: int = DEFAULT_DIFFERENCES
-    law: str = "sine"
-    harmonic: int = 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,6 +77,11 @@ class Windower:
         self._gap = False
         self._lost_samples = 0
 
+    def resize(self, window_s: float) -> None:
+        """A new length drops the window in hand."""
+        if (length := window_s * self._info.sample_rate_hz) != self._length:
+            self._length, self._runs = length, []
+
     def push(self, block: Block) -> Iterator[Window]:
         if block.uncounted:  # a gap, even if its length was put at nothing
             yield from self.flush()

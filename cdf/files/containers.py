@@ -55,11 +55,11 @@ def _open_single(path: Path, options: SourceOptions) -> Source:
         try:
             return open_wav(path, options)
         except CompressedError:
-            if not options.audio:
+            if not options.audio_input:
                 raise
     elif options.datatype or read_name(path).datatype or ending in _UNDESCRIBED:
         return raw.open_raw(path, options)
-    if options.audio:
+    if options.audio_input:
         from cdf.files.audio import AudioSource
 
         return AudioSource(path, options)

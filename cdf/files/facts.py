@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 from cdf.base.errors import InputError, listed
-from cdf.model.settings import MAX_FREQUENCY_HZ, MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
+from cdf.base.units import MAX_FREQUENCY_HZ
+from cdf.model.settings import MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
 from cdf.model.stream import StreamInfo, sample_format, unix_time_ns
 
 # Other programs' names for SigMF's datatypes. With no byte order, they mean a PC's.
@@ -49,8 +50,12 @@ def describe(name: str, facts: Facts, options: SourceOptions, needs_centre: bool
     datatype = options.datatype or facts.datatype
     wanted = [
         ("sample rate", "--sample-rate", rate_hz is None),
-        ("centre frequency", "--centre", centre_hz is None and needs_centre and not options.audio),
-        ("datatype", f"--datatype ({'such as ri16_le' if options.audio else 'cu8, cs8, cs16 or cf32'})", not datatype),
+        ("centre frequency", "--centre", centre_hz is None and needs_centre and not options.audio_input),
+        (
+            "datatype",
+            f"--datatype ({'such as ri16_le' if options.audio_input else 'cu8, cs8, cs16 or cf32'})",
+            not datatype,
+        ),
     ]
     if missing := [(fact, flag) for fact, flag, is_missing in wanted if is_missing]:
         lacks, flags = zip(*missing, strict=True)
@@ -70,12 +75,12 @@ def describe(name: str, facts: Facts, options: SourceOptions, needs_centre: bool
         channels=facts.channels,
         start_time_ns=facts.start_time_ns if options.start_time is None else unix_time_ns(options.start_time),
     )
-    if info.is_audio and not options.audio:
+    if info.is_audio and not options.audio_input:
         raise InputError(
             f"{name}: its samples are real-valued ({info.datatype}), not IQ; "
             "if they are an FM receiver's audio and a reference, add --audio-input"
         )
-    if options.audio and not info.is_audio:
+    if options.audio_input and not info.is_audio:
         raise InputError(f"{name}: its samples are IQ, not audio; leave out --audio-input")
     if facts.time_is_local and options.start_time is None:
         facts.notes.append(

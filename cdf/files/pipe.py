@@ -104,7 +104,7 @@ class PipeSource(Source):
             self._header = WavHeader(self.name, opening)
             self._left = self._next_data(self._header)
             return self._header.stream(facts, options)
-        if options.audio:
+        if options.audio_input:
             facts.channels, facts.centre_hz = 2, None
         info = describe(self.name, facts, options)
         return info, Packing(info.sample_bytes)

@@ -18,7 +18,7 @@ _SECONDS_BELOW = 10**11  # as seconds this is the year 5138, and as milliseconds
 
 def open_raw(path: Path, options: SourceOptions) -> Recording:
     facts = read_name(path)
-    if options.audio:
+    if options.audio_input:
         facts.channels, facts.centre_hz = 2, None
     return _recording(path, facts, options, header_bytes=0)
 

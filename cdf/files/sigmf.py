@@ -111,9 +111,11 @@ def _describe(origin: str, header: Global, options: SourceOptions) -> StreamInfo
             f"{origin}: core:sample_rate is {stated}; give --sample-rate, from {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g}"
         )
     # A recording that holds its own array and is real-valued can only be cdf's, of audio, and needs no flag.
-    audio = options.audio or (header.array is not None and (options.datatype or header.datatype).startswith("r"))
+    audio = options.audio_input or (header.array is not None and (options.datatype or header.datatype).startswith("r"))
     facts = Facts(sample_rate_hz=header.sample_rate_hz, datatype=header.datatype, channels=header.channels)
-    info = describe(origin, facts, replace(options, audio=audio, centre_hz=None, start_time=None), needs_centre=False)
+    info = describe(
+        origin, facts, replace(options, audio_input=audio, centre_hz=None, start_time=None), needs_centre=False
+    )
     return msgspec.structs.replace(info, **{key: getattr(header, key) for key in SigmfSetup.__struct_fields__})
 
 
@@ -164,11 +166,7 @@ def _overridden(parts: list[Part], options: SourceOptions, clock_hz: float) -> l
 
 
 def write_sigmf(
-    path: Path,
-    info: StreamInfo,
-    blocks: Iterable[Block],
-    description: str,
-    annotations: Sequence[dict[str, Any]] = (),
+    path: Path, info: StreamInfo, blocks: Iterable[Block], description: str, annotations: Sequence[dict[str, Any]] = ()
 ) -> None:
     """Write a whole recording. Files already at `path` are replaced only once the new ones are complete."""
     meta_path, data_path = pair(path)

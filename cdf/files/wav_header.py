@@ -91,7 +91,7 @@ class WavHeader:
         if self._format is None:
             raise InputError(f"{name} has no format chunk: its header is truncated or damaged; copy it again")
         tag, channels, rate_hz, frame_bytes = self._format
-        if options.audio and channels != 2:
+        if options.audio_input and channels != 2:
             raise InputError(f"{name} has {channels} channel(s); --audio-input needs two: audio left, reference right")
         if channels not in (2, 4):
             raise InputError(f"{name} has {channels} channel(s); IQ needs two, I and Q, or four for two receivers")
@@ -99,10 +99,10 @@ class WavHeader:
         if number is None or frame_bytes % channels:
             raise CompressedError(f"{name} is compressed or damaged (WAV format {tag}); save it as PCM or float")
         facts.sample_rate_hz = rate_hz or None
-        facts.datatype = ("r" if options.audio else "c") + number
-        facts.channels = channels if options.audio else channels // 2
+        facts.datatype = ("r" if options.audio_input else "c") + number
+        facts.channels = channels if options.audio_input else channels // 2
         self._settle_time(facts)
-        if options.audio:
+        if options.audio_input:
             facts.centre_hz = None
         elif not options.centre_hz:
             self._settle_centre(facts)

@@ -1,13 +1,29 @@
-"""What the user asks of the source and of the finder."""
+"""What the user asks of the source, the finder and the outputs. Each setting is declared here, and only here."""
 
-import math
 import re
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from cdf.base.errors import InputError
+from cdf.base.units import MAX_FREQUENCY_HZ
+from cdf.model.options import (
+    ADDRESS,
+    FILE,
+    FREQUENCY,
+    GAIN,
+    NUMBER,
+    POSITION,
+    SQUELCH,
+    SWITCH,
+    TEXT,
+    TIME,
+    WHOLE,
+    Declared,
+    option,
+)
 
 if TYPE_CHECKING:
     from cdf.array.calibration import Calibration
@@ -16,93 +32,156 @@ if TYPE_CHECKING:
 _BY_HARMONICS = ("double-delay", "single-delay", "multi-delay", "complex", "centre", "pairs", "beacon")
 METHODS = ("ml", *_BY_HARMONICS, "crossed-lines", "rotating", "adcock")
 RECEIVERS = ("rtl_tcp", "rtlsdr", "hackrf", "soapy", "gnuradio", "soundcard")
-LAWS = ("sine", "linear")
-DEFAULT_DIFFERENCES, MAX_DIFFERENCES = 3, 16
-MAX_HARMONIC = 15
+DEFAULT_DIFFERENCES = 3
 DEFAULT_BANDWIDTH_HZ = 12_500.0
 DEFAULT_WINDOW_S = 0.1
 MAX_CHANNELS = 64
-MAX_EMITTERS = 3
 MAX_NAME_LENGTH = 64
 # No controls, line breaks or changes of direction, and nothing that XML forbids.
 NAME_PATTERN = r"\A[^\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]+\Z"
-MAX_FREQUENCY_HZ = 300e9
+BANDWIDTHS_HZ, WINDOWS_S = (100, 20e6), (0.002, 10)  # the least and the most
 MIN_RATE_HZ, MAX_RATE_HZ = 1e3, 200e6
 
 
-@dataclass(frozen=True, kw_only=True)
-class SourceOptions:
-    """What sets a receiver, or overrides what a file says of itself. None leaves it to the source."""
+_RADIO_HZ, _COMPASS = (1e3, MAX_FREQUENCY_HZ, "Hz"), (0, 360, "degrees")
 
-    audio: bool = False  # an FM receiver's audio with a reference, not IQ
-    sample_rate_hz: float | None = None
-    centre_hz: float | None = None
-    datatype: str | None = None
-    start_time: datetime | None = None
-    swap_iq: bool = False
-    gain_db: float | Literal["auto"] | None = None
-    ppm: float | None = None
-    bias_tee: bool = False
-    key: Path | None = None  # a subscriber's
-    position: str | None = None  # LAT,LON, or the address of a GPS
-    heading_deg: float | None = None
-    keep_track: bool = False  # a fixed position and heading are only for samples that bring none of their own
-    array: "Array | None" = None  # with the channels, what a receiver tunes and programs itself for
-    frequencies_hz: tuple[float, ...] = ()
-    bandwidth_hz: float | None = None
-    beacon_hz: float | None = None  # the known transmitter's channel, which must be in the capture too
+
+# fmt: off
+@dataclass(frozen=True, kw_only=True)
+class Tuning(Declared):
+    """What the finder listens to, and so what a receiver tunes and programs itself for."""
+
+    array: "Array | None" = option(
+        "--array A", TEXT, "an array file, or a preset such as earp-vhf", unset="the source's own", table="")
+    frequencies_hz: tuple[float, ...] = option(
+        "--frequency HZ", FREQUENCY, "the channel, like 121.5M; repeat for more", (),
+        unset="the source's own, or its centre", within=_RADIO_HZ, repeats=True)
+    bandwidth_hz: float | None = option(
+        "--bandwidth HZ", FREQUENCY, "the width of the signal itself, like 12.5k",
+        unset="a recording's own, or 12.5k", within=(*BANDWIDTHS_HZ, "Hz"), table="signal")
+    known_frequency_hz: float | None = option(
+        "--known-frequency HZ", FREQUENCY,
+        "the transmitter at --known-bearing stays on this channel; use it whenever needed",
+        within=_RADIO_HZ, table="signal")
 
     def __post_init__(self) -> None:
-        _require("--sample-rate", self.sample_rate_hz, MIN_RATE_HZ, MAX_RATE_HZ, "S/s")
-        _require("--centre", self.centre_hz, 1e3, MAX_FREQUENCY_HZ, "Hz")
-        _require("--gain", None if self.gain_db == "auto" else self.gain_db, -100, 200, "dB")
-        _require("--ppm", self.ppm, -1000, 1000, "ppm")
-        _require("--heading", self.heading_deg, 0, 360, "degrees")
-        _require_channels(self.frequencies_hz)
+        if len(self.frequencies_hz) > MAX_CHANNELS:
+            raise InputError(f"{len(self.frequencies_hz)} channels is too many; the limit is {MAX_CHANNELS}")
+        super().__post_init__()
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    """Anything left as None or empty is taken from the source, or else has its default."""
+class SourceOptions(Tuning):
+    """What sets a receiver, or overrides what a file says of itself. None leaves it to the source."""
 
-    array: "Array | None" = None
-    frequencies_hz: tuple[float, ...] = ()
-    bandwidth_hz: float | None = None
-    window_s: float | None = None
-    method: str | None = None
-    emitters: int = 1
-    squelch_db: float | None = None
-    calibration: "Calibration | None" = None
-    known_bearing_deg: float | None = None
-    known_frequency_hz: float | None = None
-    differences: int | None = None
-    law: str | None = None
-    harmonic: int = 1
-    station_name: str | None = None
+    audio_input: bool = option(
+        "--audio-input", SWITCH, "the file is an FM receiver's audio (left) with the reference (right), not IQ", False,
+        table="receiver")
+    sample_rate_hz: float | None = option(
+        "--sample-rate --rate HZ", FREQUENCY, "like 2.4M", within=(MIN_RATE_HZ, MAX_RATE_HZ, "S/s"), table="receiver")
+    centre_hz: float | None = option(
+        "--centre --center HZ", FREQUENCY, "what the receiver is tuned to",
+        unset="the file's own, or a little off the channel", within=_RADIO_HZ, table="receiver")
+    datatype: str | None = option(
+        "--datatype T", TEXT, "of raw samples: cu8, cs8, cs16, cf32 or any SigMF datatype", table="receiver")
+    start_time: datetime | None = option("--start-time TIME", TIME, "of the first sample, like 2026-03-01T12:00:00Z")
+    swap_iq: bool = option("--swap-iq", SWITCH, "exchange I and Q", False, table="receiver")
+    gain_db: float | Literal["auto"] | None = option(
+        "--gain DB", GAIN, "the receiver's gain, or auto", within=(-100, 200, "dB"), table="receiver")
+    ppm: float | None = option(
+        "--ppm PPM", NUMBER, "the error of the receiver's crystal", within=(-1000, 1000, "ppm"), table="receiver")
+    bias_tee: bool = option("--bias-tee", SWITCH, "put power on the aerial socket", False, table="receiver")
+    key: Path | None = option("--key FILE", FILE, "the subscriber's key, for a private ZeroMQ stream", table="receiver")
+    position: str | None = option(
+        "--position P", POSITION, "LAT,LON, gpsd[://HOST:PORT], nmea:DEVICE[,BAUD] or nmea://HOST:PORT", table="")
+    heading_deg: float | None = option(
+        "--heading DEG", NUMBER, "where the array's north points",
+        unset="the GPS's or the recording's, or 0", within=_COMPASS, table="")
+    keep_track: bool = False  # a fixed position and heading are only for samples that bring none of their own
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputOptions(Declared):
+    """Where the bearings go."""
+
+    files: tuple[Path, ...] = option(
+        "--output FILE", FILE, "append to this file instead of printing; repeat for more, with - for printing too", (),
+        table="outputs", repeats=True)
+    format: str | None = option(
+        "--format", TEXT, "of the logs", unset="by the ending of --output, or table",
+        choices=("table", "csv", "jsonl", "geojson"), table="outputs")
+    daily: bool = option("--daily", SWITCH, "a file for each UTC day, as NAME-2026-03-01.csv", False, table="outputs")
+    per_transmission: bool = option(
+        "--per-transmission", SWITCH, "one line a transmission, not a window", False, table="outputs")
+    publish: str | None = option(
+        "--publish ADDRESS", ADDRESS, "publish over ZeroMQ, for consoles; a bare port means loopback", table="outputs")
+    publish_key: Path | None = option(
+        "--publish-key FILE", FILE, "from `cdf keys`; only its subscribers are let in", table="outputs")
+    kraken: str | None = option(
+        "--kraken [HOST:]PORT", ADDRESS, "serve KrakenSDR's documents, for DF-Aggregator; loopback by default",
+        table="outputs")
+    cot: str | None = option("--cot HOST:PORT", ADDRESS, "send Cursor-on-Target over UDP, for TAK", table="outputs")
+    agrelo: str | None = option(
+        "--agrelo DEVICE[,BAUD]", TEXT, "write Agrelo bearings to a serial port", table="outputs")
+    listen: Path | None = option("--listen FILE.wav", FILE, "write the audio, with the switching undone")
+    demodulation: str = option(
+        "--demodulation", TEXT, "for --listen", "auto", unset="auto", choices=("auto", "am", "fm"))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        paths = [path.resolve() for path in [*self.files, self.listen] if path]
+        if len(set(paths)) < len(paths):
+            raise InputError("one file is named twice as an output; give each its own")
+        if self.daily and not self.files:
+            raise InputError("--daily needs a file; give --output")
+        if self.publish_key and not self.publish:
+            raise InputError("--publish-key needs --publish")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Tuning):
+    """Of the finder. Anything left as None or empty is taken from the source, or else has its default."""
+
+    window_s: float | None = option(
+        "--window S", NUMBER, "the seconds that go into one bearing; a longer window finds weaker signals",
+        unset=f"a recording's own, or {DEFAULT_WINDOW_S}", within=(*WINDOWS_S, "s"), table="signal")
+    method: str | None = option(
+        "--method M", TEXT, "how the bearing is worked out", unset="ml, or the array's own", choices=METHODS,
+        table="signal")
+    differences: int | None = option(
+        "--differences K", WHOLE, "how many delay-and-mix stages multi-delay has",
+        unset=f"{DEFAULT_DIFFERENCES}", within=(1, 16, ""), table="signal")
+    law: str | None = option(
+        "--law", TEXT, "the discriminator's law: the sine of the phase difference, or the difference itself",
+        unset="sine", choices=("sine", "linear"), table="signal")
+    harmonic: int = option(
+        "--harmonic M", WHOLE, "the odd harmonic of the rotation rate whose phase gives the bearing", 1,
+        unset="1", within=(1, 15, ""), table="signal")
+    emitters: int = option(
+        "--emitters N", WHOLE, "how many transmitters to look for on each channel", 1,
+        unset="1", within=(1, 3, ""), table="signal")
+    squelch_db: float | None = option(
+        "--squelch DB", SQUELCH, "the least SNR that gives a bearing; auto opens where noise alone would not reach",
+        unset="auto", within=(-40, 100, "dB"), table="signal")
+    calibration: "Calibration | None" = option(
+        "--calibration FILE", FILE, "a calibration that was made for this array", table="")
+    known_bearing_deg: float | None = option(
+        "--known-bearing DEG", NUMBER, "the bearing of the first transmission heard; it fixes relative bearings",
+        within=_COMPASS, table="signal")
+    station_name: str | None = option(
+        "--name NAME", TEXT, "of this station, to go in every record", table="", key="name")
     channel_names: tuple[tuple[float, str], ...] = ()  # by frequency
 
     def __post_init__(self) -> None:
-        if self.method not in (None, *METHODS):
-            raise InputError(f"there is no method {self.method!r}; use one of {', '.join(METHODS)}")
-        _require_channels(self.frequencies_hz)
+        super().__post_init__()
         if self.station_name is not None:
             check_name(self.station_name)
-        _require("--known-frequency", self.known_frequency_hz, 1e3, MAX_FREQUENCY_HZ, "Hz")
-        _require("--bandwidth", self.bandwidth_hz, 100, 20e6, "Hz")
-        _require("--window", self.window_s, 0.002, 10, "s")
-        _require("--squelch", self.squelch_db, -40, 100, "dB")
-        _require_whole("--emitters", self.emitters, MAX_EMITTERS)
-        _require_whole("--differences", self.differences, MAX_DIFFERENCES)
-        _require_whole("--harmonic", self.harmonic, MAX_HARMONIC)
-        if self.law not in (None, *LAWS):
-            raise InputError(f"there is no law {self.law!r}; use {' or '.join(LAWS)}")
         if self.harmonic % 2 == 0 or (self.harmonic > 1 and self.law == "linear"):
             raise InputError("only the sine law gives harmonics, and only odd ones; change --harmonic or --law")
         if self.method and (objection := self._objection(self.method)):
             raise InputError(objection)
         if not any(map(self.suits, METHODS)):
             raise InputError("--emitters needs --method ml, which takes no --differences, --law or --harmonic")
-        _require("--known-bearing", self.known_bearing_deg, 0, 360, "degrees")
         if self.known_frequency_hz is not None and self.known_bearing_deg is None:
             raise InputError("--known-frequency needs --known-bearing, the bearing of that transmitter")
 
@@ -119,6 +198,7 @@ class Settings:
         if (self.law or self.harmonic > 1) and not lawful:
             return f"{method} has no choice of --law or --harmonic; these have: {', '.join(_BY_HARMONICS)}"
         return None
+# fmt: on
 
 
 def check_name(name: str) -> str:
@@ -130,20 +210,15 @@ def check_name(name: str) -> str:
     return name
 
 
-def _require_whole(option: str, value: int | None, most: int) -> None:
-    if value is not None and (isinstance(value, float) or value not in range(1, most + 1)):
-        raise InputError(f"{option} is {value}; it must be a whole number from 1 to {most}")
+OPTIONS = SourceOptions.options() | Settings.options() | OutputOptions.options()
+DEFAULTS = {each.name: each.default for kind in (SourceOptions, Settings, OutputOptions) for each in fields(kind)}
 
 
-def _require_channels(frequencies_hz: tuple[float, ...]) -> None:
-    if len(frequencies_hz) > MAX_CHANNELS:
-        raise InputError(f"{len(frequencies_hz)} channels is too many; the limit is {MAX_CHANNELS}")
-    for frequency_hz in frequencies_hz:
-        _require("--frequency", frequency_hz, 1e3, MAX_FREQUENCY_HZ, "Hz")
+def from_given(given: Mapping[str, Any]) -> tuple[SourceOptions, Settings]:
+    """From settings by name, as a user gives them: the array and the calibration are still names of files."""
+    from cdf.array.calibration import load_calibration
+    from cdf.array.geometry import load_array
 
-
-def _require(option: str, value: float | None, least: float, most: float, unit: str) -> None:
-    if isinstance(value, str):
-        raise InputError(f"{option} is {value!r}; it must be a number of {unit}, or None for the default")
-    if value is not None and not (math.isfinite(value) and least <= value <= most):
-        raise InputError(f"{option} is {value:g} {unit}; it must be from {least:g} to {most:g} {unit}")
+    loaders: dict[str, Callable[[Any], Any]] = {"array": load_array, "calibration": load_calibration}
+    given = {**given, **{name: load(given[name]) for name, load in loaders.items() if given.get(name) is not None}}
+    return SourceOptions.among(given), Settings.among(given)

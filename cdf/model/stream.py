@@ -16,17 +16,11 @@ from numpy.typing import NDArray
 
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
+from cdf.base.units import MAX_FREQUENCY_HZ
+from cdf.model import settings as usual
 from cdf.model.pose import Pose
 from cdf.model.records import Report
-from cdf.model.settings import (
-    DEFAULT_BANDWIDTH_HZ,
-    DEFAULT_WINDOW_S,
-    MAX_CHANNELS,
-    MAX_FREQUENCY_HZ,
-    MAX_RATE_HZ,
-    MIN_RATE_HZ,
-    Settings,
-)
+from cdf.model.settings import BANDWIDTHS_HZ, MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, WINDOWS_S, Settings
 
 _READ_S = 0.1  # long blocks cost less
 _PACED_S = 0.02  # short ones arrive sooner
@@ -34,8 +28,8 @@ _PACED_S = 0.02  # short ones arrive sooner
 SampleRate = Annotated[float, Meta(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)]
 Frequency = Annotated[float, Meta(ge=0, le=MAX_FREQUENCY_HZ)]
 Frequencies = Annotated[tuple[Frequency, ...], Meta(max_length=MAX_CHANNELS)]
-Bandwidth = Annotated[float, Meta(ge=100, le=20e6)]
-WindowLength = Annotated[float, Meta(ge=0.002, le=10)]
+Bandwidth = Annotated[float, Meta(ge=BANDWIDTHS_HZ[0], le=BANDWIDTHS_HZ[1])]
+WindowLength = Annotated[float, Meta(ge=WINDOWS_S[0], le=WINDOWS_S[1])]
 RunName = Annotated[str, Meta(max_length=64)]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -131,14 +125,21 @@ def array_in_use(settings: Settings, info: StreamInfo) -> Array | None:
     return msgspec.structs.replace(array, switch=switch)
 
 
+def channels_in_use_hz(settings: Settings, info: StreamInfo | None, with_beacon: bool = False) -> tuple[float, ...]:
+    own_hz = (info.frequencies_hz or ((info.centre_hz,) if info.centre_hz else ())) if info else ()
+    wanted_hz = settings.frequencies_hz or own_hz
+    beacon_hz = (settings.known_frequency_hz,) if with_beacon and wanted_hz and settings.known_frequency_hz else ()
+    return tuple(dict.fromkeys(wanted_hz + beacon_hz))
+
+
 def window_in_use_s(settings: Settings, info: StreamInfo | None) -> float:
-    return settings.window_s or (info and info.window_s) or DEFAULT_WINDOW_S
+    return settings.window_s or (info and info.window_s) or usual.DEFAULT_WINDOW_S
 
 
 def bandwidth_in_use_hz(settings: Settings, info: StreamInfo | None) -> float:
     if info is None:
-        return settings.bandwidth_hz or DEFAULT_BANDWIDTH_HZ
-    return settings.bandwidth_hz or info.bandwidth_hz or min(DEFAULT_BANDWIDTH_HZ, info.sample_rate_hz / 3)
+        return settings.bandwidth_hz or usual.DEFAULT_BANDWIDTH_HZ
+    return settings.bandwidth_hz or info.bandwidth_hz or min(usual.DEFAULT_BANDWIDTH_HZ, info.sample_rate_hz / 3)
 
 
 def unix_time_ns(instant: datetime) -> int:
@@ -219,7 +220,7 @@ class Source:
             yield from events
 
 
-def paced(events: Iterable[Event], speed: float = 1.0) -> Generator[Event, None, None]:
+def paced(events: Iterable[Event]) -> Generator[Event, None, None]:
     """Release the samples in short blocks, each when its last would have arrived from a receiver."""
     due_s = time.monotonic()
     for event in events:
@@ -229,6 +230,6 @@ def paced(events: Iterable[Event], speed: float = 1.0) -> Generator[Event, None,
         rate_hz = event.info.sample_rate_hz
         for piece in event.pieces(round(_PACED_S * rate_hz)):
             # After a stall, carry on from about now instead of racing to catch up.
-            due_s = max(due_s, time.monotonic() - 1) + len(piece.data) / rate_hz / speed
+            due_s = max(due_s, time.monotonic() - 1) + len(piece.data) / rate_hz
             time.sleep(max(0.0, due_s - time.monotonic()))
             yield piece

@@ -9,7 +9,7 @@ import serial
 from cdf.base.errors import InputError
 from cdf.model.records import Bearing, Report
 from cdf.net.hosts import device_and_baud
-from cdf.outputs.feeds import FeedSetup, strongest
+from cdf.outputs.feeds import Feed, FeedSetup, strongest
 
 _BAUD = 4800
 _RETRY_S = 1.0
@@ -23,7 +23,7 @@ def sentence(bearing: Bearing) -> bytes:
     return f"%{degrees:03d}/{quality}\r".encode()
 
 
-class AgreloFeed:
+class AgreloFeed(Feed):
     """The format names no channel, so only the first is sent. A port that is slow or gone misses bearings."""
 
     def __init__(self, address: str, setup: FeedSetup) -> None:
@@ -51,7 +51,7 @@ class AgreloFeed:
                 self._next = sentence(bearing)
                 self._changed.notify()
 
-    def close(self) -> None:
+    def close(self, hurried: bool = False) -> None:
         with self._changed:
             self._closing = True
             self._changed.notify()

@@ -11,7 +11,7 @@ from cdf.base.errors import InputError
 from cdf.base.units import compass_deg, format_frequency, wrap
 from cdf.model.records import Bearing, Report
 from cdf.net.hosts import host_and_port
-from cdf.outputs.feeds import FeedSetup, strongest
+from cdf.outputs.feeds import Feed, FeedSetup, strongest
 from cdf.outputs.maps import far_end, is_placed
 
 _INTERVAL_S = 1.0
@@ -40,7 +40,7 @@ def event(bearing: Bearing, station: str, uid: str, unix_s: float) -> bytes:
     return bytes(tostring(root, "utf-8", xml_declaration=True))
 
 
-class CotFeed:
+class CotFeed(Feed):
     """One line for each channel, moved once a second at most."""
 
     def __init__(self, address: str, setup: FeedSetup) -> None:
@@ -67,7 +67,7 @@ class CotFeed:
                 uid, station = f"cdf-{self._run}-{frequency_hz or 0:.0f}", bearing.station or self._setup.station
                 self._put(event(bearing, station, uid, self._setup.unix_s(bearing)))
 
-    def close(self) -> None:
+    def close(self, hurried: bool = False) -> None:
         self._socket.close()
 
     def _put(self, datagram: bytes) -> None:

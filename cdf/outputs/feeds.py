@@ -3,9 +3,11 @@
 import time
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Protocol
 
+from cdf.dsp.analysis import Analysis
 from cdf.model.records import Bearing, Report
+from cdf.model.stream import Event
+from cdf.outputs.output import Output
 
 DEFAULT_STATION = "cdf"
 
@@ -27,10 +29,13 @@ class FeedSetup:
         return time.time()
 
 
-class Feed(Protocol):
-    def send(self, report: Report) -> None: ...
+class Feed(Output):
+    def take(self, event: Event | Analysis) -> None:
+        if isinstance(event, Report):
+            self.send(event)
 
-    def close(self) -> None: ...
+    def send(self, report: Report) -> None:
+        raise NotImplementedError
 
 
 def strongest(report: Report) -> dict[float | None, Bearing]:

@@ -13,7 +13,7 @@ from cdf.base.errors import InputError
 from cdf.model.records import Report
 from cdf.model.settings import MAX_CHANNELS
 from cdf.net.hosts import host_and_port
-from cdf.outputs.feeds import FeedSetup, strongest
+from cdf.outputs.feeds import Feed, FeedSetup, strongest
 from cdf.outputs.kraken import Served, doa_value, doa_xml
 from cdf.outputs.maps import is_placed
 
@@ -22,7 +22,9 @@ _MOST_CLIENTS = 32
 _CLIENT_S = 3.0
 
 
-class KrakenFeed:
+class KrakenFeed(Feed):
+    wants_spectra = True
+
     def __init__(self, address: str, setup: FeedSetup) -> None:
         self._setup = setup
         self._latest: dict[float | None, tuple[float, Served]] = {}  # replaced whole, so readers need no lock
@@ -42,7 +44,7 @@ class KrakenFeed:
             self._latest = dict(sorted(latest.items(), key=lambda item: item[1][0])[-MAX_CHANNELS:])
             self._open = [heard[hz] for hz in sorted(heard, key=self._rank)]
 
-    def close(self) -> None:
+    def close(self, hurried: bool = False) -> None:
         self._server.shutdown()
         self._server.server_close()
 

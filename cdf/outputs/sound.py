@@ -2,6 +2,7 @@
 
 import threading
 import wave
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,8 @@ from numpy.typing import NDArray
 from cdf.base.errors import InputError, file_errors
 from cdf.dsp.analysis import Analysis
 from cdf.dsp.listen import AUDIO_RATE_HZ, Listener
-from cdf.model.stream import StreamInfo
+from cdf.model.stream import Event, StreamInfo
+from cdf.outputs.output import Output
 
 _MOST_BYTES = (1 << 32) - (1 << 26)  # a WAV file's sizes are 32 bits: 36 hours of one channel
 _SLACK_S = 0.08  # held back before playing, so that a window which comes a little late leaves no hole
@@ -21,7 +23,7 @@ def require_iq(info: StreamInfo | None) -> None:
         raise InputError("--listen needs IQ, and this source is audio already; play it as it is")
 
 
-class SoundFile:
+class SoundFile(Output):
     """16-bit, with a channel for each frequency. The header is kept current, so a killed run's file plays."""
 
     def __init__(self, path: Path, demodulation: str) -> None:
@@ -36,6 +38,10 @@ class SoundFile:
         self._wave = wave.Wave_write(self._file)
         self._wave.setparams((1, 2, AUDIO_RATE_HZ, 0, "NONE", ""))
 
+    def take(self, event: Event | Analysis) -> None:
+        if isinstance(event, Analysis):
+            self.write(event)
+
     def write(self, analysis: Analysis) -> None:
         require_iq(analysis.window.info)
         audio = self._listener.hear(analysis)
@@ -48,17 +54,18 @@ class SoundFile:
         with file_errors("write", self._path):
             self._wave.writeframes((audio * 32767).astype("i2").tobytes())
 
-    def close(self) -> None:
+    def close(self, hurried: bool = False) -> None:
         with file_errors("write", self._path), self._file:
             self._wave.close()
         if not self._wave.tell() and self._path.is_file():  # or it would stand in the way of the next try
             self._path.unlink()
 
 
-class Speaker:
+class Speaker(Output):
     """Plays the first channel on the default sound device. It never waits: what would fall behind is dropped."""
 
     def __init__(self, demodulation: str) -> None:
+        self.choose: Callable[[Analysis], Analysis | None] = lambda whole: whole  # what to play of a window
         try:
             import sounddevice
         except (OSError, ImportError) as error:
@@ -71,6 +78,10 @@ class Speaker:
             self._stream.start()
         except (sounddevice.PortAudioError, ValueError) as error:
             raise InputError("there is no sound device to listen on; plug one in, or choose a default one") from error
+
+    def take(self, event: Event | Analysis) -> None:
+        if isinstance(event, Analysis) and (chosen := self.choose(event)):
+            self.write(chosen)
 
     def write(self, analysis: Analysis) -> None:
         if not self._stream.active:
@@ -89,7 +100,7 @@ class Speaker:
             before = self._waiting if len(self._waiting) else np.zeros(round(_SLACK_S * device_hz), np.float32)
             self._waiting = np.concatenate([before, audio])[-most:]
 
-    def close(self) -> None:
+    def close(self, hurried: bool = False) -> None:
         self._stream.close()
 
     def _fill(self, out: NDArray[np.float32], frames: int, *_: object) -> None:

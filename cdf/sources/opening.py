@@ -13,13 +13,16 @@ from cdf.model.stream import Source
 from cdf.sources.position import posed
 from cdf.sources.swap_iq import Swapped
 
+_SETTING = ("gain_db", "ppm", "bias_tee")
+_DESCRIBING = ("sample_rate_hz", "centre_hz", "datatype", "start_time")
+
 
 def open_source(name: str, options: SourceOptions | None = None) -> Source:
     """Check the source as far as can be done without reading its samples."""
     options = options or SourceOptions()
     if options.key and not re.match(r"(tcp|ipc)://", name):
         raise InputError(f"{name} is not a cdf stream; leave out --key")
-    if options.swap_iq and options.audio:
+    if options.swap_iq and options.audio_input:
         raise InputError("audio has no I and Q; leave out --swap-iq or --audio-input")
     return adapted(_open(name, replace(options, swap_iq=False)), options)
 
@@ -43,17 +46,17 @@ def _open(name: str, options: SourceOptions) -> Source:
     if "://" in name:
         from cdf.net.sockets import NetworkSource
 
-        _refuse(_receiver_flags(options) + _describing_flags(options), f"{name} is a stream that describes itself")
+        _refuse(options, _SETTING + _DESCRIBING, f"{name} is a stream that describes itself")
         return NetworkSource(name, options.key)
     if name == "demo" or path.suffix.lower() == ".toml":
         from cdf.sim.scene import DEMO, load_scene
         from cdf.sim.source import SceneSource
 
-        _refuse(["--audio-input"] * options.audio, f"{name} is a scene, which gives IQ")
-        _refuse(_receiver_flags(options) + _describing_flags(options), f"{name} is a scene, which has its own receiver")
+        _refuse(options, ("audio_input",), f"{name} is a scene, which gives IQ")
+        _refuse(options, _SETTING + _DESCRIBING, f"{name} is a scene, which has its own receiver")
         return SceneSource(load_scene(DEMO if name == "demo" else path), path.name)
     if name == "-":
-        _refuse(_receiver_flags(options), "cdf cannot set the receiver behind a pipe")
+        _refuse(options, _SETTING, "cdf cannot set the receiver behind a pipe")
         return PipeSource(None, options)
     if scheme in RECEIVERS:
         return _open_namesake(path, options, f"for the receiver, write `{scheme}:`")
@@ -62,7 +65,7 @@ def _open(name: str, options: SourceOptions) -> Source:
 
 def _open_recording(path: Path, options: SourceOptions) -> Source:
     source = open_file(path, options)
-    _refuse(_receiver_flags(options), f"{path} is a recording, not a receiver")
+    _refuse(options, _SETTING, f"{path} is a recording, not a receiver")
     return source
 
 
@@ -77,21 +80,6 @@ def _open_namesake(path: Path, options: SourceOptions, cure: str) -> Source:
     return source
 
 
-def _receiver_flags(options: SourceOptions) -> list[str]:
-    given = {"--gain": options.gain_db, "--ppm": options.ppm, "--bias-tee": options.bias_tee or None}
-    return [flag for flag, value in given.items() if value is not None]
-
-
-def _describing_flags(options: SourceOptions) -> list[str]:
-    given = {
-        "--sample-rate": options.sample_rate_hz,
-        "--centre": options.centre_hz,
-        "--datatype": options.datatype,
-        "--start-time": options.start_time,
-    }
-    return [flag for flag, value in given.items() if value is not None]
-
-
-def _refuse(flags: list[str], cause: str) -> None:
-    if flags:
+def _refuse(options: SourceOptions, names: tuple[str, ...], cause: str) -> None:
+    if flags := options.flags_given(names):
         raise InputError(f"{cause}; leave out {' and '.join(flags)}")

@@ -6,20 +6,18 @@ from collections.abc import Generator
 from contextlib import closing
 
 from cdf.model.stream import Block, End, Event, Idle, Source
-from cdf.sources.pacing import warmed
 
 _PIECE_S = 0.02  # on the wall, between the pieces of a recording
 _MOST_LATE_S = 0.5  # after a stall, carry on from about now instead of racing to catch up
 
 
 class Player:
-    def __init__(self, source: Source, speed: float, loop: bool, method: str | None) -> None:
+    def __init__(self, source: Source, speed: float, loop: bool = False) -> None:
         self.speed, self.loop = speed, loop
         self.paused = self.ended = False
         self.peeking = False  # playing on, though paused, to show the place that was sought
         self.can_seek = not source.live and source.duration_s is not None
         self._source = source
-        self._method = method
         self._events: Generator[Event, None, None] | None = None
         self._due_s = 0.0
         self._fresh = True  # no samples yet in this pass
@@ -30,10 +28,19 @@ class Player:
             return math.inf
         return 0.0 if self._source.live or self.peeking else max(0.0, self._due_s - time.monotonic())
 
+    def events(self) -> Generator[Event, None, None]:
+        """Each when it is due, until the source ends."""
+        try:
+            while not self.ended:
+                if wait_s := self.wait_s():
+                    time.sleep(wait_s)
+                yield self.read()
+        finally:
+            self.release()
+
     def read(self) -> Event:
         if self._events is None:
-            source = self._source
-            self._events = warmed(source, source.events(), self._method) if source.live else self._pieces(0)
+            self._events = self._source.events() if self._source.live else self._pieces(0)
         event = next(self._events, None)
         if isinstance(event, Block):
             self._fresh = False

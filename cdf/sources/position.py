@@ -41,7 +41,7 @@ def posed(source: Source, options: SourceOptions) -> Source:
         raise InputError(f"{source.name} was not made here and now; give --position as LAT,LON, or leave it out")
     from importlib.metadata import entry_points
 
-    return _Tracked(source, entry_points(group="cdf.positions")[scheme].load()(position), heading_deg)
+    return Tracked(source, entry_points(group="cdf.positions")[scheme].load()(position), heading_deg)
 
 
 def parse_position(text: str) -> tuple[float, float]:
@@ -78,7 +78,7 @@ class _Fixed(AlteredSource):
         return replace(block, pose=pose)
 
 
-class _Tracked(AlteredSource):
+class Tracked(AlteredSource):
     option = "--position"
 
     def __init__(self, source: Source, device: Device, heading_deg: float | None) -> None:
@@ -86,7 +86,7 @@ class _Tracked(AlteredSource):
         self._device, self._heading_deg = device, heading_deg
         self._history: deque[tuple[float, Pose]] = deque()
         self._lock = threading.Lock()
-        self._received_s = 0.0  # when the latest block's last sample reached the receiver
+        self.received_s = 0.0  # when the latest block's last sample reached the receiver
 
     def events(self) -> Generator[Event, None, None]:
         readings, stopping = self._device(), threading.Event()
@@ -94,12 +94,12 @@ class _Tracked(AlteredSource):
         thread = threading.Thread(target=self._listen, args=(readings, stopping), name="cdf position", daemon=True)
         thread.start()
         try:
-            yield from self._altered(self._timed(self._source.events()))
+            yield from self._altered(self.timed(self._source.events()))
         finally:
             stopping.set()
             thread.join(2)
 
-    def _timed(self, events: Generator[Event, None, None]) -> Generator[Event, None, None]:
+    def timed(self, events: Generator[Event, None, None]) -> Generator[Event, None, None]:
         """Samples may have stood in a queue. Whenever we have to wait, it is empty and the block before was fresh.
 
         That block's lag, the clock less its sample count, dates those that follow. Silent losses change the lag, so
@@ -124,13 +124,13 @@ class _Tracked(AlteredSource):
                     last, signal_s = event, event.stop / event.info.sample_rate_hz
                     lag_s = now_s - signal_s
                     least_s = min(least_s, lag_s)
-                    self._received_s = signal_s + least_s
+                    self.received_s = signal_s + least_s
                 yield event
                 asked_s = time.monotonic()
 
     def alter(self, block: Block) -> Block:
         with self._lock:
-            poses = (pose for at_s, pose in reversed(self._history) if at_s <= self._received_s)
+            poses = (pose for at_s, pose in reversed(self._history) if at_s <= self.received_s)
             return replace(block, pose=next(poses, Pose(stale=True)))
 
     def _listen(self, readings: Generator[Reading | None, None, None], stopping: threading.Event) -> None:

@@ -46,7 +46,7 @@ class SourceDialog(Form):
         )
         super().__init__(parent, "Open a recording" if file else "Connect", "Open" if file else "Connect", about)
         self._controller, self._file = controller, file
-        self.request: Open | None = None  # what the station has been asked
+        self.request: Open | None = None  # what the backend has been asked
         self._lines: dict[str, QLineEdit] = {}
         self._rows: dict[str, QWidget] = {}  # where a line has a button beside it
         if not file:
@@ -96,16 +96,16 @@ class SourceDialog(Form):
         name, gain, ppm = self._file or typed["Address"], typed.get("Gain", "").lower(), typed.get("Crystal error")
         if not name:
             raise InputError("the address is empty; choose a receiver from the list")
-        heading_deg = number_from(typed["Heading"], "a heading", 0, 360, "°") % 360 if typed.get("Heading") else None
+        heading_deg = number_from(typed["Heading"], "a heading", "heading_deg") % 360 if typed.get("Heading") else None
         options = SourceOptions(
-            audio=(self._audio.isChecked() and self._audio.isEnabled())
+            audio_input=(self._audio.isChecked() and self._audio.isEnabled())
             or typed.get("Address", "").startswith("soundcard"),
             sample_rate_hz=parse_frequency_hz(typed["Sample rate"]) if typed["Sample rate"] else None,
             centre_hz=channel_from(typed["Centre"]) if typed["Centre"] else None,
             datatype=typed.get("Sample format") or None,
             swap_iq=self._swap.isChecked() and self._swap.isEnabled(),
-            gain_db="auto" if gain == "auto" else number_from(gain, "a gain", -100, 200, "db") if gain else None,
-            ppm=number_from(ppm, "a crystal's error", -1000, 1000, "ppm") if ppm else None,
+            gain_db="auto" if gain == "auto" else number_from(gain, "a gain", "gain_db") if gain else None,
+            ppm=number_from(ppm, "a crystal's error", "ppm") if ppm else None,
             bias_tee=self._bias.isChecked() and self._bias.isEnabled(),
             key=Path(_expanded(typed["Key"])) if typed.get("Key") else None,
             position=typed.get("Position") or None,

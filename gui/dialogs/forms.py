@@ -144,7 +144,7 @@ class CalibrateDialog(Form):
 
     def submit(self) -> None:
         controller, parent = self._controller, self.parentWidget()
-        bearing_deg = (number_from(self._bearing.text(), "a bearing", 0, 360, "°") - self._turn_deg) % 360
+        bearing_deg = (number_from(self._bearing.text(), "a bearing", "known_bearing_deg") - self._turn_deg) % 360
         self.accept()
         if self._counting:
             controller.send(FixCount(bearing_deg))

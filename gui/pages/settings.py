@@ -9,7 +9,7 @@ from cdf.array.calibration import load_calibration
 from cdf.array.geometry import Array, load_array, preset_names
 from cdf.base.units import format_frequency, parse_frequency_hz
 from cdf.engine.backend.messages import Status
-from cdf.model.settings import DEFAULT_DIFFERENCES, LAWS, MAX_DIFFERENCES, MAX_EMITTERS, MAX_HARMONIC, METHODS, Settings
+from cdf.model.settings import DEFAULT_DIFFERENCES, METHODS, OPTIONS, Settings
 
 from ..dialogs.forms import ARRAY_FILES, CALIBRATION_FILES, ask_path
 from ..parts import theme, words
@@ -22,17 +22,19 @@ _WINDOWS_S = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
 _AVERAGES_S = (0.5, 1.0, 2.0, 5.0, 10.0)
 # These rows are shown only for a method that takes them.
 _TAKING = {"Law": Settings(law="linear"), "Harmonic": Settings(harmonic=3), "Differences": Settings(differences=3)}
-_HINTS = {
-    "Array": "The aerials and how they are switched.",
-    "Calibration": "A file that Calibrate made for this array.",
-    "Method": "How the bearing is worked out (M goes to the next). Those in grey need another kind of array.",
-    "Law": "The discriminator's: the sine of the phase difference, or the difference itself.",
-    "Harmonic": "The harmonic of the rotation rate whose phase gives the bearing.",
-    "Differences": "How many delay-and-mix stages there are.",
-    "Window": "The time that goes into one bearing. A longer one finds weaker signals.",
-    "Bandwidth": "Of the signal itself, like 12.5k.",
-    "Squelch": "The least SNR in dB that gives a bearing. Auto opens where noise alone would not reach.",
-    "Transmitters": "How many to look for on each channel.",
+_DECLARED = {
+    "Array": "array",
+    "Calibration": "calibration",
+    "Law": "law",
+    "Harmonic": "harmonic",
+    "Differences": "differences",
+    "Window": "window_s",
+    "Bandwidth": "bandwidth_hz",
+    "Squelch": "squelch_db",
+    "Transmitters": "emitters",
+}
+_HINTS = {title: OPTIONS[name].sentence for title, name in _DECLARED.items()} | {
+    "Method": f"{OPTIONS['method'].sentence} M goes to the next. Those in grey need another kind of array.",
     "Averaging": "It steadies the pointer, and starts afresh with each transmission.",
     "Heading": "Where the array's north points, in degrees true. Leave it empty for bearings relative to the array.",
 }
@@ -48,16 +50,16 @@ class SettingsPage(Page):
         )
         self._calibration = Choice("calibration", {"None": None, _FILE: _FILE}, self._set_calibration)
         self._method = Choice("method", {name: name for name in METHODS}, controller.use_method)
-        laws: dict[str, object] = {"its own": None, **{law: law for law in LAWS}}
-        orders: dict[str, object] = {str(order): order for order in range(1, MAX_HARMONIC + 1, 2)}
-        depths: dict[str, object] = {str(depth): depth for depth in range(1, MAX_DIFFERENCES + 1)}
+        laws: dict[str, object] = {"its own": None, **{law: law for law in OPTIONS["law"].choices}}
+        orders: dict[str, object] = {str(order): order for order in _whole("harmonic")[::2]}
+        depths: dict[str, object] = {str(depth): depth for depth in _whole("differences")}
         self._law = Choice("law", laws, lambda law: controller.change(law=law))
         self._harmonic = Choice("harmonic", orders, lambda order: controller.change(harmonic=order))
         self._differences = Choice("differences", depths, lambda depth: controller.change(differences=depth))
         self._window = Choice("window", {f"{s:g} s": s for s in _WINDOWS_S}, lambda s: controller.change(window_s=s))
         self._bandwidth = Field("bandwidth", self._typed(self._set_bandwidth))
         self._squelch = Field("squelch", self._typed(self._set_squelch), "auto")
-        counts: dict[str, object] = {f"{n} a channel": n for n in range(1, MAX_EMITTERS + 1)}
+        counts: dict[str, object] = {f"{n} a channel": n for n in _whole("emitters")}
         self._emitters = Choice("emitters", counts, lambda count: controller.change(emitters=count))
         self._average = Choice("averaging", {"Off": 0.0} | {f"{s:g} s": s for s in _AVERAGES_S}, self._set_average)
         self.heading = Field("heading", self._typed(self._set_heading), "not set")
@@ -166,14 +168,19 @@ class SettingsPage(Page):
 
     def _set_squelch(self, text: str) -> None:
         automatic = text.lower() in ("", "auto")
-        self._controller.change(squelch_db=None if automatic else number_from(text, "a squelch level", -40, 100, "dB"))
+        self._controller.change(squelch_db=None if automatic else number_from(text, "a squelch level", "squelch_db"))
 
     def _set_average(self, average_s: float) -> None:
         self._controller.situation.average_s = self._controller.memory.average_s = average_s
 
     def _set_heading(self, text: str) -> None:
-        self._controller.situation.type_heading(number_from(text, "a heading", 0, 360, "°") % 360 if text else None)
+        self._controller.situation.type_heading(number_from(text, "a heading", "heading_deg") % 360 if text else None)
         self.show_heading()
+
+
+def _whole(setting: str) -> range:
+    least, most, _ = OPTIONS[setting].within
+    return range(int(least), int(most) + 1)
 
 
 def _described(array: Array | None) -> str:

@@ -1,4 +1,4 @@
-"""What all the panels share: the station, what it has said, and the orders that they give it."""
+"""What all the panels share: the backend, what it has said, and the orders that they give it."""
 
 import time
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from cdf.base.units import parse_frequency_hz
 from cdf.engine.backend import messages as m
 from cdf.engine.backend.client import Backend
 from cdf.model.records import Report
-from cdf.model.settings import Settings, SourceOptions
+from cdf.model.settings import DEFAULTS, OPTIONS, Settings, SourceOptions
 from cdf.model.stream import End, Idle
 from cdf.net.sockets import Subscriber
 
@@ -23,8 +23,8 @@ from .memory import Memory
 from .situation import Situation
 
 _MOST_REPORTS_A_FRAME = 100
-_NO_OPTIONS = {"differences": None, "law": None, "harmonic": 1}
-_DEAD = "the station has stopped unexpectedly; open the source again (F5)"
+_NO_OPTIONS = {name: DEFAULTS[name] for name in ("differences", "law", "harmonic")}
+_DEAD = "the engine has stopped unexpectedly; open the source again (F5)"
 
 
 class Controller(QObject):
@@ -43,7 +43,7 @@ class Controller(QObject):
         self.situation.average_s = memory.average_s
         self.glance: m.Glance | None = None
         self.channel_hz: float | None = None  # the selected one
-        self.now_s = 0.0  # the picture's clock, which stops while a recording is paused
+        self.now_s = 0.0  # the situation's clock, which stops while a recording is paused
         self.touched: set[str] = set()  # the settings that have been changed here, and not on the command line
         self._polled_s = time.monotonic()
         self._subscriber: Subscriber | None = None
@@ -194,9 +194,11 @@ def channel_from(text: str) -> float:
     )
 
 
-def number_from(text: str, what: str, least: float, most: float, unit: str) -> float:
+def number_from(text: str, what: str, setting: str) -> float:
+    """Within the range that this setting is declared to have."""
+    least, most, unit = OPTIONS[setting].within
     try:
-        number = float(text.strip().replace("−", "-").removesuffix(unit))
+        number = float(text.strip().lower().replace("−", "-").removesuffix("°" if unit == "degrees" else unit.lower()))
     except ValueError:
         number = least - 1
     if not least <= number <= most:

@@ -43,7 +43,7 @@ class Situation:
     def __init__(self) -> None:
         self.average_s = 0.5
         self.typed_heading_deg: float | None = None
-        self.channels_hz: tuple[float, ...] = ()  # if the station has said
+        self.channels_hz: tuple[float, ...] = ()  # if the backend has said
         self.speed = 1.0
         self.rows: deque[Row] = deque(maxlen=_MOST_ROWS)  # the oldest first; they outlast a change of source
         self._source = 0
@@ -142,7 +142,7 @@ class Situation:
         return [self._framed(pointer) for pointer in self._glow if now_s - pointer.heard_s < AFTERGLOW_S]
 
     def _framed(self, pointer: Pointer) -> Pointer:
-        """Brought into the picture's frame, if a heading has come or gone since it was heard."""
+        """Brought into the present frame, if a heading has come or gone since it was heard."""
         if (pointer.heading_deg is None) == (self.heading_deg is None):
             return pointer
         turn_deg = (self.heading_deg or 0) - (pointer.heading_deg or 0)

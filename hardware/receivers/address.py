@@ -7,24 +7,13 @@ from cdf.base.errors import InputError
 from cdf.model.settings import SourceOptions
 from cdf.net import hosts
 
-_FLAGS = {
-    "audio": "--audio-input",
-    "sample_rate_hz": "--sample-rate",
-    "centre_hz": "--centre",
-    "datatype": "--datatype",
-    "start_time": "--start-time",
-    "gain_db": "--gain",
-    "ppm": "--ppm",
-    "bias_tee": "--bias-tee",
-}
 TUNER = ("sample_rate_hz", "centre_hz", "gain_db", "ppm", "bias_tee")
+_OTHERS = ("audio_input", "datatype", "start_time")
 
 
 def allow_only(name: str, options: SourceOptions, honoured: Collection[str], hint: str = "") -> None:
-    for option, flag in _FLAGS.items():
-        value = getattr(options, option)
-        if option not in honoured and value is not None and value is not False:
-            raise InputError(f"{flag} does not apply to {name}; leave it out{hint}")
+    if flags := options.flags_given(name for name in (*_OTHERS, *TUNER) if name not in honoured):
+        raise InputError(f"{flags[0]} does not apply to {name}; leave it out{hint}")
 
 
 def detail(name: str) -> str:

@@ -30,11 +30,13 @@ _Socket = zmq.Socket[bytes]
 
 def open_receiver(name: str, options: SourceOptions) -> Source:
     host, port = address.host_and_port(name)
-    address.allow_only(name, options, ("audio", "sample_rate_hz", "centre_hz", "datatype"), ": the flowgraph sets it")
+    address.allow_only(
+        name, options, ("audio_input", "sample_rate_hz", "centre_hz", "datatype"), ": the flowgraph sets it"
+    )
     array = options.array
     facts = Facts(
-        datatype="rf32_le" if options.audio else "cf32_le",
-        channels=2 if options.audio or (array and tuning.needs_two_channels(array)) else 1,
+        datatype="rf32_le" if options.audio_input else "cf32_le",
+        channels=2 if options.audio_input or (array and tuning.needs_two_channels(array)) else 1,
     )
     info = replace(describe(name, facts, options), array=array, frequencies_hz=options.frequencies_hz)
     endpoint = f"tcp://[{host}]:{port}" if ":" in host else f"tcp://{host}:{port}"

@@ -35,7 +35,7 @@ class Receiver(Source):
         self.paced = paced
 
     def events(self) -> Generator[Event, None, None]:
-        reader = _Reader(self)
+        reader = Reader(self)
         reader.start()
         warn_at = 1
         try:
@@ -57,7 +57,7 @@ class Receiver(Source):
             reader.join()
 
 
-class _Reader(threading.Thread):
+class Reader(threading.Thread):
     def __init__(self, receiver: Receiver) -> None:
         super().__init__(name=f"cdf {receiver.name}", daemon=True)
         self.backlog = Backlog()

@@ -73,7 +73,7 @@ class _Device:
         return list(found[: length.value]) if found else []
 
 
-def _work(job: dict[str, Any]) -> Frames:
+def work(job: dict[str, Any]) -> Frames:
     with ExitStack() as stack:
         device = _Device(job["device"], stack)
         if "rate_hz" not in job:
@@ -155,4 +155,4 @@ def _samples(device: _Device, stream: c_void_p, rate_hz: float) -> Frames:
 
 
 if __name__ == "__main__":
-    serve(_work)
+    serve(work)

@@ -15,9 +15,9 @@ _RATE_HZ = 48_000.0
 
 
 def open_receiver(name: str, options: SourceOptions) -> Source:
-    if not options.audio:
+    if not options.audio_input:
         raise InputError(f"{name} gives an FM receiver's audio with a reference, not IQ; add --audio-input")
-    address.allow_only(name, options, ("audio", "sample_rate_hz"), ", and set the receiver and the mixer by hand")
+    address.allow_only(name, options, ("audio_input", "sample_rate_hz"), ", and set the receiver and the mixer by hand")
     info = StreamInfo(
         sample_rate_hz=options.sample_rate_hz or _RATE_HZ,
         centre_hz=None,

@@ -32,7 +32,7 @@ def plan(name: str, options: SourceOptions, rates_hz: Sequence[float], datatype:
         raise InputError(f"{name} has no second channel, which this array needs; {cure}, or use gnuradio://")
     if array and array.switch.dwell_samples and array.switch.sync != "clocked" and options.sample_rate_hz is None:
         raise InputError("the array file gives dwell_samples, but not at what rate; give --sample-rate, or use dwell_s")
-    channels_hz += (options.beacon_hz,) if options.beacon_hz else ()
+    channels_hz += (options.known_frequency_hz,) if options.known_frequency_hz else ()
     if array and array.second:  # the shifted aerial must be heard too
         channels_hz += tuple(hz + array.second.shift_hz for hz in channels_hz)
     for rate_hz in [options.sample_rate_hz] if options.sample_rate_hz else rates_hz:

@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cdf.base.errors import InputError
-from cdf.cli import _options, options
+from cdf.cli import _options
+from cdf.model.settings import from_given
 from support import ROOT, run_cdf
 
 STATION = """
@@ -60,7 +61,7 @@ def test_flags_override_it_even_with_their_defaults(station):
     assert [(row["method"], row["station"], round(row["bearing_deg"])) for row in found] == [("ml", "Van", 100)] * 5
     assert not station.with_name("logs.csv").exists()
     chosen = parsed("log", "demo", "--station", station, "--squelch", "auto", "--frequency", "121.6M")
-    assert (chosen.source, chosen.squelch, chosen.frequency) == ("demo", None, [121.6e6])
+    assert (chosen.source, chosen.squelch_db, chosen.frequencies_hz) == ("demo", None, (121.6e6,))
 
 
 def test_a_recording_keeps_its_own_track_unless_a_flag_says_otherwise(station):
@@ -79,16 +80,16 @@ EXAMPLE = ROOT / "docs/station/station.toml"
 @pytest.mark.parametrize("command", [["log"], ["gui"], ["doctor"], ["stream"], ["record", "--output", "take"]])
 def test_every_command_takes_the_example_station(command):
     chosen = parsed(*command, "--station", EXAMPLE)
-    tuning = options.source_options(chosen)
+    tuning, _ = from_given(vars(chosen))
     assert (chosen.source, tuning.gain_db, tuning.array.switch.sync) == ("rtlsdr", 30, "blank")
-    assert "bearings" in str(chosen.output) if command == ["log"] else "bearings" not in str(vars(chosen))
+    assert "bearings" in str(chosen.files) if command == ["log"] else "bearings" not in str(vars(chosen))
 
 
 def test_a_recording_played_through_a_station_leaves_its_receiver_and_gps_out(tmp_path):
     path = tmp_path / "van.toml"
     path.write_text('source = "rtlsdr"\nposition = "gpsd"\n[receiver]\ngain_db = 30\nbias_tee = true\n')
     replay, other = (parsed("log", source, "--station", path) for source in ("hunt.sigmf-meta", "rtlsdr:1"))
-    assert (replay.gain, replay.position, other.gain, other.position) == (None, None, 30, "gpsd")
+    assert (replay.gain_db, replay.position, other.gain_db, other.position) == (None, None, 30, "gpsd")
     assert parsed("log", "--station", path, "--no-bias-tee").bias_tee is False
 
 
@@ -97,7 +98,7 @@ def test_the_unit_runs_a_command_that_cdf_takes_and_restarts_it():
     unit.read(ROOT / "docs/station/cdf.service")
     *words, path = shlex.split(unit["Service"]["ExecStart"])[1:]
     assert path.endswith(EXAMPLE.name)
-    assert parsed(*words, EXAMPLE).output[0].parent.name == unit["Service"]["StateDirectory"]
+    assert parsed(*words, EXAMPLE).files[0].parent.name == unit["Service"]["StateDirectory"]
     assert unit["Service"]["Restart"] == "always"
 
 
@@ -160,6 +161,6 @@ def test_any_station_file_is_taken_or_refused_in_words(tmp_path_factory, entries
     (path := tmp_path_factory.getbasetemp() / "any.toml").write_text(text)
     try:
         chosen = parsed("log", "--station", path, "demo")
-        options.settings(chosen, options.source_options(chosen))
+        from_given(vars(chosen))
     except InputError as error:
         assert "\n" not in str(error)

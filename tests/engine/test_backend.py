@@ -13,15 +13,15 @@ import scipy.special
 import cdf
 from cdf.base.errors import InputError
 from cdf.dsp.analysis import Analysis
-from cdf.engine.backend import messages
-from cdf.engine.backend.calibrating import Outputs
 from cdf.engine.backend.scope import trace
 from cdf.engine.backend.spectrum import Analyser
 from cdf.engine.pipeline import Pipeline
+from cdf.files.recorder import Recorder
 from cdf.model.records import Report
 from cdf.model.settings import Settings
 from cdf.model.stream import Block
 from cdf.net import frames
+from cdf.outputs.relays import SampleRelay
 from cdf.outputs.sound import Speaker
 from cdf.sim.source import SceneSource
 from support import BLANK, CHANNEL_HZ, emitter, scene, trusted, worst_deg
@@ -117,10 +117,9 @@ def test_after_a_seek_the_first_transmission_is_not_the_known_one():
 def test_a_recording_begun_after_the_count_was_lost_replays_as_relative(tmp_path):
     tape = slipping()
     tape.play(0, 0.6)
-    outputs = Outputs(messages.Open(""), lambda news: None)
-    outputs.obey(messages.Record(tmp_path / "late"), messages.Status())
-    outputs.record(tape.block(0.6, 1.0), tape.pipeline.doubted)
-    outputs.close()
+    relay = SampleRelay(Recorder(tmp_path / "late", array=None, frequencies_hz=()), lambda: tape.pipeline.timer.doubted)
+    relay.take(tape.block(0.6, 1.0))
+    relay.close()
     found = list(cdf.find_bearings(tmp_path / "late"))
     assert found and not trusted(found)
 

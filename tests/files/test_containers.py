@@ -261,7 +261,7 @@ def test_audio_gives_the_same_bearings_whatever_the_container(tmp_path, form):
     found = trusted(cdf.find_bearings(path, array=array, audio_input=True, **options))
     assert len(found) == 3
     assert worst_deg(found, 70) < 1.5
-    source = opened(path, audio=True, **options)
+    source = opened(path, audio_input=True, **options)
     assert np.array_equal(samples_of(source.events_from(0.25)), samples_of(source.events())[12_000:])
 
 
@@ -283,7 +283,9 @@ def test_real_files_that_are_not_iq_are_named_as_such(capsys):
 
 def test_real_audio_reads_as_libsndfile_reads_it():
     path = shared("real/rotaryclub-ft70d.wav")
-    assert np.array_equal(samples_of(opened(path, audio=True).events())[..., 0], soundfile.read(path, dtype="int16")[0])
+    assert np.array_equal(
+        samples_of(opened(path, audio_input=True).events())[..., 0], soundfile.read(path, dtype="int16")[0]
+    )
 
 
 @settings(max_examples=200)

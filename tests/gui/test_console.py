@@ -383,7 +383,7 @@ def test_the_real_recording_is_shown_and_scoped(sit):
     stem = shared("real/rotaryclub-ft70d")
     found = [b for b in cdf.find_bearings(f"{stem}.wav", array=f"{stem}.toml", audio_input=True) if not b.flags]
     array = load_array(f"{stem}.toml")
-    options, settings = SourceOptions(audio=True), Settings(array=array)
+    options, settings = SourceOptions(audio_input=True), Settings(array=array)
     seat = sit(f"{stem}.wav", options=options, settings=settings, speed=8, loop=True)
     seat.click("Scope")
     seat.sees_pointer(theme.GOOD, found[len(found) // 2].bearing_deg, 4)

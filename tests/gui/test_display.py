@@ -39,9 +39,9 @@ def glow(seat, bearing_deg, radii):
 @pytest.fixture
 def steady(remote, monkeypatch):
     """A remote display that a slow machine cannot make think that its source is lost."""
-    monkeypatch.setattr("cdf_gui.picture._SILENT_S", 1e3)
-    monkeypatch.setattr("cdf_gui.picture.AFTERGLOW_S", 1e3)
-    monkeypatch.setattr("cdf_gui.ppi.AFTERGLOW_S", 1e3)
+    monkeypatch.setattr("cdf_gui.state.situation._SILENT_S", 1e3)
+    monkeypatch.setattr("cdf_gui.state.situation.AFTERGLOW_S", 1e3)
+    monkeypatch.setattr("cdf_gui.pointer.ppi.AFTERGLOW_S", 1e3)
     return remote
 
 
@@ -233,7 +233,7 @@ def test_whatever_is_typed_is_read_or_refused(text):
     with suppress(InputError):
         assert 0 <= channel_from(text) < math.inf
     with suppress(InputError):
-        assert 0 <= number_from(text, "a heading", 0, 360, "°") <= 360
+        assert 0 <= number_from(text, "a heading", "heading_deg") <= 360
 
 
 def test_a_bare_channel_is_in_megahertz():

@@ -103,7 +103,7 @@ def test_a_missing_program_names_its_package(monkeypatch, tmp_path, name, packag
 def test_a_missing_library_names_its_package(monkeypatch):
     monkeypatch.setattr(soapy_helper, "_LIBRARIES", ["libSoapySDR.so.absent"])
     with pytest.raises(Refusal, match="apt install libsoapysdr0"):
-        next(soapy_helper._work({"device": "driver=null"}))
+        next(soapy_helper.work({"device": "driver=null"}))
 
 
 @pytest.mark.parametrize(
@@ -243,7 +243,7 @@ def test_retries_back_off_and_each_cause_is_told_once(monkeypatch, caplog):
             yield Piece(ramp(0, 1000))
         raise Fault("it is gone")
 
-    reader = live._Reader(live.Receiver("it", INFO, link))
+    reader = live.Reader(live.Receiver("it", INFO, link))
     monkeypatch.setattr(
         reader.stopping, "wait", lambda s: pauses_s.append(s) or len(pauses_s) < 8 or reader.stopping.set()
     )

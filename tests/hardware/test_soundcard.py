@@ -34,7 +34,7 @@ def air(kit, tmp_path, monkeypatch):
 
 
 def card(kit, name="soundcard", **options):
-    return receiver(name, kit / "kit.toml", (145e6,), audio=True, **options)
+    return receiver(name, kit / "kit.toml", (145e6,), audio_input=True, **options)
 
 
 def test_true_bearings_come_through_an_overflow_and_an_unplugging(air, kit, caplog):

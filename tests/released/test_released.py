@@ -3,6 +3,7 @@
 import csv
 import inspect
 import json
+import re
 import shutil
 from contextlib import closing
 from pathlib import Path
@@ -106,10 +107,15 @@ def test_a_design_has_the_same_figures(capsys):
 
 @pytest.mark.parametrize("command", INTERFACE["flags"])
 def test_every_flag_is_still_taken(command):
-    actions = {flag: action for action in _parsers()[1][command]._actions for flag in action.option_strings}
+    parser = _parsers()[1][command]
+    listing = " ".join(parser.format_help().split())
     for flag, takes in INTERFACE["flags"][command].items():  # its choices, or whether it takes a value
-        assert (actions[flag].nargs != 0) == bool(takes)
-        assert isinstance(takes, bool) or set(takes) <= set(actions[flag].choices)
+        assert re.search(rf"{flag}(?![\w-])", listing)
+        if takes:
+            with pytest.raises(cdf.InputError, match="expected one argument"):
+                parser.parse_args([flag])
+        if isinstance(takes, list):
+            assert set(takes) <= set(re.search(rf"{flag} {{(.*?)}}", listing)[1].split(","))
 
 
 def test_every_name_keyword_and_field_is_still_there():

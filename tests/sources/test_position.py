@@ -204,7 +204,7 @@ def test_samples_take_the_pose_of_their_own_moment_through_stalls_bursts_and_sil
     clock = SimpleNamespace(now_s=0.0)
     monkeypatch.setattr(posed, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
     block = next(driven())
-    tracked = posed._Tracked(SceneSource(scene()), None, None)
+    tracked = posed.Tracked(SceneSource(scene()), None, None)
 
     def events():
         for number in range(200):  # of 0.1 s each
@@ -214,8 +214,8 @@ def test_samples_take_the_pose_of_their_own_moment_through_stalls_bursts_and_sil
             yield replace(block, index=number * 25_600, data=np.zeros((25_600, 1, 2)))
 
     errors_s = []
-    for number, _ in enumerate(tracked._timed(events())):
-        errors_s.append(tracked._received_s - clock.true_s)
+    for number, _ in enumerate(tracked.timed(events())):
+        errors_s.append(tracked.received_s - clock.true_s)
         clock.now_s += 2.5 * (number == 100)  # the consumer stalls
     assert errors_s[:50] + errors_s[63:] == pytest.approx([0] * 187, abs=0.01)
 

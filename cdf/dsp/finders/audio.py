@@ -1,10 +1,11 @@
-"""The chain for an FM receiver's audio: reference timing → tone."""
+"""The chain for an FM receiver's audio, which the receiver has demodulated already."""
 
 from cdf.base.errors import InputError
-from cdf.dsp.analysis import Analysis
+from cdf.dsp.channel import Baseband
+from cdf.dsp.dwells import Timing
+from cdf.dsp.estimate import Estimate
 from cdf.dsp.finders.finder import Finder
 from cdf.dsp.systems.fm_audio import FmAudio
-from cdf.dsp.timing.reference import ReferenceClock
 from cdf.dsp.windows import Window
 from cdf.model.settings import Settings
 from cdf.model.stream import StreamInfo
@@ -15,9 +16,9 @@ class AudioFinder(Finder):
 
     def __init__(self, info: StreamInfo, settings: Settings) -> None:
         super().__init__(info, settings)
-        if self._array.switch.sync != "reference":
+        if self.array.switch.sync != "reference":
             raise InputError('audio is timed by the reference beside it; set sync = "reference" in the array file')
-        if self._array.second:
+        if self.array.second:
             raise InputError("an FM receiver's audio cannot carry a second aerial; remove [second] or give IQ")
         frequencies_hz = settings.frequencies_hz or info.frequencies_hz
         if len(frequencies_hz) > 1:
@@ -25,10 +26,9 @@ class AudioFinder(Finder):
         if settings.emitters > 1:
             raise InputError("an FM receiver hears only the strongest transmitter; --emitters needs IQ")
         self._frequencies_hz = frequencies_hz or [info.centre_hz]
-        self._clock = ReferenceClock(self._array, info, self._notes)
         turn_deg = 0.0
         if settings.calibration:
-            self._notes += settings.calibration.check(self._array, True, list(frequencies_hz))
+            self._notes += settings.calibration.check(self.array, True, list(frequencies_hz))
             turn_deg = settings.calibration.audio_turn_deg or 0.0
         else:
             self._notes.append(
@@ -36,9 +36,8 @@ class AudioFinder(Finder):
                 "`cdf calibrate` measures it on a known transmitter"
             )
         self._estimator = FmAudio(
-            self._array, info.sample_rate_hz, self._frequencies_hz[0], turn_deg, settings.squelch_db, self._notes
+            self.array, info.sample_rate_hz, self._frequencies_hz[0], turn_deg, settings.squelch_db, self._notes
         )
 
-    def _listen(self, window: Window) -> Analysis:
-        timing = self._clock.update(window, [])
-        return Analysis(window, timing, [], [self._estimator.estimate(window, timing) if timing else []])
+    def estimate(self, window: Window, basebands: list[Baseband], timing: Timing) -> list[list[Estimate]]:
+        return [self._estimator.estimate(window, timing)]

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from cdf.array.geometry import preset_names
 from cdf.base.errors import InputError
 from cdf.base.units import compass_deg
-from cdf.dsp.analysis import Analysis, Tap
+from cdf.dsp.analysis import Analysis
+from cdf.dsp.channel import Baseband
+from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import USELESS_DEG, VAGUE_DEG, Estimate
 from cdf.dsp.windows import Window
 from cdf.model.records import AMBIGUOUS, FLAGS, GAP, OVERLOAD, RELATIVE, RESYNC, Bearing, Lock, Report
@@ -28,13 +30,8 @@ class Finder:
         if array is None:
             presets = ", ".join(preset_names())
             raise InputError(f"this source does not describe its aerials; give --array a file or a preset ({presets})")
-        self._array = array
+        self.array = array
         self.window_s = window_in_use_s(settings, info)
-        if settings.known_bearing_deg is not None and array.switch.sync in ("reference", "beacon"):
-            raise InputError(
-                "--known-bearing counts the slots, which the reference already does; "
-                "to correct the bearings, use `cdf calibrate`"
-            )
         self._station_name = settings.station_name
         self._channel_names: dict[float | None, str] = dict(settings.channel_names)
         self._notes: list[str] = []
@@ -59,21 +56,11 @@ class Finder:
             most_s = _MOST_WINDOW_SAMPLES / info.sample_rate_hz
             raise InputError(f"at this sample rate a window can last {most_s:.2g} s at most; shorten --window")
 
-    def process(self, window: Window, tap: Tap | None = None) -> Report:
-        analysis = self._listen(window)
-        if tap:
-            tap(analysis)
-        timing = analysis.timing
+    def report(self, analysis: Analysis, timing_notes: Sequence[str]) -> Report:
+        window, timing = analysis.window, analysis.timing
+        self._notes += timing_notes
         flags = self._standing_flags.union(timing.flags if timing else ())
-        lock: Lock = (
-            "searching"
-            if timing is None
-            else "resync"
-            if RESYNC in flags
-            else "relative"
-            if RELATIVE in flags
-            else "locked"
-        )
+        lock: Lock = "resync" if RESYNC in flags else "relative" if RELATIVE in flags else "locked"
         if window.gap:
             flags.add(GAP)
         if any(analysis.estimates) and window.is_clipped():
@@ -87,17 +74,22 @@ class Finder:
         return Report(
             offset_s=round(window.start_s, 9),
             duration_s=round(window.duration_s, 9),
-            lock=lock,
+            lock=lock if timing else "searching",
             lost_samples=window.lost_samples,
             bearings=tuple(bearings),
             notes=self._new_notes(),
         )
 
-    def lose_count(self) -> None:
-        """The stream has broken by an unknown number of samples."""
+    def select(self, window: Window) -> list[Baseband]:
+        """Each channel's samples. Audio has none to select."""
+        return []
 
-    def _listen(self, window: Window) -> Analysis:
+    def find(self, baseband: Baseband, timing: Timing) -> list[Estimate]:
+        """What one channel holds, given this timing."""
         raise NotImplementedError
+
+    def estimate(self, window: Window, basebands: list[Baseband], timing: Timing) -> list[list[Estimate]]:
+        return [self.find(baseband, timing) for baseband in basebands]
 
     def _new_notes(self) -> tuple[str, ...]:
         """Notes that have not been given before; ones that differ only in a figure count as the same."""

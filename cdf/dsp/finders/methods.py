@@ -35,7 +35,7 @@ def _is_switched(array: Array) -> bool:
 def _delays(fixed: int | None) -> Method:
     more = "two more than --differences" if fixed is None else "four"
     return Method(
-        lambda setup: Delays(setup, fixed or setup.differences),
+        lambda setup: Delays(setup, fixed or setup.settings.differences or DEFAULT_DIFFERENCES),
         f"fixed aerials, not in a line, with {more} or so in a row between any all-off slots",
         lambda array, _, differences: _is_switched(array) and delays_serve(array, fixed or differences),
     )

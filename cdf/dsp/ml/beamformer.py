@@ -51,12 +51,14 @@ class Beamformer:
         self._to_ideal = self._to_aerials.astype(np.complex128)
         self._mast: NDArray[np.complex128] | None = None
         self._to_slots = (self._to_aerials.T > 0).astype(np.complex128)
-        if setup.calibration:
-            coupling = setup.calibration.coupling_matrix
+        if setup.settings.calibration:
+            coupling = setup.settings.calibration.coupling_matrix
             self._to_ideal = np.linalg.solve(coupling, self._to_ideal).astype(np.complex128)
             self._to_slots = self._to_slots @ coupling
-            if setup.calibration.mast:
-                self._mast = np.asarray(np.linalg.solve(coupling, setup.calibration.mast_vector), np.complex128)
+            if setup.settings.calibration.mast:
+                self._mast = np.asarray(
+                    np.linalg.solve(coupling, setup.settings.calibration.mast_vector), np.complex128
+                )
 
     @cached_property
     def grid_vectors(self) -> NDArray[np.complex128]:

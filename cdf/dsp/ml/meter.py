@@ -69,7 +69,7 @@ class Meter:
         if self._slicer.cells * np.count_nonzero(~self._live) > _MOST_MISSING_CELLS:
             raise InputError("the all-off slots are too long for so wide a signal; narrow --bandwidth")
         self.guesser = Guesser(self._live, TUNING_ROOM / 2 * channel.bandwidth_hz * channel.cycle_s)
-        self._squelch = Squelch(channel, setup.squelch_db)
+        self._squelch = Squelch(channel, setup.settings.squelch_db)
         slots_rad = electrical_rad(array.slot_positions_m[self._live], channel.frequency_hz)
         self._step_rad = math.sqrt(np.mean((slots_rad - np.roll(slots_rad, 1, axis=0)) ** 2))
 

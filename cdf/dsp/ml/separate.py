@@ -29,11 +29,11 @@ _ECHO = 0.9  # correlation between two waves
 
 
 def separator_for(setup: Setup, meter: Meter, beamformer: Beamformer) -> "Separator | None":
-    if setup.emitters == 1:
+    if setup.settings.emitters == 1:
         return None
     aerials = len(setup.array.used_aerials)
-    if 2 * setup.emitters > aerials:
-        raise InputError(f"{aerials} aerials cannot separate {setup.emitters} transmitters; lower --emitters")
+    if 2 * setup.settings.emitters > aerials:
+        raise InputError(f"{aerials} aerials cannot separate {setup.settings.emitters} transmitters; lower --emitters")
     if not switch_is_fast(setup.channel):
         rotation_hz, bandwidth_hz = 1 / setup.channel.cycle_s, setup.channel.bandwidth_hz
         setup.notes.append(
@@ -47,7 +47,7 @@ def separator_for(setup: Setup, meter: Meter, beamformer: Beamformer) -> "Separa
 
 class Separator:
     def __init__(self, setup: Setup, meter: Meter, beamformer: Beamformer) -> None:
-        self._most = setup.emitters
+        self._most = setup.settings.emitters
         self._notes = setup.notes
         self._live = setup.array.live
         self._meter = meter

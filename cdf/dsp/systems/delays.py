@@ -37,13 +37,13 @@ class Delays:
         self._discriminator = Discriminator(array, differences)
         baselines_rad = electrical_rad(self._discriminator.baselines_m, channel.frequency_hz)
         self._judge = Judge(baselines_rad, differences == 1, _IMPERFECTION_RAD * 2 ** min(differences, 4))
-        self._reading = Reading(setup, baselines_rad, most_repetitive_rad(differences, setup.harmonic))
-        self._squelch = Squelch(channel, setup.squelch_db)
+        self._reading = Reading(setup, baselines_rad, most_repetitive_rad(differences, setup.settings.harmonic))
+        self._squelch = Squelch(channel, setup.settings.squelch_db)
         self._cables: NDArray[np.complex128] | None = None  # each slot's gain
-        if setup.calibration:
-            gains = dict(zip(array.used_aerials, setup.calibration.gain_vector, strict=True))
+        if setup.settings.calibration:
+            gains = dict(zip(array.used_aerials, setup.settings.calibration.gain_vector, strict=True))
             self._cables = np.array([gains.get(aerial, 1) for aerial in array.sequence])
-            if setup.calibration.coupling:
+            if setup.settings.calibration.coupling:
                 setup.notes.append("this method uses the calibration's cable gains alone; ml uses the coupling too")
         self._live = array.live
         self._slots_rad = electrical_rad(array.slot_positions_m, channel.frequency_hz)

@@ -61,7 +61,7 @@ class Pairs:
         # The two paths differ in phase by an amount that nobody knows, but it is the same in every slot.
         self._judge = Judge(self._baselines_rad, free_phase=True, imperfection_rad=_IMPERFECTION_RAD)
         self._reading = Reading(setup, self._baselines_rad)
-        self._squelch = CoherenceSquelch(setup.channel, setup.squelch_db)
+        self._squelch = CoherenceSquelch(setup.channel, setup.settings.squelch_db)
         self._notes = setup.notes
 
     def estimate(self, baseband: Baseband, timing: Timing) -> list[Estimate]:

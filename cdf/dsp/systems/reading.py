@@ -16,13 +16,14 @@ class Reading:
     def __init__(
         self, setup: Setup, baselines_rad: NDArray[np.float64], most_repetitive_rad: float = MOST_REPETITIVE_RAD
     ) -> None:
-        if setup.harmonic >= max(2, directions(baselines_rad)):
+        if setup.settings.harmonic >= max(2, directions(baselines_rad)):
             raise InputError(
-                f"these aerials cannot tell harmonic {setup.harmonic} from a lower one: it takes a ring of "
-                f"{setup.harmonic + 2}, or an even one of {2 * setup.harmonic + 2}; lower --harmonic"
+                f"these aerials cannot tell harmonic {setup.settings.harmonic} from a lower one: it takes a ring of "
+                f"{setup.settings.harmonic + 2}, or an even one of {2 * setup.settings.harmonic + 2}; lower --harmonic"
             )
-        self.comparator = Comparator(baselines_rad, setup.law, setup.harmonic, most_repetitive_rad)
-        self._harmonic = setup.harmonic
+        law, harmonic = setup.settings.law or "sine", setup.settings.harmonic
+        self.comparator = Comparator(baselines_rad, law, harmonic, most_repetitive_rad)
+        self._harmonic = setup.settings.harmonic
         self._notes = setup.notes
 
     def reader(self, wave: Wave) -> Reader | None:

@@ -1,10 +1,11 @@
 """Counting the slots by a transmitter whose bearing is known."""
 
+from collections.abc import Callable
+
 from cdf.base.units import wrap
-from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimator
-from cdf.dsp.timing.signal_clock import SignalClock
+from cdf.dsp.estimate import Estimate
+from cdf.dsp.timing.clock import Clock
 from cdf.model.pose import Pose, from_front_deg
 from cdf.model.records import AMBIGUOUS, RELATIVE, RESYNC
 
@@ -15,17 +16,15 @@ _MOST_TRIES = 10
 class KnownTransmitter:
     """A beacon is used whenever the count is lost. Otherwise only the first transmission is the known one."""
 
-    def __init__(self, bearing_deg: float, is_beacon: bool) -> None:
-        self._bearing_deg = bearing_deg
-        self._is_beacon = is_beacon
+    def __init__(self, bearing_deg: float, frequency_hz: float | None, is_beacon: bool, notes: list[str]) -> None:
+        self.frequency_hz, self.is_beacon = frequency_hz, is_beacon
+        self._bearing_deg, self._notes = bearing_deg, notes
         self._tries = 0
         self._gone = False
 
-    def fix(
-        self, clock: SignalClock, estimator: Estimator, baseband: Baseband, timing: Timing, pose: Pose | None
-    ) -> Timing:
+    def fix(self, clock: Clock, find: Callable[[Timing], list[Estimate]], timing: Timing, pose: Pose | None) -> Timing:
         """The timing, recounted if the count is wanted and the transmitter is there to give it."""
-        if not self._is_beacon and (
+        if not self.is_beacon and (
             not clock.wants_count or self._tries >= _MOST_TRIES or (self._tries and not clock.sees_edges)
         ):
             self._gone = True
@@ -37,7 +36,7 @@ class KnownTransmitter:
         misses = sorted(
             (abs(wrap(estimate.bearing_deg - known_deg, 360)), shift, estimate.sigma_deg)
             for shift in range(timing.slots)
-            for estimate in estimator.estimate(baseband, timing.shifted(shift))
+            for estimate in find(timing.shifted(shift))
             if AMBIGUOUS not in estimate.flags
         )
         if not misses:
@@ -45,11 +44,11 @@ class KnownTransmitter:
         self._tries += 1
         (miss_deg, shift, sigma_deg), *others = misses
         if miss_deg > _MOST_MISS_DEG or (others and others[0][0] < 2 * miss_deg + 3 * sigma_deg):
-            clock.notes.append(
+            self._notes.append(
                 f"no count of the slots puts the known transmitter clearly at {self._bearing_deg:g}°; "
                 "check --known-bearing and orientation_deg"
             )
-            if clock.counted:  # but only presumed
+            if RELATIVE not in timing.flags:  # counted, but only presumed
                 clock.lose_count()
             return timing.flagged(RELATIVE)
         clock.recount(shift)

@@ -62,8 +62,7 @@ def read_marker(baseband: Baseband, timing: Timing, live: NDArray[np.bool_]) -> 
     lit = power[:, np.roll(live, best)].mean(axis=1)
     depth = float((lit - darkness[:, best]).mean())
     margin = np.maximum(
-        _SURE * excess.std(axis=0, ddof=1) / math.sqrt(len(power)),
-        _LEAST_CONTRAST * depth / np.count_nonzero(~live),
+        _SURE * excess.std(axis=0, ddof=1) / math.sqrt(len(power)), _LEAST_CONTRAST * depth / np.count_nonzero(~live)
     )
     shifts = frozenset(np.flatnonzero(excess.mean(axis=0) <= margin).tolist())
 

@@ -18,6 +18,7 @@ from cdf.base.units import wrap
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
 from cdf.dsp.peak import peak_offset
+from cdf.dsp.timing.clock import Clock
 from cdf.dsp.timing.edges import sight_edges
 from cdf.dsp.timing.fold import Sighting, fold, sight
 from cdf.dsp.windows import Window
@@ -32,7 +33,7 @@ _PROFILE_POINTS = 4096
 _SMEAR_SLOTS = 0.1  # over a window
 
 
-class ReferenceClock:
+class ReferenceClock(Clock):
     def __init__(self, array: Array, info: StreamInfo, notes: list[str]) -> None:
         if info.channels < 2:
             raise InputError('sync = "reference" needs a second channel with the reference; this source has one')

@@ -14,6 +14,8 @@ from cdf.base.errors import InputError
 from cdf.base.units import wrap
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
+from cdf.dsp.estimate import Estimate
+from cdf.dsp.timing.clock import Clock
 from cdf.dsp.timing.continuity import same_carrier, same_signal_shift
 from cdf.dsp.timing.drift import DriftFilter
 from cdf.dsp.timing.edges import LEAST_SAMPLES_PER_DWELL, sight_edges
@@ -33,6 +35,7 @@ FAINT_SLIP_SLOTS = 0.012
 _AS_STATED_SLOTS = 0.004
 _STATED_SIGMA_SLOTS = 0.02
 _MEMORY_WINDOWS = 4
+_JUMP_DEG = 3.0
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class _Sure:
     seen: Sighting
 
 
-class SignalClock:
+class SignalClock(Clock):
     def __init__(self, array: Array, info: StreamInfo, notes: list[str]) -> None:
         sample_rate_hz = info.sample_rate_hz
         self._sync = array.switch.sync
@@ -54,9 +57,8 @@ class SignalClock:
         self._dwell_s = array.dwell_s(sample_rate_hz)
         self._per_dwell = self._dwell_s * sample_rate_hz
         self._stated_lag = array.switch.offset_samples / self._per_dwell
-        self.notes = notes  # for the operator
-        self.counted = self._sync == "clocked"  # whether the first slot is known
-        self.sees_edges = False  # in the latest window
+        self._notes = notes
+        self._counted = self._sync == "clocked"  # whether the first slot is known
         if self._sync == "clocked":
             self._most_drift = 0.0
             self._filter = DriftFilter(self._stated_lag, _STATED_SIGMA_SLOTS, 0.0, 0.0)
@@ -67,7 +69,7 @@ class SignalClock:
             cause = f"a dwell of {self._per_dwell:.2g} samples is too short to see the switching edges"
             if self._sync != "clocked":
                 raise InputError(f"{cause}; slow the switch or raise the sample rate")
-            self.notes.append(f"{cause}, so silently lost samples will not be noticed")
+            self._notes.append(f"{cause}, so silently lost samples will not be noticed")
         self._start: LooseStart | None = None
         if info.loose_start and self._sync == "clocked":
             # An all-off slot gives the count, so nothing is presumed and there is nothing to tell.
@@ -78,14 +80,13 @@ class SignalClock:
         self._in_doubt = False
         self._number = 0
         self._history: deque[_Sure] = deque(maxlen=3)
+        self._recent_deg: dict[tuple[float, float], list[float]] = {}  # each channel's last two bearings
 
     @property
     def wants_count(self) -> bool:
-        """Whether the first slot is unknown, or only presumed."""
-        return not self.counted or bool(self._start and self._start.presumed and not self._has_marker)
+        return not self._counted or bool(self._start and self._start.presumed and not self._has_marker)
 
     def update(self, window: Window, basebands: Sequence[Baseband]) -> Timing | None:
-        """The timing of this window; None if a free-running switch has not been found."""
         self._number += 1
         self._filter.advance(window.middle_s)
         while self._history and self._number - self._history[0].number > _MEMORY_WINDOWS:
@@ -95,7 +96,7 @@ class SignalClock:
             self._in_doubt |= self._start.pending
         adrift = self._filter.lag_sigma > _COASTING_SLOTS
         if adrift:
-            self.counted = False
+            self._counted = False
         best = self._best_sighting(basebands)
         self.sees_edges = best is not None
         if best is None:
@@ -121,24 +122,36 @@ class SignalClock:
         self._history.append(_Sure(self._number, baseband, timing, seen))
         return self._flagged(timing) if sure and not slipped else self._flagged(timing, RESYNC)
 
-    def explains_jump(self) -> bool:
+    def review(self, timing: Timing, basebands: Sequence[Baseband], estimates: list[list[Estimate]]) -> Timing:
+        before, self._recent_deg, jumped = self._recent_deg, {}, False
+        for baseband, found in zip(basebands, estimates, strict=True):
+            old_deg, new_deg = before.get(baseband.channel.tuning, []), [each.bearing_deg for each in found[:1]]
+            jumped |= any(abs(wrap(new - old, 360)) > _JUMP_DEG for new in new_deg for old in old_deg)
+            self._recent_deg[baseband.channel.tuning] = (old_deg + new_deg)[-2:]
+        return timing.flagged(RESYNC, RELATIVE) if jumped and self._explains_jump() else timing
+
+    def skip(self) -> None:
+        self._history.clear()
+        self._recent_deg.clear()
+
+    def _explains_jump(self) -> bool:
         """Whether lost samples are why a bearing has just jumped. If so the count is lost.
 
         A loss of whole slots, or nearly, leaves the edges in place but hands each aerial's phase to another.
         """
-        if self._has_marker or not self.counted or not self._history or self._history[-1].number != self._number:
+        if self._has_marker or not self._counted or not self._history or self._history[-1].number != self._number:
             return False
         *earlier, latest = self._on_channel(self._history[-1].baseband)
         now = latest.baseband, latest.timing
-        for heard in earlier:
-            then = heard.baseband, heard.timing
-            expected = heard.seen.lag + self._filter.drift * (latest.seen.time_s - heard.seen.time_s)
-            least = max(FAINT_SLIP_SLOTS, 2 * (latest.seen.lag_sigma + heard.seen.lag_sigma))
+        for sure in earlier:
+            then = sure.baseband, sure.timing
+            expected = sure.seen.lag + self._filter.drift * (latest.seen.time_s - sure.seen.time_s)
+            least = max(FAINT_SLIP_SLOTS, 2 * (latest.seen.lag_sigma + sure.seen.lag_sigma))
             edges_moved = abs(wrap(latest.seen.lag - expected, 1)) > least
             if (edges_moved or same_carrier(then, now)) and same_signal_shift(
                 then, now, 0.05 if edges_moved else 0.002
             ):
-                self.notes.append(
+                self._notes.append(
                     "a steady signal jumped by whole aerials, so samples seem to have been lost; "
                     "bearings are relative until a known transmitter fixes them (--known-bearing)"
                 )
@@ -147,17 +160,15 @@ class SignalClock:
         return False
 
     def recount(self, slots: int) -> None:
-        """Take the first slot to be this many later than supposed, on the word of a known transmitter."""
         self._filter.shift(slots)
         self._history.clear()
-        self.counted = True
+        self._counted = True
         if self._start:
             self._start.confirm(self._filter.lag)
 
     def lose_count(self) -> None:
-        """The stream has broken by an unknown number of samples."""
         self._history.clear()
-        self.counted = False
+        self._counted = False
 
     def _best_sighting(self, basebands: Sequence[Baseband]) -> tuple[Sighting, Baseband] | None:
         """Every channel shares the one switch, so the clearest speaks for all."""
@@ -179,7 +190,7 @@ class SignalClock:
         assert self._start
         if not self._start.accepts(seen):
             return False
-        self.counted = self.counted and self._start.keeps_count(seen)
+        self._counted = self._counted and self._start.keeps_count(seen)
         self._filter = DriftFilter(self._start.lag, _STATED_SIGMA_SLOTS, 0.0, 0.0)
         self._filter.advance(window.middle_s)
         self._history.clear()
@@ -192,8 +203,8 @@ class SignalClock:
         self._in_doubt = True
         if not self._has_marker:
             now = (baseband, self._timing(moved, window))
-            for heard in self._on_channel(baseband):
-                shift = same_signal_shift((heard.baseband, heard.timing), now, likeness=0.002)
+            for sure in self._on_channel(baseband):
+                shift = same_signal_shift((sure.baseband, sure.timing), now, likeness=0.002)
                 if shift is not None:
                     moved.shift(shift)
                     self._filter = moved
@@ -205,8 +216,8 @@ class SignalClock:
                 if self._sync == "clocked" and not self._ever_seen:
                     self._explain_first_miss(miss)
                 return False
-            if self.counted:
-                self.notes.append(
+            if self._counted:
+                self._notes.append(
                     "the switching edges moved, so samples were lost or the switch is not as its array file "
                     "says; bearings are relative until a known transmitter fixes them (--known-bearing)"
                 )
@@ -215,7 +226,7 @@ class SignalClock:
         return True
 
     def _explain_first_miss(self, miss: float) -> None:
-        self.notes.append(
+        self._notes.append(
             f"the switching edges are {miss * self._per_dwell:+.1f} samples from where the array file puts them; "
             "if that is the receiver's delay, add it to offset_samples"
         )
@@ -225,17 +236,17 @@ class SignalClock:
         reading = read_marker(baseband, self._timing(self._filter, window), self._live)
         if len(reading.shifts) == 1:
             (shift,) = reading.shifts
-            jumped = self.counted and shift != 0
+            jumped = self._counted and shift != 0
             self._filter.shift(shift)
-            self.counted = True
+            self._counted = True
             return not jumped and not reading.broken
         if 0 not in reading.shifts:
-            self.counted = False
+            self._counted = False
         # An aerial in a null makes a second dark slot, which is no reason to doubt a count already made.
-        return self.counted and not reading.broken and (len(reading.shifts) == 2 or self._sync == "clocked")
+        return self._counted and not reading.broken and (len(reading.shifts) == 2 or self._sync == "clocked")
 
     def _on_channel(self, baseband: Baseband) -> list[_Sure]:
-        return [heard for heard in self._history if heard.baseband.channel is baseband.channel]
+        return [sure for sure in self._history if sure.baseband.channel.tuning == baseband.channel.tuning]
 
     def _restarted(self, seen: Sighting) -> DriftFilter:
         drift_filter = copy.copy(self._filter)
@@ -251,4 +262,4 @@ class SignalClock:
         return Timing(window.middle_s - position * dwell_s, dwell_s, slots, sigma_slots=sigma)
 
     def _flagged(self, timing: Timing, *flags: str) -> Timing:
-        return timing.flagged(*flags) if self.counted else timing.flagged(RELATIVE, *flags)
+        return timing.flagged(*flags) if self._counted else timing.flagged(RELATIVE, *flags)

@@ -1,1 +1,1 @@
-"""The engine behind the console: it runs a source through the pipeline, and obeys the operator. It has no Qt."""
+"""The console's face of the engine, which runs in a process of its own and obeys the operator. It has no Qt."""

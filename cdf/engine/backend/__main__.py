@@ -1,4 +1,4 @@
-"""The engine's process: `python -m cdf.station FOLDER CONSOLE_PID`. Only `link.Station` starts it."""
+"""`python -m cdf.engine.backend FOLDER CONSOLE_PID`. Only `client.Backend` starts it."""
 
 import os
 import shutil
@@ -13,13 +13,13 @@ _GRACE_S = 3.0
 
 
 def main(folder: str, console_pid: int) -> None:
-    engine = Server(f"ipc://{folder}")
+    server = Server(f"ipc://{folder}")
 
     def watch() -> None:
         """Outlive neither a console that was killed, nor by much the order to stop while a source is stuck."""
-        while os.getppid() == console_pid and not engine.stopping:
+        while os.getppid() == console_pid and not server.stopping:
             time.sleep(0.2)
-        engine.stop()
+        server.stop()
         time.sleep(_GRACE_S)
         tidy()
         os._exit(1)
@@ -28,9 +28,9 @@ def main(folder: str, console_pid: int) -> None:
         if os.getppid() != console_pid:
             shutil.rmtree(folder, ignore_errors=True)
 
-    signal.signal(signal.SIGTERM, lambda *_: engine.stop())
+    signal.signal(signal.SIGTERM, lambda *_: server.stop())
     threading.Thread(target=watch, daemon=True).start()
-    engine.run()
+    server.run()
     tidy()
 
 

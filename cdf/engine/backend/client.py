@@ -1,4 +1,4 @@
-"""A console's end of its station. The engine has a process of its own, so that it never waits for the painter."""
+"""A console's end of its backend, which has a process of its own, so that it never waits for the painter."""
 
 import os
 import shutil
@@ -12,18 +12,10 @@ from contextlib import suppress
 import zmq
 
 from cdf.base.errors import InputError
-from cdf.engine.backend.messages import Command, News, Open, Quit, Said, Status
+from cdf.engine.backend.messages import Command, News, Open, Quit, Said, Status, control_socket
 
 _STOP_S = 4.0
 _ADDRESS_ROOM = 80  # of the 104 bytes that a socket's path may have
-
-
-def control_socket() -> "zmq.Socket[bytes]":
-    """Its messages are pickled, so its address must be one that only this user can reach."""
-    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.PAIR)
-    socket.linger = 0
-    socket.sndhwm = socket.rcvhwm = 200
-    return socket
 
 
 class Backend:
@@ -90,7 +82,7 @@ class Backend:
                 if isinstance(news, Said) and isinstance(news.about, Open):
                     raise InputError(news.text)
             if not self.alive:
-                raise InputError("the station stopped while opening the source; try `cdf log` on it")
+                raise InputError("the engine stopped while opening the source; try `cdf log` on it")
 
     def close(self) -> None:
         """Files are finished, and no process or thread is left."""

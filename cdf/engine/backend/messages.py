@@ -1,18 +1,19 @@
-"""What a console and its own station say to each other. Bearings go apart from these, as to any subscriber."""
+"""What a console and its backend say to each other. Bearings go apart from these, as to any subscriber."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+import zmq
 from numpy.typing import NDArray
 
 from cdf.array.geometry import Array
 from cdf.model.records import Bearing
-from cdf.model.settings import Settings, SourceOptions
-from cdf.model.stream import StreamInfo, bandwidth_in_use_hz, window_in_use_s
+from cdf.model.settings import OutputOptions, Settings, SourceOptions
+from cdf.model.stream import StreamInfo, bandwidth_in_use_hz, channels_in_use_hz, window_in_use_s
 
-Kind = Literal["nothing", "demo", "recording", "receiver", "stream", "remote"]
+SourceKind = Literal["nothing", "demo", "recording", "receiver", "stream", "remote"]
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,7 @@ class Open:
     settings: Settings = field(default_factory=Settings)
     speed: float = 1.0
     loop: bool = False
-    sound_file: Path | None = None
-    demodulation: str = "auto"
+    outputs: OutputOptions = field(default_factory=OutputOptions)
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class Status:
 
     request: Open | None = None  # what would open this source again
     name: str = ""
-    kind: Kind = "nothing"
+    kind: SourceKind = "nothing"
     address: str = ""  # of its bearings. Each source has its own, and starts when that has a subscriber.
     info: StreamInfo | None = None
     settings: Settings = field(default_factory=Settings)
@@ -132,9 +132,7 @@ class Status:
 
     @property
     def channels_hz(self) -> tuple[float, ...]:
-        info = self.info
-        own_hz = (info.frequencies_hz or ((info.centre_hz,) if info.centre_hz else ())) if info else ()
-        return tuple(dict.fromkeys(self.settings.frequencies_hz or own_hz))
+        return channels_in_use_hz(self.settings, self.info)
 
     @property
     def bandwidth_hz(self) -> float:
@@ -198,3 +196,11 @@ class Compared:
 
 
 News = Status | Said | Glance | Trace | Compared
+
+
+def control_socket() -> "zmq.Socket[bytes]":
+    """Its messages are pickled, so its address must be one that only this user can reach."""
+    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.PAIR)
+    socket.linger = 0
+    socket.sndhwm = socket.rcvhwm = 200
+    return socket

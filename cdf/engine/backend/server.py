@@ -1,4 +1,4 @@
-"""The station's loop: obey the console, move the source on a little, and tell what has changed."""
+"""The backend's loop: obey the console, move the source on a little, and tell what has changed."""
 
 from __future__ import annotations
 
@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING
 import zmq
 
 from cdf.base.errors import InputError
-from cdf.engine.backend.client import control_socket
-from cdf.engine.backend.messages import Change, Command, News, Open, Quit, Said, Status, Watch
+from cdf.engine.backend.messages import Change, Command, News, Open, Quit, Said, Status, Watch, control_socket
 from cdf.sources.opening import open_source
 
 if TYPE_CHECKING:
@@ -116,7 +115,7 @@ class Server:
         self._session = Session(request, source, next(self._addresses), self._outbox.append)
         if old:
             if carry_on:
-                self._session.outputs.take_over(old.outputs)
+                old.hand_over(self._session)
             old.close()
 
 

@@ -2,10 +2,11 @@
 
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,21 +16,29 @@ from cdf.base.errors import InputError
 from cdf.dsp.analysis import Analysis
 from cdf.dsp.finders.methods import serving
 from cdf.engine.backend import messages as m
-from cdf.engine.backend.calibrating import LISTENING, LOGGING, RECORDING, Calibrating, Outputs
+from cdf.engine.backend.calibrating import Calibrating
 from cdf.engine.backend.demo import Comparison, LiveDemo
 from cdf.engine.backend.scope import trace
 from cdf.engine.backend.spectrum import Analyser
+from cdf.engine.engine import Engine
 from cdf.engine.pipeline import Pipeline
+from cdf.files.recorder import Recorder
 from cdf.model.records import Report
-from cdf.model.settings import DEFAULT_DIFFERENCES, RECEIVERS, Settings
-from cdf.model.stream import Block, End, Event, Idle, Source, window_in_use_s
+from cdf.model.settings import DEFAULT_DIFFERENCES, RECEIVERS, OutputOptions, Settings
+from cdf.model.stream import Block, End, Event, Source, window_in_use_s
 from cdf.net.sockets import Publisher
-from cdf.outputs.sound import require_iq
+from cdf.outputs.logbook import Logbook
+from cdf.outputs.logs import Log
+from cdf.outputs.opening import SOUND_FILE, open_outputs
+from cdf.outputs.output import Output
+from cdf.outputs.relays import SampleRelay
+from cdf.outputs.sound import Speaker
 from cdf.sources.opening import adapted
 from cdf.sources.player import Player
 
 _GLANCE_S = 0.075
 _LOAD_S = 1.0
+RECORDING, LOGGING, LISTENING = "recording", "logging", "listening"
 
 
 @lru_cache(maxsize=8)
@@ -39,22 +48,24 @@ def _serving(array: Array, frequency_hz: float, differences: int | None) -> tupl
 
 class Session:
     def __init__(self, request: m.Open, source: Source, address: str, tell: Callable[[m.News], None]) -> None:
-        self.kind: m.Kind = "stream" if source.live else "recording"
+        self.kind: m.SourceKind = "stream" if source.live else "recording"
         self._demo: LiveDemo | None = None
         if request.name == "demo":
             self.kind, self._demo = "demo", LiveDemo(request.options.array)
             source = adapted(self._demo, request.options)
         elif source.live and request.name.partition(":")[0].lower() in RECEIVERS:
             self.kind = "receiver"
-        if request.sound_file:
-            require_iq(source.info)
-        self._request, self._source, self._tell = replace(request, sound_file=None), source, tell
-        self._info = source.info
-        self._pipeline = self._new_pipeline(request)
-        self._player = Player(source, request.speed, request.loop, request.settings.method)
+        # Outputs are not opened twice, so to open this source again is to open it without them.
+        self._request = replace(request, outputs=OutputOptions(demodulation=request.outputs.demodulation))
+        self._tell, self._info = tell, source.info
+        self._paths: dict[str, Path | None] = {}  # of the outputs that are files
+        self._engine = engine = Engine(
+            source, request.settings, request.speed, request.loop, lambda text: tell(m.Said(text, is_error=True))
+        )
+        engine.pipeline.with_spectra = True
         with ExitStack() as stack:
             self._publisher = stack.enter_context(closing(Publisher(address)))
-            self.outputs = Outputs(request, tell)
+            stack.enter_context(engine).add(open_outputs(request.outputs, source, request.settings))
             stack.pop_all()
         self._subscribed = False
         self._on_air = False  # whether the watched channel had a bearing in the latest window
@@ -65,16 +76,25 @@ class Session:
         self._calibrating: Calibrating | None = None
         self._glanced_s = self._traced_s = self._busy_s = self._signal_s = self._load = 0.0
 
+    @property
+    def _pipeline(self) -> Pipeline:
+        return self._engine.pipeline
+
+    @property
+    def _player(self) -> Player:
+        return self._engine.player
+
     def status(self) -> m.Status:
-        player, paths, settings = self._player, self.outputs.paths, self._pipeline.settings
+        player, settings = self._player, self._pipeline.settings
+        paths = {name: self._paths.get(name) for name in self._engine.outputs}
         status = m.Status(
             request=replace(self._request, settings=self._settings_afresh(), speed=player.speed, loop=player.loop),
-            name=self._source.name,
+            name=self._engine.source.name,
             kind=self.kind,
             address=self._publisher.address,
             info=self._info,
             settings=settings,
-            duration_s=self._source.duration_s if player.can_seek else None,
+            duration_s=self._engine.source.duration_s if player.can_seek else None,
             paused=player.paused,
             ended=player.ended,
             failure=self._failure or self._pipeline.refusal,
@@ -97,7 +117,7 @@ class Session:
         if self.wait_s() > 0.001:
             return
         try:
-            self._take(self._player.read())
+            self._take(self._engine.step())
         except Exception as error:  # a frozen pointer must not pass for a live one
             if not isinstance(error, InputError):
                 traceback.print_exc()
@@ -119,11 +139,11 @@ class Session:
         elif isinstance(command, m.Play):
             self._play(command)
         elif isinstance(command, m.Record | m.WriteLog | m.Listen):
-            self.outputs.obey(command, self.status())
+            self._switch(command)
         elif isinstance(command, m.FixCount):
             if not self._on_air:  # whoever spoke next would be taken for it
                 raise InputError("nothing is being heard on this channel; put the transmitter on the air first")
-            self._pipeline.count_on(command.bearing_deg, self._watch.channel_hz)
+            self._pipeline.timer.count_on(command.bearing_deg, self._watch.channel_hz)
         elif isinstance(command, m.Direct) and self._demo:
             self._demo.direct(command.stage)
         elif isinstance(command, m.Calibrate):
@@ -135,16 +155,29 @@ class Session:
                     self.status(), command.bearing_deg, command.path, self._watch.channel_hz
                 )
 
+    def hand_over(self, successor: "Session") -> None:
+        """Its outputs carry on, but for a recording and an audio file, which are of one run of samples."""
+        outputs = self._engine.outputs
+        for name in [name for name in outputs if name not in (RECORDING, SOUND_FILE)]:
+            successor.adopt(name, outputs.pop(name), self._paths.get(name))
+
+    def adopt(self, name: str, output: Output, path: Path | None = None) -> None:
+        self._engine.add([(name, output)])
+        self._paths[name] = path
+        if isinstance(output, Speaker):
+            output.choose = self._aloud
+
     def release(self) -> None:
         """Let go of a receiver. If this session is stepped again, that is a new run."""
-        self._player.release()
-        self.outputs.obey(m.Record(None), self.status())
-        self._take(End())
+        self._switch(m.Record(None))
+        self._take(self._engine.interrupt())
         self._pipeline.settings = self._settings_afresh()
 
     def close(self) -> None:
-        with closing(self._publisher), closing(self.outputs):
-            self._player.release()
+        with closing(self._publisher):
+            for name in self._paths:
+                self._stop(name)
+            self._engine.close()
 
     def _settings_afresh(self) -> Settings:
         """For starting again. On the air, the first transmission, whose bearing was known, has been and gone."""
@@ -152,10 +185,27 @@ class Session:
         gone = self.kind in ("receiver", "stream") and settings.known_frequency_hz is None
         return replace(settings, known_bearing_deg=None) if gone else settings
 
-    def _new_pipeline(self, request: m.Open) -> Pipeline:
-        pipeline = Pipeline(request.settings, self._source.info, self._hear, patient=True)
-        pipeline.with_spectra = True
-        return pipeline
+    def _switch(self, command: m.Record | m.WriteLog | m.Listen) -> None:
+        self._stop({m.Record: RECORDING, m.WriteLog: LOGGING, m.Listen: LISTENING}[type(command)])
+        if isinstance(command, m.Listen):
+            if command.on:
+                self.adopt(LISTENING, Speaker(self._request.outputs.demodulation))
+        elif isinstance(command, m.WriteLog) and command.path:
+            self.adopt(LOGGING, Logbook(Log(None, command.path)), command.path)
+        elif command.path:
+            status = self.status()
+            recorder = Recorder(
+                command.path,
+                array=status.array,
+                frequencies_hz=status.channels_hz,
+                bandwidth_hz=status.settings.bandwidth_hz,
+                window_s=status.settings.window_s,
+            )
+            self.adopt(RECORDING, SampleRelay(recorder, lambda: self._pipeline.timer.doubted), command.path)
+
+    def _stop(self, name: str) -> None:
+        if self._engine.remove(name) and self._paths[name]:
+            self._tell(m.Said(f"{name} has stopped; it is in {self._paths[name]}"))
 
     def _change(self, **fields: Any) -> None:
         self._pipeline.change(replace(self._pipeline.settings, **fields))
@@ -176,45 +226,44 @@ class Session:
         player.loop = player.loop if command.loop is None else command.loop
         from_s = 0.0 if command.from_s is None and command.paused is False and player.ended else command.from_s
         if from_s is not None and player.can_seek:
-            latest_s = (self._source.duration_s or 0) - 2 * window_in_use_s(self._pipeline.settings, self._info)
+            latest_s = (self._engine.source.duration_s or 0) - 2 * window_in_use_s(self._pipeline.settings, self._info)
             from_s = max(0.0, min(from_s, latest_s))
             self._give_up_calibrating("the recording was wound")
             self._failure = ""
-            player.seek(from_s and from_s + self._source.start_s)
-            if from_s:
-                self._pipeline.seek()
-            else:
-                self._pipeline = self._new_pipeline(replace(self._request, settings=self._pipeline.settings))
+            self._engine.seek(from_s)
 
-    def _take(self, event: Event) -> None:
-        began_s = time.monotonic()
-        if isinstance(event, Block):
-            self._info = event.info
-            self.kind = "stream" if self.kind == "remote" else self.kind
-            self.outputs.record(event, self._pipeline.doubted)
-            self._analyser.add(event)
-        elif isinstance(event, Report):
-            self.kind = "remote"
-        for result in self._pipeline.run([event]):
-            if isinstance(result, Report) and isinstance(event, Block) and not result.duration_s:  # a refusal
+    def _take(self, events: Iterator[Event | Analysis]) -> None:
+        block, began_s, is_ours, ended = None, time.monotonic(), False, False
+        for event in events:
+            if isinstance(event, Block):
+                block, self._info = event, event.info
+                self.kind = "stream" if self.kind == "remote" else self.kind
+                self._analyser.add(event)
+            elif isinstance(event, Analysis):
+                is_ours = True
+                self._hear(event)
+            elif isinstance(event, Report) and block and not event.duration_s:
                 self._tell(m.Said(self._pipeline.refusal, is_error=True))
-                continue
-            if isinstance(result, Report):
-                self.outputs.log(result)
+            elif isinstance(event, Report):
+                self.kind = self.kind if is_ours else "remote"
                 self._player.peeking = False
                 self._glanced_s = 0.0 if self._player.paused else self._glanced_s
-            if not isinstance(result, Idle):
-                self._publisher.send(result)
-        if self._calibrating and (self._calibrating.done >= 1 or isinstance(event, End)):
+                self._publisher.send(event)
+            elif ended := isinstance(event, End):
+                self._publisher.send(End())
+        if self._calibrating and (self._calibrating.done >= 1 or ended):
             self._finish_calibrating(self._calibrating)
-        if isinstance(event, Block):
-            self._compare(event)
-            self._glance(event)
+        if block:
+            self._compare(block)
+            self._glance(block)
             self._busy_s += time.monotonic() - began_s
-            self._signal_s += len(event.data) / event.info.sample_rate_hz / self._pace()
+            self._signal_s += len(block.data) / block.info.sample_rate_hz / self._pace()
             if max(self._signal_s, self._busy_s) > _LOAD_S:
                 self._load = self._busy_s / max(self._signal_s, self._busy_s)
                 self._busy_s = self._signal_s = 0.0
+
+    def _aloud(self, analysis: Analysis) -> Analysis | None:
+        return analysis.only(self._watch.channel_hz) if self._pace() == 1 and not self._player.paused else None
 
     def _pace(self) -> float:
         return self._player.speed if self.kind == "recording" else 1.0
@@ -222,7 +271,6 @@ class Session:
     def _hear(self, analysis: Analysis) -> None:
         watched = analysis.only(self._watch.channel_hz)
         self._on_air = any(watched.estimates)
-        self.outputs.hear(analysis, watched if self._pace() == 1 and not self._player.paused else None)
         if self._calibrating:
             try:
                 self._calibrating.hear(analysis)
@@ -247,8 +295,8 @@ class Session:
             self._comparison = self._comparison or Comparison(
                 self.status().methods, self._pipeline.settings, block.info
             )
-            if analysis := self._comparison.hear(block):
-                self._tell(m.Compared(self._demo.truth_of(analysis[0]), analysis[1]))
+            if found := self._comparison.hear(block):
+                self._tell(m.Compared(self._demo.truth_of(found[0]), found[1]))
 
     def _glance(self, block: Block) -> None:
         if time.monotonic() > self._glanced_s + _GLANCE_S and (seen := self._analyser.look()):
@@ -258,5 +306,7 @@ class Session:
             truth_deg = self._demo.truth_deg(at_s) if self._demo else None
             floor_db = float(np.quantile(levels_db, 0.3))
             self._tell(
-                m.Glance(ends_hz, levels_db, floor_db, clipped, at_s - self._source.start_s, self._load, truth_deg)
+                m.Glance(
+                    ends_hz, levels_db, floor_db, clipped, at_s - self._engine.source.start_s, self._load, truth_deg
+                )
             )

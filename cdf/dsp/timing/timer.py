@@ -1,0 +1,167 @@
+"""The switch's timing for one source: where the slots fall, and whether the first is known.
+
+It outlives any change of channel, method or window. That matters because a fresh `clocked` clock trusts the sample
+index, and the first transmission that it hears is taken for the known one. Part way through a stream, either could
+give a wrong bearing with no flag.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from cdf.array.geometry import Array
+from cdf.base.errors import InputError
+from cdf.dsp.channel import Baseband
+from cdf.dsp.dwells import Timing
+from cdf.dsp.estimate import Estimate
+from cdf.dsp.timing.beacon import BeaconClock
+from cdf.dsp.timing.clock import Clock
+from cdf.dsp.timing.known import KnownTransmitter
+from cdf.dsp.timing.reference import ReferenceClock
+from cdf.dsp.timing.signal_clock import SignalClock
+from cdf.dsp.windows import Window
+from cdf.model.records import RELATIVE, RESYNC
+from cdf.model.settings import Settings
+from cdf.model.stream import Block, StreamInfo, channels_in_use_hz
+
+_MOST_UNEXPLAINED = 10  # windows in a row: a second, which no key-up or fade lasts
+
+
+class SwitchTimer:
+    def __init__(self, notes: list[str]) -> None:
+        self.info: StreamInfo | None = None  # of the latest run of samples that could be timed
+        self.doubted = False  # whether the count has ever been in doubt in this run
+        self._notes = notes
+        self._clock = Clock()
+        self._switching: object = None
+        self._known: KnownTransmitter | None = None
+        self._first: StreamInfo | None = None  # of the source's first samples
+        self._stop: int | None = None  # where the next block should begin; None once the stream has ended
+        self._sought = False
+        self._sure_s = 0.0  # how far a signal had borne the count out, before any doubt
+        self._unexplained = 0  # windows in a row with switching edges and no bearing
+
+    @property
+    def has_lost_signal(self) -> bool:
+        """True in the window by which a switched signal has given no bearing for too long."""
+        return self._unexplained == _MOST_UNEXPLAINED
+
+    def breaks_at(self, block: Block) -> bool:
+        """Whether this block does not carry the run on, so that `start` must come first."""
+        return self._sought or self._stop is None or block.info != self.info or block.index < self._stop
+
+    def start(self, info: StreamInfo, index: int, array: Array, settings: Settings) -> None:
+        """A run of samples begins at this index. Raises InputError if it cannot be timed."""
+        clock, known = self._make(info, array, settings)
+        last = self.info if self._stop is not None or self._sought else None
+        if self._sought and info == last and self._stop is not None and index >= self._stop:
+            self._clock.skip()
+            self._known = _if_beacon(known)
+        elif self._sought and info == last:
+            self._join(clock, known, index / info.sample_rate_hz)
+        elif last and info.run == last.run and index > 0:  # retuned or resumed; nothing says the switch kept step
+            self.doubted = True
+            self._join(clock, known, math.inf)
+        elif self._sought:
+            self._join(clock, known, math.inf)
+        else:
+            self.doubted, self._sure_s = False, 0.0
+            from_the_top = self._first is None or _is_replay(info, self._first, after_end=last is None)
+            self._clock, self._known = clock, known if from_the_top else _if_beacon(known)
+        self.info, self._switching, self._stop, self._sought = info, _switching(array), 0, False
+
+    def change(self, info: StreamInfo, array: Array, settings: Settings) -> None:
+        """Carry on with other settings. Raises InputError, and changes nothing, if they cannot be timed."""
+        clock, known = self._make(info, array, settings)
+        if not self._stop:
+            self._clock, self._known = clock, known
+        elif _switching(array) != self._switching:
+            self._join(clock, known, math.inf)
+        elif not (self._known and self._known.frequency_hz in channels_in_use_hz(settings, info, with_beacon=True)):
+            self._known = _if_beacon(known)
+        self._switching = _switching(array)
+
+    def follow(self, block: Block) -> None:
+        """For every block, before its windows."""
+        self._first, self._stop = self._first or block.info, block.stop
+        if block.uncounted:
+            self._clock.lose_count()
+            self.doubted = True
+
+    def seek(self) -> None:
+        """The next block will be from another part of the same recording, and not its start."""
+        self._sought = True
+
+    def end(self) -> None:
+        self._stop = None
+
+    def count_on(self, bearing_deg: float, frequency_hz: float | None) -> None:
+        """Count the slots by the next transmission on this channel, which comes from this bearing."""
+        if self._stop is None:
+            raise InputError("nothing is being received; start the source first")
+        if not self._clock.wants_count:
+            raise InputError("the first aerial is known already; to correct the bearings, calibrate")
+        if _if_beacon(self._known):
+            raise InputError("the beacon on --known-frequency gives the first aerial whenever it is heard; wait for it")
+        self._known = KnownTransmitter(bearing_deg, frequency_hz, False, self._notes)
+
+    def locate(
+        self, window: Window, basebands: Sequence[Baseband], find: Callable[[Baseband, Timing], list[Estimate]]
+    ) -> Timing | None:
+        """Where this window's slots fall. `find` serves to try each count of them on a known transmitter."""
+        timing, known = self._clock.update(window, basebands), self._known
+        if timing is None or known is None:
+            return timing
+        baseband = next((each for each in basebands if each.channel.frequency_hz == known.frequency_hz), basebands[0])
+        return known.fix(self._clock, partial(find, baseband), timing, window.pose)
+
+    def review(
+        self, window: Window, timing: Timing, basebands: Sequence[Baseband], estimates: list[list[Estimate]]
+    ) -> Timing:
+        """The timing as it stands once the bearings are known, since a jump in them may show a loss."""
+        timing = self._clock.review(timing, basebands, estimates)
+        self._unexplained = self._unexplained + 1 if self._clock.sees_edges and not any(estimates) else 0
+        self.doubted |= not timing.flags.isdisjoint((RESYNC, RELATIVE))
+        if any(estimates) and not self.doubted:
+            self._sure_s = round(window.start_s + window.duration_s, 9)
+        return timing
+
+    def _join(self, clock: Clock, known: KnownTransmitter | None, at_s: float) -> None:
+        """Start a fresh clock part way through a stream."""
+        self._clock, self._known = clock, _if_beacon(known)
+        if self.doubted and at_s >= self._sure_s:
+            clock.lose_count()
+
+    def _make(self, info: StreamInfo, array: Array, settings: Settings) -> tuple[Clock, KnownTransmitter | None]:
+        sync, beacon_hz = array.switch.sync, settings.known_frequency_hz
+        if sync in ("reference", "beacon"):
+            if settings.known_bearing_deg is not None:
+                raise InputError(
+                    "--known-bearing counts the slots, which the reference already does; "
+                    "to correct the bearings, use `cdf calibrate`"
+                )
+            return ReferenceClock(array, info, self._notes) if sync == "reference" else BeaconClock(array), None
+        clock = SignalClock(array, info, self._notes)
+        if settings.known_bearing_deg is None:
+            if sync == "free" and not array.has_marker:
+                self._notes.append("the switch has no marker, so bearings are relative; --known-bearing fixes them")
+            return clock, None
+        if beacon_hz is None and (array.has_marker or not clock.wants_count):
+            self._notes.append("--known-bearing is not used: this switch gives its own count; see `cdf calibrate`")
+        known_hz = beacon_hz or channels_in_use_hz(settings, info)[0]
+        return clock, KnownTransmitter(settings.known_bearing_deg, known_hz, beacon_hz is not None, self._notes)
+
+
+def _if_beacon(known: KnownTransmitter | None) -> KnownTransmitter | None:
+    """Whoever speaks first now may be anyone, but a beacon on a channel of its own still serves."""
+    return known if known and known.is_beacon else None
+
+
+def _is_replay(info: StreamInfo, first: StreamInfo, after_end: bool) -> bool:
+    """A recording begins at the same time whenever it is played, and a receiver never does."""
+    return after_end and info == first if info.start_time_ns is None else info.start_time_ns == first.start_time_ns
+
+
+def _switching(array: Array) -> object:
+    """All that the switch's timing depends on."""
+    return array.switch, array.sequence, array.second, array.aerials.moving

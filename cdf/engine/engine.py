@@ -1,0 +1,123 @@
+"""The one run loop: read the source, run the pipeline, and give everything to the outputs."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Self
+
+from msgspec.structs import replace
+
+from cdf.base.errors import InputError
+from cdf.dsp.analysis import Analysis
+from cdf.engine.pipeline import Pipeline
+from cdf.model.settings import Settings
+from cdf.model.stream import Block, End, Event, Source
+from cdf.outputs.output import Output
+from cdf.sim.scene import DEMO, load_scene
+from cdf.sim.source import SceneSource
+from cdf.sources.player import Player
+
+
+class Engine:
+    def __init__(
+        self,
+        source: Source,
+        settings: Settings,
+        speed: float = math.inf,
+        loop: bool = False,
+        complain: Callable[[str], None] | None = None,
+    ) -> None:
+        """With someone to `complain` to, a stream or an output that fails is dropped, and the rest goes on."""
+        self.source, self.player = source, Player(source, speed, loop)
+        self.outputs: dict[str, Output] = {}  # by the name that the operator knows each by
+        self._complain = complain
+        self._analyses: deque[Analysis] = deque()
+        self._cold = source.live
+        self.pipeline = self._new_pipeline(settings)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        self.close(hurried=error is not None)
+
+    def add(self, outputs: Iterable[tuple[str, Output]]) -> None:
+        for name, output in outputs:
+            self.outputs[name] = output
+            self.pipeline.with_spectra |= output.wants_spectra
+
+    def remove(self, name: str, hurried: bool = False) -> bool:
+        """Whether there was such an output, and it closed well."""
+        if output := self.outputs.pop(name, None):
+            with self._guarded(name):
+                output.close(hurried)
+                return True
+        return False
+
+    def run(self) -> Generator[Event | Analysis, None, None]:
+        """Everything that the outputs get, just after they have had it, until the source ends."""
+        self._warm_up()
+        for event in self.player.events():
+            yield from self._take(event)
+
+    def step(self) -> Iterator[Event | Analysis]:
+        """The same for one event of the source, whether or not it is due."""
+        self._warm_up()
+        return self._take(self.player.read())
+
+    def interrupt(self) -> Iterator[Event | Analysis]:
+        """Let go of the source. Reading it again begins a new run."""
+        self.player.release()
+        return self._take(End())
+
+    def _take(self, event: Event) -> Iterator[Event | Analysis]:
+        if isinstance(event, Block):
+            yield self._give(event)
+        for result in self.pipeline.run([event]):
+            while self._analyses:
+                yield self._give(self._analyses.popleft())
+            yield self._give(result)
+
+    def seek(self, from_s: float) -> None:
+        """To this far into a recording. From its very start, nothing that was learnt is kept."""
+        self.player.seek(from_s and from_s + self.source.start_s)
+        if from_s:
+            self.pipeline.seek()
+        else:
+            old, self.pipeline = self.pipeline, self._new_pipeline(self.pipeline.settings)
+            self.pipeline.with_spectra = old.with_spectra
+
+    def close(self, hurried: bool = False) -> None:
+        with ExitStack() as stack:
+            for name in self.outputs:
+                stack.callback(self.remove, name, hurried)
+            self.player.release()
+
+    def _new_pipeline(self, settings: Settings) -> Pipeline:
+        return Pipeline(settings, self.source.info, self._analyses.append, patient=self._complain is not None)
+
+    def _give(self, event: Event | Analysis) -> Event | Analysis:
+        for name, output in list(self.outputs.items()):
+            with self._guarded(name):
+                output.take(event)
+        return event
+
+    @contextmanager
+    def _guarded(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, OSError) as error:
+            if self._complain is None:
+                raise
+            self._complain(f"{name} has stopped: {error}")
+            self.remove(name)
+
+    def _warm_up(self) -> None:
+        """A live source will not wait while the chain's loops are loaded, so run a scrap of the demo through first."""
+        if self._cold:
+            self._cold = False
+            scrap = SceneSource(replace(load_scene(DEMO), duration_s=0.02))
+            # The paper's other systems share the loops of double delay.
+            like = "ml" if self.pipeline.settings.method in (None, "ml") else "double-delay"
+            list(Pipeline(Settings(window_s=0.02, method=like)).run(scrap.events()))

@@ -1,0 +1,111 @@
+"""The PPI and the panels round it: which there are, and how they are shown, hidden and shared out."""
+
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QWidget
+
+from cdf.base.documents import read_toml
+from cdf.base.errors import InputError, file_errors
+
+from .bars.playback import StageBar
+from .bars.status import Banner, Lamps
+from .pages.history import HistoryPage
+from .pages.methods import MethodsPage
+from .pages.scope import ScopePage
+from .pages.settings import SettingsPage
+from .pages.spectrum import SpectrumPage
+from .pages.transmissions import TransmissionsPage
+from .parts.panel import Page, Panel
+from .pointer.ppi import Ppi
+from .pointer.readout import Readout
+from .state.controller import Controller
+
+SIZE_PX = 1280, 720
+_SHARE = 0.36  # of the width, for the figures and the panels under them
+_LOW_PX = 560  # in a window lower than this, only the bearing is shown at first
+_Area = Qt.DockWidgetArea
+
+
+class Workspace(QMainWindow):
+    def __init__(self, controller: Controller) -> None:
+        super().__init__()
+        self.controller = controller
+        self.ppi, self.readout, self.banner, self._lamps = Ppi(), Readout(), Banner(), Lamps()
+        self.spectrum, self.history, self.transmissions = (
+            SpectrumPage(controller),
+            HistoryPage(controller),
+            TransmissionsPage(controller),
+        )
+        self.methods, self.scope, self.settings = MethodsPage(), ScopePage(), SettingsPage(controller)
+        self._upper = Panel("Spectrum", self.spectrum)
+        self._lower = Panel("Bearings", self.history, self.transmissions, self.methods)
+        self._side = Panel("Set-up", self.settings, self.scope)
+        self._panels = (self._upper, self._lower, self._side)
+        self._figures = QDockWidget("Readout")
+        self._figures.setObjectName("Readout")
+        self._figures.setFeatures(QDockWidget.DockWidgetFeature.NoDockWidgetFeatures)
+        self._figures.setTitleBarWidget(QWidget())
+        self._figures.setWidget(self.readout)
+        self.stage = StageBar(controller)
+        self._had_spectrum: bool | None = None
+        self._put_away: list[Panel] = []
+
+    def open_source(self, name: str) -> None:
+        self.controller.send(self.controller.request(name))
+
+    def take_file(self, path: Path) -> None:
+        """A recording, a scene, an array file or a calibration."""
+        with self.controller.errors_shown(), file_errors("read", path):
+            if path.exists() and not path.is_file():
+                raise InputError(f"{path} is not a file; give a recording, a scene, an array file or a calibration")
+            if path.suffix.lower() == ".json":
+                self.settings.use_calibration(path)
+            elif path.suffix.lower() == ".toml" and "aerials" in read_toml(path):
+                self.settings.use_array(path)
+            else:
+                self.open_source(str(path.absolute()))
+
+    def toggle(self, page: Page) -> None:
+        next(panel for panel in self._panels if page in panel.pages).toggle(page)
+
+    def toggle_panels(self) -> None:
+        showing = [panel for panel in self._panels if panel.isVisible()]
+        for panel in showing or self._put_away or (self._upper, self._lower):
+            panel.setVisible(not showing)
+        self._put_away = showing
+
+    def ask_heading(self) -> None:
+        self._side.show_page(self.settings)
+        self.settings.heading.setFocus()
+        self.settings.heading.selectAll()
+
+    def reset_layout(self) -> None:
+        for dock in (self._figures, *self._panels):
+            dock.setFloating(False)
+            self.addDockWidget(_Area.LeftDockWidgetArea if dock is self._side else _Area.RightDockWidgetArea, dock)
+        for panel in self._panels:
+            panel.setVisible(panel is not self._side and self.height() >= _LOW_PX)
+        self._share_out()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """Qt would give all the change to the PPI, and leave the figures small. A width that was chosen is kept."""
+        super().resizeEvent(event)
+        self._lamps.set_size(min(self.width() / SIZE_PX[0], self.height() / SIZE_PX[1]))
+        if abs(self._figures.width() - _SHARE * event.oldSize().width()) < 3:
+            self._share_out()
+
+    def _share_out(self) -> None:
+        self.resizeDocks([self._figures, self._side], [round(_SHARE * self.width()), 300], Qt.Orientation.Horizontal)
+        heights = [round(share * self.height()) for share in (0.2, 0.38, 0.3)]
+        self.resizeDocks([self._figures, self._upper, self._lower], heights, Qt.Orientation.Vertical)
+
+    def _make_room(self, remote: bool) -> None:
+        """A remote station has no spectrum, so its panel is put away meanwhile."""
+        if remote and self._had_spectrum is None:
+            self._had_spectrum = not self._upper.isHidden()
+            self._upper.hide()
+        elif not remote and self._had_spectrum is not None:
+            self._upper.setVisible(self._had_spectrum)
+            self._had_spectrum = None
