@@ -17,7 +17,6 @@ from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import Setup
 from cdf.dsp.plane_wave import Wave
 from cdf.dsp.systems.delays import Delays
-from cdf.model.settings import Settings
 
 _FINE = 16  # places within a slot at which the squelch undoes the motion
 MOST_RADIUS_RAD = 80.0  # a greater R swings the carrier out of the channel
@@ -25,7 +24,7 @@ MOST_RADIUS_RAD = 80.0  # a greater R swings the carrier out of the channel
 
 class Rotating(Delays):
     def __init__(self, setup: Setup) -> None:
-        super().__init__(replace(setup, settings=Settings(law="linear")), differences=1)
+        super().__init__(replace(setup, settings=replace(setup.settings, law="linear")), differences=1)
         self._step_waves = None  # there are no edges
         places = self._slots_rad @ [1j, 1]  # north + j·east
         if abs(places[0]) > MOST_RADIUS_RAD:
