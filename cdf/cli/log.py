@@ -72,9 +72,7 @@ def run(options: argparse.Namespace) -> None:
 
 def _why_nothing(options: argparse.Namespace, info: StreamInfo | None, heard_s: float, locked: bool) -> str:
     if not heard_s:
-        return (
-            "no bearings: the source has no run of finite samples half a window long; check its datatype and --window"
-        )
+        return "no bearings: the source has no run of finite samples long enough for a bearing; check its datatype"
     if info and not (info.is_audio or options.frequencies_hz or info.frequencies_hz):
         return "no bearings at the centre of the capture; name the channel with --frequency"
     if not locked:

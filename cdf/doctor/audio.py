@@ -51,7 +51,7 @@ def examine_audio(given: Evidence) -> Iterator[Finding]:
         )
         yield Finding("FAULT", "tone", "The audio has no tone in step with the reference.", cure)
         return
-    snr_db = float(np.median([estimate.snr_db for estimate in heard]))
+    snr_db = float(np.median([estimate.strength.snr_db for estimate in heard]))
     text = f"The switching tone is heard in {len(heard)} of {len(reference.timings)} stretches, {snr_db:.0f} dB clear."
     yield Finding("ok", "tone", f"{text} Audio cannot show each aerial's level and phase.")
     if given.array:

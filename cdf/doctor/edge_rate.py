@@ -14,7 +14,7 @@ import scipy.signal
 from numpy.typing import NDArray
 
 from cdf.doctor.capture import channel_values
-from cdf.dsp.peak import peak_offset
+from cdf.dsp.lines import peak_offset
 from cdf.dsp.windows import Window
 
 LEAST_BAND = 2.6  # over the slot rate: what it takes to tell one edge from the next

@@ -19,8 +19,8 @@ from cdf.doctor.rate import Rate
 from cdf.doctor.slips import trace
 from cdf.doctor.switching import plain_ring
 from cdf.dsp.dwells import Timing
-from cdf.dsp.timing.fold import Sighting
 from cdf.dsp.timing.reference import MOST_DISAGREEMENT_SLOTS, ReferenceClock
+from cdf.dsp.timing.sighting import Sighting
 from cdf.dsp.windows import Window
 from cdf.model.records import RESYNC
 

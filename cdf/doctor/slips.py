@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cdf.base.errors import listed
 from cdf.doctor.capture import LOSS_CURE
 from cdf.doctor.findings import Finding
-from cdf.dsp.timing.fold import Sighting
+from cdf.dsp.timing.sighting import Sighting
 
 _MOST_COAST = 0.15  # of a period; less sure than this after a silence, nothing can be said
 _MOST_NAMED = 4

@@ -15,7 +15,7 @@ from cdf.doctor.spectrum import SpectralPeak, Spectrum
 from cdf.dsp.channel import Channel
 from cdf.dsp.dwells import Cutter
 from cdf.dsp.timing.edges import sight_edges, timing_of
-from cdf.dsp.timing.fold import Sighting
+from cdf.dsp.timing.sighting import Sighting
 from cdf.dsp.windows import Window
 
 _STRETCHES_S = (0.1, 0.5, 0.02)  # the second for weak signals and slow switches, the third between frequent losses

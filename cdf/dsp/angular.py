@@ -84,7 +84,7 @@ def angular_spectra(
             if method != MEASURING and len(estimates) == 1 and estimate.stretch_s is None:
                 phasors = slot_response(dwell_cells(baseband, analysis.timing), manifold.live, phasors)
             cos_elevation = np.linalg.norm(manifold.direction(phasors, estimate.bearing_deg))
-            power += 10 ** (estimate.snr_db / 10) * manifold.match(phasors, cos_elevation * _COMPASS)
+            power += 10 ** (estimate.strength.snr_db / 10) * manifold.match(phasors, cos_elevation * _COMPASS)
         levels_db = np.round(10 * np.log10(np.maximum(power / power.max(), _FLOOR)), 2)
         spectra.append(AngularSpectrum(frequency_hz=baseband.channel.frequency_hz, levels_db=tuple(levels_db.tolist())))
     return tuple(spectra)

@@ -76,13 +76,11 @@ class Surveyor:
                 meter = self._meter = self._meter or Meter(
                     Setup(self._array, channel, Settings(squelch_db=_LEAST_SNR_DB))
                 )
-                for stretch in meter.stretches(
-                    heard.basebands[0].between(leg.start_s, min(stop_s, leg.stop_s)), timing
-                ):
-                    # Unknown cables may look like anything, so only the slope within a dwell can place the carrier.
-                    if measured := meter.measure(stretch, lambda guess: [guess.phases_rad]):
-                        response = self._array.slots_to_aerials @ measured.response.phasors
-                        self._responses[leg].append(response / np.linalg.norm(response))
+                during = heard.basebands[0].between(leg.start_s, min(stop_s, leg.stop_s))
+                # Unknown cables may look like anything, so only the slope within a dwell can place the carrier.
+                for measured in meter.measure(during, timing, lambda guess: [guess.phases_rad]):
+                    response = self._array.slots_to_aerials @ measured.response.phasors
+                    self._responses[leg].append(response / np.linalg.norm(response))
 
     def calibration(self, frequency_hz: float | None) -> Calibration:
         if self._audio_turns:

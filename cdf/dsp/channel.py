@@ -1,7 +1,10 @@
 """Channel selection (§6.3): one signal and its switching sidebands, at a low sample rate."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +16,14 @@ from cdf.dsp.compiled import compiled
 from cdf.dsp.windows import Window
 from cdf.model.stream import StreamInfo
 
+T = TypeVar("T")
+
+TUNING_ROOM = 1.2  # times the bandwidth counts as on tune
 # §9 asks for a bandwidth of about five over the dwell, or the steps between aerials are rounded away.
 _SAMPLES_PER_DWELL = 4
 # The filter, in units of the least output rate: flat to 0.2, −6 dB at 0.42, and −60 dB from 0.65.
 _CUTOFF, _STOP = 0.42, 0.65
+FLAT_CAPTURE = 0.425  # of the sample rate, either side of the centre: a receiver's own filter is flat this far
 _FILTER_LENGTH = 8
 _KAISER_BETA = 5.7
 _CHUNK_SAMPLES = 1 << 14  # converted at a time, so that the floats stay in the processor's cache
@@ -56,6 +63,12 @@ class Channel:
         self._decimation = max(1, int(input_hz / least_hz))
         self.rate_hz = input_hz / self._decimation
         self.cutoff_hz = min(_CUTOFF * least_hz, input_hz / 2)
+        # From the channel's frequency: the band that is under 4 dB down, free of aliases, and flat in the receiver.
+        reach_hz, flat_hz = (
+            min(0.38 * least_hz, self.rate_hz - _STOP * least_hz * (self._decimation > 1)),
+            FLAT_CAPTURE * input_hz,
+        )
+        self.clean_hz = max(-reach_hz, -flat_hz - self.offset_hz), min(reach_hz, flat_hz - self.offset_hz)
         self._hears_dc = abs(self.offset_hz) < _STOP * least_hz
 
         phases = 4 * round(_FILTER_LENGTH * self.rate_hz / least_hz / 4) if self.cutoff_hz < input_hz / 2 else 1
@@ -136,6 +149,12 @@ class Channel:
             if sidebands > min(0.2 * line, 0.1 * rest):
                 return np.complex64(0)
         return mean
+
+
+def per_channel(make: Callable[[Channel], T]) -> Callable[[Channel], T]:
+    """A cache that lets go with the channel, since every restart of a source brings new ones."""
+    made: WeakKeyDictionary[Channel, T] = WeakKeyDictionary()
+    return lambda channel: made[channel] if channel in made else made.setdefault(channel, make(channel))
 
 
 @compiled

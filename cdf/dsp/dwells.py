@@ -1,19 +1,14 @@
 """Sorting a channel's samples by slot, once the switch's timing is known."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TypeVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.channel import Baseband, Channel
+from cdf.dsp.channel import Baseband, Channel, per_channel
 from cdf.dsp.compiled import compiled
-
-T = TypeVar("T")
 
 _MOST_GUARD = 0.2  # of a dwell, left out at each end
 _SPILLED_CELLS = 4  # from each end of a dwell
@@ -29,7 +24,12 @@ class Timing:
     dwell_s: float
     slots: int
     flags: frozenset[str] = frozenset()
-    sigma_slots: float = 0.0  # of the origin
+    sigma_slots: float = 0.0  # of the slots' places at `surest_s`; it grows by `drift_sigma` slots a second from then
+    surest_s: float = 0.0
+    drift_sigma: float = 0.0
+
+    def sigma_at(self, time_s: float) -> float:
+        return math.hypot(self.sigma_slots, self.drift_sigma * (time_s - self.surest_s))
 
     def shifted(self, slots: float) -> "Timing":
         return replace(self, origin_s=self.origin_s + slots * self.dwell_s)
@@ -110,13 +110,7 @@ def _cut(
             out[dwell, cell] = complex(x, y)
 
 
-def _per_channel(make: Callable[[Channel], T]) -> Callable[[Channel], T]:
-    """A cache that lets go with the channel, since every restart of a source brings new ones."""
-    made: WeakKeyDictionary[Channel, T] = WeakKeyDictionary()
-    return lambda channel: made[channel] if channel in made else made.setdefault(channel, make(channel))
-
-
-@_per_channel
+@per_channel
 def _guarded_cutter(channel: Channel) -> Cutter:
     guard = min(_MOST_GUARD, 0.4 / (channel.cutoff_hz * channel.dwell_s))
     return Cutter(channel, math.ceil((1 - 2 * guard) * channel.dwell_s * channel.bandwidth_hz), guard)
@@ -136,7 +130,7 @@ def cell_dwells(channel: Channel) -> float:
     return (1 - 2 * cutter.guard) / cutter.cells
 
 
-@_per_channel
+@per_channel
 def _spill(channel: Channel) -> NDArray[np.complex64]:
     """[(before, after), cell]: the share of each neighbouring dwell that the filters put into a guarded cell."""
     cutter = _guarded_cutter(channel)

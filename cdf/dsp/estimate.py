@@ -1,6 +1,6 @@
 """What every method is given, and what it gives."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -23,11 +23,36 @@ class Setup:
     notes: list[str] = field(default_factory=list)  # a method adds what the operator should know
 
 
+@dataclass(frozen=True)
+class Strength:
+    """How strong a signal is, and where it lies. Frequencies count from the channel's."""
+
+    snr_db: float
+    level_dbfs: float | None = None  # at one aerial; audio has none
+    centre_hz: float = 0.0  # the mean of its spectrum
+    band_hz: tuple[float, float] | None = None  # that holds all but 1% of its power
+    spills: bool = False  # it goes on beyond the channel, so these are of a part
+
+    def louder(self, gain_db: float) -> "Strength":
+        level_dbfs = None if self.level_dbfs is None else self.level_dbfs + gain_db
+        return replace(self, snr_db=self.snr_db + gain_db, level_dbfs=level_dbfs)
+
+
+def occupied_hz(
+    frequency_hz: NDArray[np.floating], power: NDArray[np.floating], bin_hz: float
+) -> tuple[float, tuple[float, float]]:
+    """The centre and the band, from the signal's power in bins of rising frequency."""
+    total = np.cumsum(power, dtype=np.float64)
+    low, high = np.minimum(np.searchsorted(total, [0.005 * total[-1], 0.995 * total[-1]]), len(total) - 1).tolist()
+    centre_hz = float(frequency_hz @ power) / (float(total[-1]) + 1e-300)
+    return centre_hz, (float(frequency_hz[low]) - bin_hz / 2, float(frequency_hz[high]) + bin_hz / 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     bearing_deg: float
     sigma_deg: float
-    snr_db: float
+    strength: Strength
     flags: frozenset[str] = frozenset()
     elevation_deg: float | None = None
     stretch_s: tuple[float, float] | None = None  # start and stop, if less than the window was used

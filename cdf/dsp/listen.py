@@ -8,11 +8,12 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from cdf.dsp.analysis import Analysis
-from cdf.dsp.channel import Channel
+from cdf.dsp.channel import TUNING_ROOM, Baseband, Channel
 from cdf.dsp.dwells import Timing
-from cdf.dsp.ml.gates import bridge_gaps
-from cdf.dsp.ml.slicer import Slicer
-from cdf.dsp.squelch import TUNING_ROOM
+from cdf.dsp.folding import RAMP_CYCLES, Snapshots, fold, rows_of
+from cdf.dsp.ml.compact.gates import bridge_gaps
+from cdf.dsp.ml.compact.slicer import Slicer
+from cdf.dsp.ml.folded.fit import beam, loading
 from cdf.dsp.windows import Window
 
 AUDIO_RATE_HZ = 16_000
@@ -21,6 +22,8 @@ _OVERLAP_S = 0.008  # with the window before, so that no filter's ends are heard
 _LONGEST_SILENCE_S = 10.0  # written for a gap in the source
 _LEAST_CYCLES_TO_NOTCH = 40
 _AIRBAND_HZ = (108e6, 137e6)
+
+_Stream = tuple[NDArray[np.complex64], float, int]  # with the switching undone; when it starts; its samples a cycle
 
 
 class Listener:
@@ -36,10 +39,12 @@ class Listener:
         window, last, channels = analysis.window, self._last, [baseband.channel for baseband in analysis.basebands]
         self._last = window
         overlap_s = _OVERLAP_S + 2 * channels[0].dwell_s
-        if list(self._voices) != channels:  # a new stream
-            self._voices = {channel: _Voice(channel, self._demodulation) for channel in channels}
-            self._next_sample = round(window.start_s * AUDIO_RATE_HZ)
-        elif last and last.stop == window.index:
+        voices = self._voices
+        self._voices = {channel: voices.get(channel) or _Voice(channel, self._demodulation) for channel in channels}
+        if not (last and last.stop == window.index and last.info == window.info):
+            if list(voices) != channels:  # a new stream
+                self._next_sample = round(window.start_s * AUDIO_RATE_HZ)
+        else:
             tail = last.data[-round(overlap_s * window.info.sample_rate_hz) :]
             window = replace(window, index=window.index - len(tail), data=np.concatenate([tail, window.data]))
         first = max(self._next_sample, round((window.start_s - _LONGEST_SILENCE_S) * AUDIO_RATE_HZ))
@@ -47,13 +52,13 @@ class Listener:
         time_s = np.arange(first, self._next_sample) / AUDIO_RATE_HZ
         audio = np.zeros((len(time_s), len(channels)), np.float32)
         for column, (voice, estimates) in enumerate(zip(self._voices.values(), analysis.estimates, strict=True)):
-            strongest = max(estimates, key=lambda estimate: estimate.snr_db, default=None)
+            strongest = max(estimates, key=lambda estimate: estimate.strength.snr_db, default=None)
             if analysis.timing and strongest and strongest.slot_phasors is not None:
                 audio[:, column] = voice.sound(window, analysis.timing, strongest.slot_phasors, time_s)
         return np.clip(audio, -1, 1)
 
 
-def _low_pass(frequency_hz: NDArray[np.float64], edge_hz: float) -> NDArray[np.float64]:
+def _low_pass(frequency_hz: NDArray[np.floating], edge_hz: float) -> NDArray[np.float64]:
     return np.asarray(np.sin(np.pi / 2 * np.clip((1.1 - np.abs(frequency_hz) / edge_hz) / 0.2, 0, 1)) ** 2)
 
 
@@ -69,6 +74,7 @@ class _Voice:
     def __init__(self, channel: Channel, demodulation: str) -> None:
         self._channel = channel
         self._slicer = Slicer(channel)
+        self._snapshots: Snapshots | None = None
         self._automatic = demodulation == "auto"
         usually_am = channel.frequency_hz < 30e6 or _AIRBAND_HZ[0] <= channel.frequency_hz <= _AIRBAND_HZ[1]
         self._is_am = usually_am if self._automatic else demodulation == "am"
@@ -76,21 +82,43 @@ class _Voice:
     def sound(
         self, window: Window, timing: Timing, slot_phasors: NDArray[np.complex128], time_s: NDArray[np.float64]
     ) -> NDArray[np.float64]:
-        cells, start_s = self._slicer.cut(self._channel.select(window), timing)
-        per_cycle = cells.shape[1] * cells.shape[2]
-        rate_hz = cells.shape[2] / timing.dwell_s
-        level = np.abs(slot_phasors)
-        stream = (cells * (slot_phasors.conj() / np.maximum(level, 0.1) ** 2).astype(np.complex64)[:, None]).ravel()
-        heard = np.flatnonzero(stream)
-        stream = bridge_gaps(stream[heard[0] : heard[-1] + 1])
+        baseband = self._channel.select(window)
+        nulls = rows_of(self._channel).serve(baseband.stop_s - baseband.start_s)
+        stream, start_s, per_cycle = (self._by_beam if nulls else self._by_cells)(baseband, timing, slot_phasors)
+        rate_hz = per_cycle / (timing.dwell_s * timing.slots)
         size = scipy.fft.next_fast_len(len(stream) + 64)
         gain = _low_pass(np.fft.fftfreq(size, 1 / rate_hz), self._channel.bandwidth_hz * TUNING_ROOM / 2)
         audio = self._demodulate(scipy.fft.ifft(scipy.fft.fft(stream, size) * gain)[: len(stream)], rate_hz)
-        if len(cells) >= _LEAST_CYCLES_TO_NOTCH:
+        if len(stream) / per_cycle >= _LEAST_CYCLES_TO_NOTCH:
             audio = _without_whine(audio, per_cycle)
         gain = _low_pass(np.fft.rfftfreq(size, 1 / rate_hz), _AUDIO_EDGE_HZ)
         fine = 4 * scipy.fft.irfft(scipy.fft.rfft(audio, size) * gain, 4 * size)[: 4 * len(audio)]
-        return np.interp(time_s, start_s + (heard[0] + 1 + np.arange(len(fine)) / 4) / rate_hz, fine, 0, 0)
+        return np.interp(time_s, start_s + (0.5 + np.arange(len(fine)) / 4) / rate_hz, fine, 0, 0)
+
+    def _by_beam(self, baseband: Baseband, timing: Timing, slot_phasors: NDArray[np.complex128]) -> _Stream:
+        """With the neighbours nulled. Their covariance is averaged, or its errors would be heard 20 dB down."""
+        folded = fold(baseband, timing)
+        spectrum, cycles = folded.spectrum_of([(0, len(folded.cycles))])
+        snapshots = self._snapshots = Snapshots(spectrum * np.float32(baseband.scale), cycles, earlier=self._snapshots)
+        steering = snapshots.to_modes @ (folded.rows.weights(folded.rows.own) @ slot_phasors)
+        shares = np.abs(steering) ** 2
+        load = loading(snapshots, shares[:, ((1 / snapshots.powers) @ shares).argmin()])[0]
+        own = (beam(steering, 1 / (snapshots.powers + load)) @ snapshots.to_modes @ spectrum).ravel()
+        columns, per_cycle = spectrum.shape[1], 2 * len(folded.rows.own)
+        padded = np.roll(np.append(own, np.zeros(len(own))), int(folded.rows.own[0]) * columns - columns // 2)
+        stream = scipy.fft.ifft(padded)[RAMP_CYCLES * per_cycle : (len(folded.cycles) - RAMP_CYCLES) * per_cycle]
+        return stream.astype(np.complex64), folded.timing.origin_s + RAMP_CYCLES * folded.cycle_s, per_cycle
+
+    def _by_cells(self, baseband: Baseband, timing: Timing, slot_phasors: NDArray[np.complex128]) -> _Stream:
+        cells, start_s = self._slicer.cut(baseband, timing)
+        level = np.abs(slot_phasors)
+        stream = (cells * (slot_phasors.conj() / np.maximum(level, 0.1) ** 2).astype(np.complex64)[:, None]).ravel()
+        first, last = np.flatnonzero(stream)[[0, -1]].tolist()
+        return (
+            bridge_gaps(stream[first : last + 1]),
+            start_s + (first + 0.5) * timing.dwell_s / cells.shape[2],
+            cells[0].size,
+        )
 
     def _demodulate(self, steady: NDArray[np.complex128], rate_hz: float) -> NDArray[np.float64]:
         """Between each cell and the next. Full modulation, or a deviation of 0.4 × bandwidth, gives about 0.7."""

@@ -6,21 +6,25 @@ afresh in every window, beside the signal.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from cdf.dsp.channel import Baseband, Channel
+from cdf.dsp.channel import TUNING_ROOM, Baseband, Channel
 from cdf.dsp.compiled import compiled
 from cdf.dsp.dwells import Timing
+from cdf.dsp.estimate import Strength, occupied_hz
+from cdf.dsp.folding import fold, rows_of
 from cdf.dsp.taper import rounded_ends
 
-TUNING_ROOM = 1.2  # times the bandwidth counts as on tune
 _OWN_BANDS = 8
 _LEAST_STRENGTH = 8.0  # standard deviations of the noise's power in the channel
 _LEAST_LINE = 36.0  # times the noise in a bin; e^−36 leaves room for every bin, direction and window of a year
 _GLANCE, _LEAST_GLANCE_ROWS, _GLANCE_SNR = 4, 10, 10.0
+_SPLATTER = 0.02  # of the strongest band: what undoing blurred edges leaves in the others
+_SPLATTER_DB = 20.0  # over this, what the edges splatter beside a signal is much of the floor
 _DOMINANCE = 2.0  # over the strongest stretch of the same width beside the channel
 
 
@@ -49,8 +53,8 @@ class Squelch:
         if len(self._flat) < 4:
             self._flat = np.arange(len(middles_hz))
 
-    def snr_db(self, baseband: Baseband, timing: Timing, slot_phasors: NDArray[np.complex128]) -> float | None:
-        """Signal over noise in the channel's bandwidth, or None if the squelch is shut.
+    def strength(self, baseband: Baseband, timing: Timing, slot_phasors: NDArray[np.complex128]) -> Strength | None:
+        """None if the squelch is shut.
 
         `slot_phasors` is the wave that was found: its value in each slot, and zero in an all-off one.
         """
@@ -59,12 +63,17 @@ class Squelch:
             if len(baseband.samples) > _LEAST_GLANCE_ROWS * _GLANCE * self._size
             else None
         )
-        snr_db = self._judge(baseband, timing, slot_phasors, 1) if glanced is None else glanced
-        return snr_db if snr_db is None or self._least_snr_db is None or snr_db >= self._least_snr_db else None
+        found = glanced or self._judge(baseband, timing, slot_phasors, 1)
+        rows = rows_of(self._channel)
+        foldable = timing.slots == rows.slots and rows.serve(baseband.stop_s - baseband.start_s)
+        if found and found.snr_db > _SPLATTER_DB and foldable:
+            noise = fold(baseband, timing).snapshots().noise * self._channel.bandwidth_hz / rows.rotation_hz
+            found = replace(found, snr_db=(found.level_dbfs or 0) - 10 * math.log10(noise * baseband.scale**2))
+        return found if found is None or self._least_snr_db is None or found.snr_db >= self._least_snr_db else None
 
     def _judge(
         self, baseband: Baseband, timing: Timing, slot_phasors: NDArray[np.complex128], every: int
-    ) -> float | None:
+    ) -> Strength | None:
         """On one row of samples in `every`. Such a glance is quick, but can only pass a plainly strong signal."""
         steady = np.zeros((math.ceil(len(baseband.samples) / (self._size * every)), self._size), np.complex64)
         step = 1 / (timing.dwell_s * self._channel.rate_hz)
@@ -79,6 +88,7 @@ class Squelch:
         floor = float(quartile) / max(0.3, 1 - 0.674 / math.sqrt(bins)) + 1e-35
         excess = power - floor
         own = float(excess[self._own].sum())
+        inside = np.maximum(excess[self._own], 0)
         excess[self._own] = 0
         beside = float((self._to_stretches @ excess).max())
         scatter = floor * math.sqrt(_OWN_BANDS / bins)
@@ -92,7 +102,16 @@ class Squelch:
             own = max(own, line)
         elif own < _DOMINANCE * beside:
             return None
-        return 10 * math.log10(own / (floor * _OWN_BANDS / TUNING_ROOM))
+        powers = np.abs(slot_phasors) ** 2  # undoing the switch has multiplied the signal by their mean
+        level = own * self._bins / (self._size * used) * powers[powers > 0].mean() / powers.mean() ** 2
+        inside *= inside >= min(max(3 * scatter / math.sqrt(_OWN_BANDS), _SPLATTER * inside.max()), inside.max())
+        band_hz = self._channel.bandwidth_hz * TUNING_ROOM / _OWN_BANDS
+        return Strength(
+            10 * math.log10(own / (floor * _OWN_BANDS / TUNING_ROOM)),
+            10 * math.log10(level * baseband.scale**2),
+            *occupied_hz((np.arange(_OWN_BANDS) - (_OWN_BANDS - 1) / 2) * band_hz, inside, band_hz),
+            spills=beside > own / 4,
+        )
 
     def _line(self, steady: NDArray[np.complex64], noise: float) -> float:
         """The height over the noise of a carrier too weak to raise the channel's power, or zero."""

@@ -4,6 +4,7 @@ Windows are fixed by sample index alone and everything downstream works a window
 stream was cut into blocks cannot change a bearing.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -74,7 +75,7 @@ class Windower:
         self._runs: list[list[Block]] = []
         self._window_stop = 0
         self._expected: int | None = None
-        self._gap = False
+        self._gap = self._has_given = False
         self._lost_samples = 0
 
     def resize(self, window_s: float) -> None:
@@ -105,11 +106,13 @@ class Windower:
                 if index == self._window_stop:
                     yield from self.flush()
 
-    def flush(self) -> Iterator[Window]:
-        """Close the window in hand. Less than half a window is not worth a bearing."""
+    def flush(self, least_s: float = math.inf) -> Iterator[Window]:
+        """Close the window in hand. Under half of one is dropped, unless it is all there was and lasts `least_s`."""
         run = max(self._runs, key=_run_length, default=[])
         self._runs = []
-        if run and _run_length(run) >= self._length / 2:
+        least = min(self._length / 2, math.inf if self._has_given else least_s * self._info.sample_rate_hz)
+        if run and _run_length(run) >= least:
+            self._has_given = True
             data = run[0].data if len(run) == 1 else np.concatenate([block.data for block in run])
             gap, self._gap = self._gap, False
             pose = next(block.pose for block in run if block.stop > run[0].index + len(data) // 2)  # at the middle

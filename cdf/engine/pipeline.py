@@ -1,7 +1,9 @@
 """A source's events in, reports out: windows → channels → switch timing → method → true bearings."""
 
+import math
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import msgspec
 
@@ -60,7 +62,7 @@ class Pipeline:
                 yield from self._process(event)
                 continue
             if isinstance(event, End):
-                yield from self._flush()
+                yield from self._flush(at_end=True)
                 self._chain = None
                 self.timer.end()
             yield event
@@ -110,14 +112,15 @@ class Pipeline:
             self.timer.follow(block)
             yield from (self._report(chain, window) for window in chain.windower.push(block))
 
-    def _flush(self) -> Iterator[Report]:
+    def _flush(self, at_end: bool = False) -> Iterator[Report]:
         if chain := self._chain:
-            yield from (self._report(chain, window) for window in chain.windower.flush())
+            least_s = chain.finder.least_window_s if at_end else math.inf
+            yield from (self._report(chain, window) for window in chain.windower.flush(least_s))
 
     def _report(self, chain: _Chain, window: Window) -> Report:
         finder, timer = chain.finder, self.timer
         basebands = finder.select(window)
-        if timing := timer.locate(window, basebands, finder.find):
+        if timing := timer.locate(window, basebands, partial(finder.elsewhere, window), finder.find):
             estimates = finder.estimate(window, basebands, timing)
             analysis = Analysis(window, timer.review(window, timing, basebands, estimates), basebands, estimates)
         else:

@@ -51,6 +51,8 @@ class Bearing(msgspec.Struct, frozen=True, kw_only=True):
     longitude_deg: Longitude | None = None
     station: _Name | None = None
     channel: _Name | None = None
+    level_dbfs: float | None = None
+    bandwidth_hz: float | None = None
 
 
 def pointed(bearing: Bearing, bearing_deg: float, heading_deg: float | None) -> Bearing:

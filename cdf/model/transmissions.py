@@ -12,6 +12,9 @@ from cdf.model.records import AMBIGUOUS, FLAGS, MULTIPATH, Bearing, Report, poin
 
 LONGEST_AVERAGE_S = 10.0
 _PAUSE_S = 0.25  # a longer silence ends a transmission; a shorter one is a fade
+_PULSE_S = 0.095  # a shorter burst is a pulse; tags and beacons send 10 to 60 ms
+_PULSE_PAUSE_S = 5.0  # a train of them may pause this long: the slowest tags, or a quicker one with a few missed
+_PULSE_TURN_DEG_PER_S = 3.0  # as a walker's bearing changes; any more room would merge two tags on one channel
 _JUMP_DEG, _TURN_DEG_PER_S, _WIDEST_JUMP_DEG = 3.0, 30.0, 30.0  # beyond the noise, between windows of one transmitter
 _MOST_INDEPENDENT = 0.9  # of a window's variance; the site and the cables are the same in every window
 _LEAST_TRUSTED = 1 / 3  # of the windows; fewer are luck
@@ -30,6 +33,7 @@ class _Average:
         self._vector = 0j
         self._weight = self._jitter = self._snr_db = self._last_deg = 0.0
         self._elevations, self._elevation_deg = 0, 0.0
+        self._level_dbfs = self._bandwidth_hz = 0.0
         for bearing in bearings:
             self.add(bearing)
 
@@ -43,6 +47,8 @@ class _Average:
         self._last_deg = bearing.bearing_deg
         self.count += 1
         self.flags.update(bearing.flags)
+        self._level_dbfs += ((bearing.level_dbfs or 0) - self._level_dbfs) / self.count
+        self._bandwidth_hz += ((bearing.bandwidth_hz or 0) - self._bandwidth_hz) / self.count
         self._snr_db += (bearing.snr_db - self._snr_db) / self.count
         if bearing.elevation_deg is not None:
             self._elevations += 1
@@ -68,15 +74,18 @@ class _Average:
             sigma_deg=max(round(sigma_deg, 4), 1e-4),
             elevation_deg=round(self._elevation_deg, 3) if 2 * self._elevations > self.count else None,
             snr_db=round(self._snr_db, 1),
+            level_dbfs=place.level_dbfs and round(self._level_dbfs, 1),
+            bandwidth_hz=place.bandwidth_hz and round(self._bandwidth_hz, 1),
             flags=(*(flag for flag in FLAGS if flag in doubts), *sorted(doubts.difference(FLAGS))),
         )
 
 
 class Transmission:
-    """One transmitter, from key-up to key-down. Flagged windows are never averaged with trusted ones."""
+    """One transmitter, from key-up to key-down, or one train of pulses. Flagged windows are never averaged with trusted ones."""
 
     def __init__(self, first: Bearing) -> None:
         self.first = self.latest = first
+        self._keyed_s = first.offset_s  # when the latest burst began
         self._trusted, self._flagged = _Average(), _Average()
         self._recent: deque[Bearing] = deque(maxlen=_MOST_AVERAGED)
         self.add(first)
@@ -86,11 +95,22 @@ class Transmission:
         return self.latest.offset_s + self.latest.duration_s
 
     @property
+    def is_pulsed(self) -> bool:
+        return self.stop_s - self._keyed_s < _PULSE_S
+
+    @property
+    def over_s(self) -> float:
+        """When it has ended, if no more is heard."""
+        return self.stop_s + (_PULSE_PAUSE_S if self.is_pulsed else _PAUSE_S)
+
+    @property
     def is_mostly_trusted(self) -> bool:
         """If so, and the summary is flagged all the same, that is because the transmitter moved."""
         return self._trusted.count >= _LEAST_TRUSTED * (self._trusted.count + self._flagged.count)
 
     def add(self, bearing: Bearing) -> None:
+        if self.is_pulsed and bearing.offset_s - self.stop_s > _PULSE_S:
+            self._keyed_s = bearing.offset_s
         self.latest = bearing
         (self._flagged if bearing.flags else self._trusted).add(bearing)
         self._recent.append(bearing)
@@ -105,10 +125,12 @@ class Transmission:
     def recent(self, span_s: float) -> Bearing:
         """The latest window, averaged with those of the last `span_s` that have the same flags.
 
-        One that may be anywhere is given as it is, since the mean of such is nowhere.
+        A train of pulses is averaged for as long as can be. One that may be anywhere is given as it is,
+        since the mean of such is nowhere.
         """
         if _ERRATIC.intersection(self.latest.flags):
             return self.latest
+        span_s = LONGEST_AVERAGE_S if span_s and self.is_pulsed else span_s
         latest, from_s = self.latest, self.stop_s - span_s - 1e-6
         alike = [bearing for bearing in self._recent if bearing.offset_s >= from_s and bearing.flags == latest.flags]
         return _Average(alike).record(alike[0], latest) if len(alike) > 1 else latest
@@ -118,11 +140,15 @@ class Transmission:
         latest = self.latest
         if (bearing.frequency_hz, bearing.method) != (latest.frequency_hz, latest.method):
             return math.inf
-        room_deg = min(_JUMP_DEG + _TURN_DEG_PER_S * abs(bearing.offset_s - latest.offset_s), _WIDEST_JUMP_DEG)
+        after_pause = bearing.offset_s - self.stop_s > _PAUSE_S
+        if after_pause and self.is_pulsed and bearing.duration_s >= _PULSE_S:
+            return math.inf
+        turn_deg_per_s = _PULSE_TURN_DEG_PER_S if after_pause and self.is_pulsed else _TURN_DEG_PER_S
+        room_deg = min(_JUMP_DEG + turn_deg_per_s * abs(bearing.offset_s - latest.offset_s), _WIDEST_JUMP_DEG)
         room_deg += 3 * math.hypot(min(bearing.sigma_deg, _VAGUE_DEG), min(latest.sigma_deg, _VAGUE_DEG))
         miss = abs(wrap(bearing.bearing_deg - latest.bearing_deg, 360)) / room_deg
         # Bearings that leap about are one bad transmission, not many; and a good one's first scrap may be anywhere.
-        erratic = not self._trusted.count and _ERRATIC.intersection(latest.flags)
+        erratic = not (self._trusted.count or after_pause) and _ERRATIC.intersection(latest.flags)
         return min(miss, 1) if erratic and (_ERRATIC.intersection(bearing.flags) or self._flagged.count == 1) else miss
 
     def close(self) -> None:
@@ -145,7 +171,7 @@ class Grouper:
         afresh = last and (
             report.offset_s <= last.offset_s or (report.heading_deg is None) != (last.heading_deg is None)
         )
-        ended = self.finish() if afresh else self._end_before(report.offset_s - _PAUSE_S)
+        ended = self.finish() if afresh else self._end_before(report.offset_s)
         self._last = report
         pairs = sorted(
             (miss, number, place)
@@ -175,7 +201,9 @@ class Grouper:
         ended = [
             each
             for place, each in enumerate(self._open)
-            if each.stop_s <= time_s or place < surplus or each.stop_s - each.first.offset_s > self._longest_s - 1e-6
+            if each.over_s <= time_s + 1e-9
+            or place < surplus
+            or each.stop_s - each.first.offset_s > self._longest_s - 1e-6
         ]
         for transmission in ended:
             transmission.close()

@@ -17,6 +17,7 @@ from cdf.outputs.formats import Format, csv_format
 _SYNC_S = 5.0  # more often would wear out an SD card
 _CHUNK_BYTES = 1 << 16
 _FIRST_COLUMNS = 10  # every version of the CSV has had these
+_NEEDED_COLUMNS = 16  # a position or a name must not be dropped in silence; the figures after them may be
 _log = logging.getLogger("cdf")
 
 
@@ -129,7 +130,7 @@ class LogFile:
             raise InputError(
                 f"{self._path} exists and is not a {form.name} log of bearings; give --output another name"
             )
-        self._form, self._left_out = csv_format(columns), fields[len(columns) :]
+        self._form, self._left_out = csv_format(columns), fields[len(columns) : _NEEDED_COLUMNS]
 
     def _set_aside(self, end: int, size: int) -> None:
         aside = self._path.with_name(self._path.name + ".torn")

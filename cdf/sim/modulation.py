@@ -9,6 +9,7 @@ from cdf.sim.scene import Emitter
 
 _VOICE_RATE_HZ = 48_000
 _VOICE_S = 4.0
+_SYMBOLS = 1 << 14
 _NOISE_POINTS, _NOISE_OVERSAMPLING = 1 << 19, 8
 
 
@@ -55,14 +56,36 @@ def _noise(seed: int) -> NDArray[np.complex64]:
     return np.asarray(noise / noise.std(), np.complex64)
 
 
+@lru_cache(maxsize=16)
+def _symbols(seed: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """A loop of values in (0, 1), half of them over a half; and the sum of the ±1 bits that they make, before each."""
+    values = np.random.default_rng(seed).permutation((np.arange(_SYMBOLS) + 0.5) / _SYMBOLS)
+    bits = np.sign(values - 0.5)
+    return values, np.cumsum(bits) - bits
+
+
+def _data(emitter: Emitter, seed: int, symbols: NDArray[np.float64]) -> NDArray[np.complex64]:
+    """Random data, with no jump in phase. A chirp starts anywhere in its width and wraps round, as LoRa's does."""
+    whole, part = np.divmod(symbols, 1)
+    value, bits_before = (each[whole.astype(np.int64) % _SYMBOLS] for each in _symbols(seed))
+    if emitter.modulation == "ook":
+        return np.asarray(value > 0.5, np.complex64)
+    if emitter.modulation == "fsk":
+        return phasor((bits_before + np.sign(value - 0.5) * part) * (emitter.deviation_hz / emitter.symbol_hz))
+    swept = part * (part / 2 + value - 0.5) - np.maximum(part + value - 1, 0)
+    return phasor(swept * (emitter.width_hz / emitter.symbol_hz))
+
+
 def envelope(emitter: Emitter, seed: int, time_s: NDArray[np.float64]) -> NDArray[np.complex64]:
-    """The complex envelope. For AM, the carrier alone has a power of one."""
+    """The complex envelope. For AM the carrier alone has a power of one, and OOK has that while it is on."""
     if emitter.modulation == "cw":
         return np.ones(len(time_s), np.complex64)
     if emitter.modulation == "noise":
         whole, part = np.divmod(time_s * emitter.width_hz * _NOISE_OVERSAMPLING, 1)
         before, after = (_noise(seed).take((whole.astype(np.int64) + n) % _NOISE_POINTS) for n in (0, 1))
         return np.asarray(before + (after - before) * part.astype(np.float32))
+    if emitter.modulation in ("chirp", "ook", "fsk"):
+        return _data(emitter, seed, time_s * emitter.symbol_hz)
     if emitter.tone_hz is not None:
         audio = phasor(emitter.tone_hz * time_s)
         if emitter.modulation == "fm":

@@ -38,13 +38,14 @@ class Emitter(Table, frozen=True, kw_only=True):
     frequency_hz: Frequency
     bearing_deg: _Angle
     cn0_dbhz: Annotated[float, Meta(ge=0, le=160)] = 70.0
-    modulation: Literal["cw", "am", "fm", "usb", "lsb", "ssb", "noise"] = "cw"
+    modulation: Literal["cw", "am", "fm", "usb", "lsb", "ssb", "noise", "chirp", "ook", "fsk"] = "cw"
     carrier_offset_hz: Annotated[float, Meta(ge=-1e6, le=1e6)] = 0.0
     elevation_deg: _Elevation = 0.0
     turn_deg_per_s: _Angle = 0.0
     deviation_hz: Annotated[float, Meta(ge=0, le=1e5)] = 3000.0
     depth: Annotated[float, Meta(ge=0, le=1)] = 0.8
-    width_hz: Annotated[float, Meta(ge=100, le=1e8)] = 50e3  # of noise
+    width_hz: Annotated[float, Meta(ge=100, le=1e8)] = 50e3  # of noise, or of a chirp
+    symbol_hz: Annotated[float, Meta(ge=1, le=1e6)] = 1000.0  # chirps or keyed bits a second
     tone_hz: Annotated[float, Meta(ge=1, le=1e5)] | None = None  # a steady tone in place of the voice
     start_s: _Instant = 0.0
     stop_s: _Instant | None = None
@@ -132,7 +133,7 @@ class Scene(Table, frozen=True, kw_only=True):
             raise ValueError("a moving aerial is alone, so it has no coupling and no unequal cables")
         shift_hz = self.array.second.shift_hz if self.array.second else 0.0
         for emitter in self.emitters:
-            if emitter.modulation == "noise" and emitter.width_hz > 2 * receiver.sample_rate_hz:
+            if emitter.modulation in ("noise", "chirp") and emitter.width_hz > 2 * receiver.sample_rate_hz:
                 raise ValueError("width_hz can be twice the sample rate at most, which already fills the capture")
             off_hz = emitter.frequency_hz + emitter.carrier_offset_hz - receiver.centre_hz
             if max(abs(off_hz), abs(off_hz + shift_hz)) > receiver.sample_rate_hz / 2:

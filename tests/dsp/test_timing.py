@@ -195,8 +195,12 @@ def test_a_delay_once_seen_to_be_long_is_never_trusted_again(method):
     assert [bearing.offset_s for bearing in trusted(found)] == pytest.approx([0, 0.1, 0.2], abs=0.01)
 
 
-def test_a_loose_start_is_flagged_until_the_edges_are_seen():
-    found = bearings(loose_start(1.8, modulation="cw", cn0_dbhz=41), method="ml")
+def test_a_loose_start_is_flagged_until_the_edges_are_seen(monkeypatch):
+    faint = loose_start(1.8, modulation="cw", cn0_dbhz=41)
+    found = trusted(bearings(faint))
+    assert len(found) == 3 and worst_deg(found, 100) < 2
+    monkeypatch.setattr("cdf.dsp.timing.looks.sight_pattern", lambda *_: None)
+    found = bearings(faint)
     assert found
     assert all("resync" in bearing.flags for bearing in found)
 

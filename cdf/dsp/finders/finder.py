@@ -32,6 +32,7 @@ class Finder:
             raise InputError(f"this source does not describe its aerials; give --array a file or a preset ({presets})")
         self.array = array
         self.window_s = window_in_use_s(settings, info)
+        self._given_width_hz = None if info.is_audio else settings.bandwidth_hz or info.bandwidth_hz
         self._station_name = settings.station_name
         self._channel_names: dict[float | None, str] = dict(settings.channel_names)
         self._notes: list[str] = []
@@ -47,7 +48,8 @@ class Finder:
             )
         self._said: set[str] = set()
         cycle_s = array.dwell_s(info.sample_rate_hz) * len(array.sequence)
-        if self.window_s < LEAST_CYCLES * cycle_s * (1 - 1e-9):
+        self.least_window_s = LEAST_CYCLES * cycle_s
+        if self.window_s < self.least_window_s * (1 - 1e-9):
             raise InputError(
                 f"a window of {self.window_s:g} s holds fewer than {LEAST_CYCLES} turns of the switch; "
                 f"set --window to {LEAST_CYCLES * cycle_s * 1.005:.3g} or more"
@@ -84,12 +86,16 @@ class Finder:
         """Each channel's samples. Audio has none to select."""
         return []
 
+    def elsewhere(self, window: Window) -> list[Baseband]:
+        """Other signals in the capture, for timing."""
+        return []
+
     def find(self, baseband: Baseband, timing: Timing) -> list[Estimate]:
         """What one channel holds, given this timing."""
         raise NotImplementedError
 
     def estimate(self, window: Window, basebands: list[Baseband], timing: Timing) -> list[list[Estimate]]:
-        return [self.find(baseband, timing) for baseband in basebands]
+        raise NotImplementedError
 
     def _new_notes(self) -> tuple[str, ...]:
         """Notes that have not been given before; ones that differ only in a figure count as the same."""
@@ -105,6 +111,7 @@ class Finder:
     def _record(self, window: Window, frequency_hz: float | None, found: Estimate, flags: set[str]) -> Bearing:
         flags = flags | found.flags | ({AMBIGUOUS} if found.sigma_deg > VAGUE_DEG else set())
         start_s, stop_s = found.stretch_s or (window.start_s, window.start_s + window.duration_s)
+        level_dbfs, band_hz = found.strength.level_dbfs, found.strength.band_hz
         return Bearing(
             time=window.info.time_text(start_s),
             offset_s=round(start_s, 9),
@@ -113,9 +120,11 @@ class Finder:
             bearing_deg=compass_deg(found.bearing_deg, 4),
             sigma_deg=max(round(found.sigma_deg, 4), 1e-4),
             elevation_deg=None if found.elevation_deg is None else round(found.elevation_deg, 3),
-            snr_db=round(found.snr_db, 1),
+            snr_db=round(found.strength.snr_db, 1),
             method=self._method,
             flags=tuple(flag for flag in FLAGS if flag in flags),
             station=self._station_name,
             channel=self._channel_names.get(frequency_hz),
+            level_dbfs=None if level_dbfs is None else round(level_dbfs, 1),
+            bandwidth_hz=self._given_width_hz or (band_hz and float(f"{band_hz[1] - band_hz[0]:.3g}")),
         )

@@ -7,7 +7,9 @@ from cdf.dsp.channel import Baseband, Channel
 from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import Estimate, Setup
 from cdf.dsp.finders.finder import Finder
+from cdf.dsp.finders.lookout import Lookout
 from cdf.dsp.finders.methods import choose
+from cdf.dsp.ml.estimator import MaximumLikelihood
 from cdf.dsp.systems.pairs import second_channel
 from cdf.dsp.windows import Window
 from cdf.model.settings import Settings
@@ -35,6 +37,7 @@ class IqFinder(Finder):
         second = array.second if method.hears_second else None
         self._seconds = [second_channel(info, array, second, channel) for channel in self._channels] if second else []
         least_s = _LEAST_WINDOW_SAMPLES / self._channels[0].rate_hz
+        self.least_window_s = max(self.least_window_s, least_s)
         if self.window_s < least_s:
             raise InputError(
                 f"the window is too short for so narrow a channel; set --window to {least_s * 1.005:.3g} or more"
@@ -44,12 +47,32 @@ class IqFinder(Finder):
         self._notes += [note for channel in self._channels for note in channel.warnings()]
         self._frequencies_hz = frequencies_hz
         self._estimators = {each: method.make(Setup(array, each, settings, self._notes)) for each in self._channels}
+        self._lookout: Lookout | None = None
+        if array.is_plain:
+            self._lookout = Lookout(
+                info, array, self._channels, lambda each: MaximumLikelihood(Setup(array, each, settings))
+            )
+        self._widens = self._method == "ml" and not self._given_width_hz
 
     def select(self, window: Window) -> list[Baseband]:
         basebands = [channel.select(window) for channel in self._channels]
         for number, channel in enumerate(self._seconds):
             basebands[number] = replace(basebands[number], second=channel.select(window))
         return basebands
+
+    def elsewhere(self, window: Window) -> list[Baseband]:
+        return self._lookout.elsewhere(window) if self._lookout else []
+
+    def estimate(self, window: Window, basebands: list[Baseband], timing: Timing) -> list[list[Estimate]]:
+        """A channel that turns out to be too narrow for its signal has its baseband replaced by a wider one."""
+        estimates = [self.find(baseband, timing) for baseband in basebands]
+        for number, found in enumerate(estimates if self._widens else ()):
+            wanting = not found or any(each.strength.spills for each in found)
+            if wanting and self._lookout and (wide := self._lookout.wider(window, basebands[number].channel, timing)):
+                basebands[number], estimates[number] = wide
+        if self._lookout and not any(estimates) and (note := self._lookout.beside(window, timing)):
+            self._notes.append(note)
+        return estimates
 
     def find(self, baseband: Baseband, timing: Timing) -> list[Estimate]:
         return self._estimators[baseband.channel].estimate(baseband, timing)

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from cdf.array.steering import electrical_rad, steering
 from cdf.base.units import wrap
 from cdf.dsp.estimate import Setup
-from cdf.dsp.ml.first_guess import Guess
-from cdf.dsp.ml.response import Response
+from cdf.dsp.ml.measurement import Guess, Response
 from cdf.dsp.plane_wave import LEAST_COS_ELEVATION, PlaneWaveFit, Wave
 from cdf.model.records import AMBIGUOUS, MULTIPATH
 
@@ -109,7 +108,7 @@ class Beamformer:
             vector = self.heard_from(wave.direction)
         return math.degrees(wave.bearing_rad)
 
-    def read(self, response: Response, timing_sigma_slots: float) -> WaveFit | None:
+    def read(self, response: Response) -> WaveFit | None:
         """None for a signal that is the same at every aerial, such as a spur inside the receiver."""
         wave, rival, values = self.wave(response.phasors)
         if wave.cos_elevation < LEAST_COS_ELEVATION:
@@ -125,9 +124,9 @@ class Beamformer:
         for_bearing, for_size = weights @ self._to_aerials
         misfit_rad, misfit_size = np.sqrt(misfit * (weights**2).sum(axis=1)).tolist()
         timing_rad = 0.0
-        if timing_sigma_slots:  # late gates let each slot hear a little of the next
+        if response.timing_sigma_slots:  # late gates let each slot hear a little of the next
             phasors = response.phasors
-            timing_rad = timing_sigma_slots * float(for_bearing @ (np.roll(phasors, -1) * phasors.conj()).imag)
+            timing_rad = response.timing_sigma_slots * float(for_bearing @ (np.roll(phasors, -1) * phasors.conj()).imag)
         sigma_rad = math.hypot(response.sigma_rad(for_bearing), misfit_rad, timing_rad)
 
         flags = set()

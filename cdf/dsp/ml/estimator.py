@@ -1,6 +1,7 @@
 """The maximum-likelihood method's stages, put together."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +12,8 @@ from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import VAGUE_DEG, Estimate, Setup
 from cdf.dsp.ml.beamformer import Beamformer
-from cdf.dsp.ml.covariance import slot_covariance, switch_is_fast
-from cdf.dsp.ml.meter import Meter, Stretch
+from cdf.dsp.ml.measurement import Measurement
+from cdf.dsp.ml.meter import Meter
 from cdf.dsp.ml.separate import separator_for
 from cdf.model.records import AMBIGUOUS
 
@@ -22,26 +23,33 @@ _PLAIN_SNR_DB = 10.0  # with less, noise matters more than the paths do
 class MaximumLikelihood:
     def __init__(self, setup: Setup) -> None:
         self._live = setup.array.live
-        self._switch_is_fast = switch_is_fast(setup.channel)
         self._meter = Meter(setup)
         self._beamformer = Beamformer(setup)
-        self._separator = separator_for(setup, self._meter, self._beamformer)
+        self._separator = separator_for(setup, self._meter.compact, self._beamformer)
 
     def estimate(self, baseband: Baseband, timing: Timing) -> list[Estimate]:
         found: list[Estimate] = []
-        for stretch in self._meter.stretches(baseband, timing):
-            several = self._separator.separate(stretch) if self._separator else []
-            for estimate in several or self._single(stretch):
-                _merge(found, estimate)
+        for estimate in self._each(baseband, timing):
+            _merge(found, estimate)
         if self._separator or len(found) < 2:
             return found
         # A doubtful scrap beside something better is more likely the same transmitter than another.
-        best = min(found, key=lambda estimate: (bool(estimate.flags), -estimate.snr_db))
+        best = min(found, key=lambda estimate: (bool(estimate.flags), -estimate.strength.snr_db))
         return [estimate for estimate in found if estimate is best or not estimate.flags]
 
-    def _single(self, stretch: Stretch) -> list[Estimate]:
-        measured = self._meter.measure(stretch, self._beamformer.untwisted)
-        reading = measured and self._beamformer.read(measured.response, stretch.timing.sigma_slots)
+    def _each(self, baseband: Baseband, timing: Timing) -> Iterator[Estimate]:
+        untwist, compact = self._beamformer.untwisted, self._meter.compact
+        if self._separator:
+            parts = [(stretch, self._separator.separate(stretch)) for stretch in compact.stretches(baseband, timing)]
+            if any(several for _, several in parts):
+                for stretch, several in parts:
+                    yield from several or self._single(compact.measure_one(stretch, untwist))
+                return
+        for measured in self._meter.measure(baseband, timing, untwist):
+            yield from self._single(measured)
+
+    def _single(self, measured: Measurement | None) -> list[Estimate]:
+        reading = measured and self._beamformer.read(measured.response)
         if not measured or not reading:
             return []
         flags = reading.flags
@@ -50,10 +58,9 @@ class MaximumLikelihood:
             if reading.is_contradicted_by(math.degrees(other.bearing_rad)):
                 flags |= {AMBIGUOUS}
         bearing_deg, dissent_deg = reading.bearing_deg, 0.0
-        if reading.is_rough and self._switch_is_fast and measured.snr_db > _PLAIN_SNR_DB:
+        if reading.is_rough and measured.slot_covariance and measured.strength.snr_db > _PLAIN_SNR_DB:
             # The fine weighting assumes a steady wave, and gains nothing once paths fade against each other.
-            turns, _ = self._meter.guesser.carrier_turns(measured.stretch.fine)
-            bearing_deg = self._beamformer.plain_deg(slot_covariance(measured.stretch.cells, self._live, turns)[0])
+            bearing_deg = self._beamformer.plain_deg(measured.slot_covariance())
             dissent_deg = abs(wrap(bearing_deg - reading.bearing_deg, 360))
             if reading.is_contradicted_by(bearing_deg):
                 flags |= {AMBIGUOUS}
@@ -61,10 +68,10 @@ class MaximumLikelihood:
             Estimate(
                 bearing_deg=bearing_deg,
                 sigma_deg=math.hypot(reading.sigma_deg, min(dissent_deg, VAGUE_DEG)),
-                snr_db=measured.snr_db,
+                strength=measured.strength,
                 flags=flags,
                 elevation_deg=None if flags else reading.elevation_deg,
-                stretch_s=measured.stretch.bounds_s,
+                stretch_s=measured.bounds_s,
                 slot_phasors=measured.slot_phasors,
             )
         ]

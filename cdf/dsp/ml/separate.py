@@ -16,8 +16,9 @@ from cdf.base.errors import InputError
 from cdf.base.units import format_frequency
 from cdf.dsp.estimate import Estimate, Setup
 from cdf.dsp.ml.beamformer import Beamformer
+from cdf.dsp.ml.compact.meter import CompactMeter, Stretch
 from cdf.dsp.ml.covariance import WIDEST_SIGNAL, slot_covariance, switch_is_fast
-from cdf.dsp.ml.meter import Meter, Stretch
+from cdf.dsp.ml.measurement import in_all_slots
 from cdf.dsp.plane_wave import LEAST_COS_ELEVATION
 from cdf.model.records import MULTIPATH
 
@@ -28,7 +29,7 @@ _ALIKE = 0.9  # correlation between two steering vectors
 _ECHO = 0.9  # correlation between two waves
 
 
-def separator_for(setup: Setup, meter: Meter, beamformer: Beamformer) -> "Separator | None":
+def separator_for(setup: Setup, meter: CompactMeter, beamformer: Beamformer) -> "Separator | None":
     if setup.settings.emitters == 1:
         return None
     aerials = len(setup.array.used_aerials)
@@ -46,7 +47,7 @@ def separator_for(setup: Setup, meter: Meter, beamformer: Beamformer) -> "Separa
 
 
 class Separator:
-    def __init__(self, setup: Setup, meter: Meter, beamformer: Beamformer) -> None:
+    def __init__(self, setup: Setup, meter: CompactMeter, beamformer: Beamformer) -> None:
         self._most = setup.settings.emitters
         self._notes = setup.notes
         self._live = setup.array.live
@@ -89,8 +90,8 @@ class Separator:
         between = waves @ waves.conj().T
         strengths = between.diagonal().real * np.linalg.norm(vectors, axis=1) ** 2 + 1e-30
         order = np.argsort(-strengths)
-        snr_db = self._meter.snr_db(stretch, self._meter.in_all_slots(vectors[order[0]]))
-        if snr_db is None:
+        strength = self._meter.strength(stretch, in_all_slots(vectors[order[0]], self._live))
+        if strength is None:
             return []
         variance = (noise / snapshots + left / (len(powers) - len(directions)) / 4) / 2
         sigmas_rad = np.sqrt(variance * np.linalg.pinv(slopes.T @ slopes).diagonal()[::2])
@@ -103,10 +104,10 @@ class Separator:
                 estimate = Estimate(
                     bearing_deg=math.degrees(bearing_rad(directions[n])),
                     sigma_deg=math.degrees(sigmas_rad[n]),
-                    snr_db=snr_db + 10 * math.log10(strengths[n] / strengths.max()),
+                    strength=strength.louder(10 * math.log10(strengths[n] / strengths.max())),
                     flags=frozenset(flags),
                     stretch_s=stretch.bounds_s,
-                    slot_phasors=self._meter.in_all_slots(vectors[n]),
+                    slot_phasors=in_all_slots(vectors[n], self._live),
                 )
                 found.append(estimate)
         return found

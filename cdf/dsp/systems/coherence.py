@@ -6,9 +6,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from cdf.dsp.channel import Baseband, Channel
+from cdf.dsp.channel import TUNING_ROOM, Baseband, Channel
 from cdf.dsp.dwells import Timing
-from cdf.dsp.squelch import TUNING_ROOM
+from cdf.dsp.estimate import Strength
 
 _OWN_BINS = 16  # at least
 _LEAST_STRENGTH = 8.0  # standard deviations of what two noises share by chance
@@ -29,14 +29,14 @@ class CoherenceSquelch:
         power_gain = np.maximum(channel.gain(frequency_hz) ** 2, 0.25)
         self._to_beside = members / members.sum(axis=1, keepdims=True) / power_gain
 
-    def snr_db(
+    def strength(
         self,
         first: Baseband,
         second: Baseband,
         timing: Timing,
         first_phasors: NDArray[np.complex128],
         second_phasors: NDArray[np.complex128],
-    ) -> float | None:
+    ) -> Strength | None:
         """With coherence ρ in the channel once the switching is undone, the ratio is ρ/(1 − ρ). None if shut."""
         count = len(first.samples) // self._size * self._size
         if not count:
@@ -55,4 +55,7 @@ class CoherenceSquelch:
         if own <= least * chance or (self._to_beside @ shared).max(initial=0) > _MOST_BESIDE * own + 4 * chance:
             return None
         snr_db = 10 * math.log10(own / max(power - own, 1e-6 * power))
-        return snr_db if self._least_snr_db is None or snr_db >= self._least_snr_db else None
+        duty = float(np.mean(np.abs(first_phasors * second_phasors)))
+        level = float(shared[self._own].sum()) / (self._size * float(self._taper @ self._taper) * duty**2)
+        strength = Strength(snr_db, 10 * math.log10(level * first.scale * second.scale))
+        return strength if self._least_snr_db is None or snr_db >= self._least_snr_db else None

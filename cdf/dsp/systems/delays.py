@@ -9,7 +9,7 @@ from cdf.array.geometry import Array, spans_plane
 from cdf.array.steering import electrical_rad, steering
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing, edge_steps, unblurred_cells
-from cdf.dsp.estimate import Estimate, Setup
+from cdf.dsp.estimate import Estimate, Setup, Strength
 from cdf.dsp.plane_wave import PlaneWaveFit, Wave
 from cdf.dsp.squelch import Squelch
 from cdf.dsp.systems.comparator import MOST_REPETITIVE_RAD
@@ -61,10 +61,10 @@ class Delays:
             return []
         wave = hearing.wave
         heard = steering(self._slots_rad, wave.direction) * self._live * (1 if self._cables is None else self._cables)
-        snr_db = self._snr_db(baseband, timing, wave, heard)
-        if snr_db is None:
+        strength = self._strength(baseband, timing, wave, heard)
+        if strength is None:
             return []
-        return [hearing.verdict(self._reader(wave, cells), snr_db, heard, self._bearings_of_steps_rad(cells))]
+        return [hearing.verdict(self._reader(wave, cells), strength, heard, self._bearings_of_steps_rad(cells))]
 
     def _mix(self, cells: NDArray[np.complex64]) -> tuple[NDArray[np.complex64], int]:
         """The outputs, and how many cells went into each."""
@@ -73,8 +73,10 @@ class Delays:
     def _reader(self, wave: Wave, cells: NDArray[np.complex64]) -> Reader | None:
         return self._reading.reader(wave)  # §6.5, §6.10
 
-    def _snr_db(self, baseband: Baseband, timing: Timing, wave: Wave, heard: NDArray[np.complex128]) -> float | None:
-        return self._squelch.snr_db(baseband, timing, heard)
+    def _strength(
+        self, baseband: Baseband, timing: Timing, wave: Wave, heard: NDArray[np.complex128]
+    ) -> Strength | None:
+        return self._squelch.strength(baseband, timing, heard)
 
     def _bearings_of_steps_rad(self, cells: NDArray[np.complex64]) -> list[float]:
         """Where the steps at the edges point.

@@ -16,7 +16,7 @@ from cdf.array.steering import bearing_rad, electrical_rad
 from cdf.base.errors import InputError
 from cdf.base.units import wrap
 from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimate
+from cdf.dsp.estimate import Estimate, Strength
 from cdf.dsp.windows import Window
 from cdf.model.records import AMBIGUOUS
 
@@ -101,7 +101,10 @@ class FmAudio:
         across = np.array([direction[1], -direction[0]]) / (direction @ direction)
         sigma_rad = math.sqrt(noise / 2) * float(np.linalg.norm(across @ self._to_direction))
         return Estimate(
-            math.degrees(bearing_rad(direction)) + self._turn_deg, math.degrees(sigma_rad), snr_db, self._flags
+            math.degrees(bearing_rad(direction)) + self._turn_deg,
+            math.degrees(sigma_rad),
+            Strength(snr_db),
+            self._flags,
         )
 
 

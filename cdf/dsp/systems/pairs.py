@@ -20,7 +20,7 @@ from cdf.base.units import format_frequency
 from cdf.dsp.channel import Baseband, Channel
 from cdf.dsp.dwells import Timing, cell_dwells, edge_steps, unblurred_cells
 from cdf.dsp.estimate import Estimate, Setup
-from cdf.dsp.peak import peak_offset
+from cdf.dsp.lines import peak_offset
 from cdf.dsp.plane_wave import Wave
 from cdf.dsp.systems.coherence import CoherenceSquelch
 from cdf.dsp.systems.discriminator import limit
@@ -87,10 +87,10 @@ class Pairs:
             )
             return []
         heard, other = (steering(places, hearing.wave.direction) * self._live for places in self._places_rad)
-        snr_db = self._squelch.snr_db(baseband, second, timing, heard, other / hearing.shared_phase)
-        if snr_db is None:
+        strength = self._squelch.strength(baseband, second, timing, heard, other / hearing.shared_phase)
+        if strength is None:
             return []
-        found = hearing.verdict(self._reader(hearing.wave), snr_db, heard, [])
+        found = hearing.verdict(self._reader(hearing.wave), strength, heard, [])
         if found.flags or not _disowns(edge_steps(limited), heard):
             return [found]
         self._notes.append(

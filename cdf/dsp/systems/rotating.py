@@ -14,7 +14,7 @@ from cdf.array.steering import steering
 from cdf.base.errors import InputError
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Setup
+from cdf.dsp.estimate import Setup, Strength
 from cdf.dsp.plane_wave import Wave
 from cdf.dsp.systems.delays import Delays
 
@@ -41,6 +41,8 @@ class Rotating(Delays):
                 'bearing with no flag; unless it runs on the sample clock, use sync = "reference"'
             )
 
-    def _snr_db(self, baseband: Baseband, timing: Timing, wave: Wave, heard: NDArray[np.complex128]) -> float | None:
+    def _strength(
+        self, baseband: Baseband, timing: Timing, wave: Wave, heard: NDArray[np.complex128]
+    ) -> Strength | None:
         fine = replace(timing, dwell_s=timing.dwell_s / _FINE, slots=len(self._path_rad))
-        return self._squelch.snr_db(baseband, fine, steering(self._path_rad, wave.direction))
+        return self._squelch.strength(baseband, fine, steering(self._path_rad, wave.direction))

@@ -15,7 +15,7 @@ from cdf.array.steering import steering
 from cdf.base.units import wrap
 from cdf.dsp.change import CHANGE_RAD, find_change
 from cdf.dsp.dwells import segments, summed
-from cdf.dsp.estimate import Estimate
+from cdf.dsp.estimate import Estimate, Strength
 from cdf.dsp.plane_wave import LEAST_COS_ELEVATION, PlaneWaveFit
 from cdf.model.records import AMBIGUOUS, MULTIPATH
 
@@ -60,7 +60,7 @@ class Hearing:
         self._scatter = (sums - counts * mean) / (self.total * self.shared_phase)  # each segment's share of the error
 
     def verdict(
-        self, read: Reader | None, snr_db: float, slot_phasors: NDArray[np.complex128], rivals_rad: list[float]
+        self, read: Reader | None, strength: Strength, slot_phasors: NDArray[np.complex128], rivals_rad: list[float]
     ) -> Estimate:
         """The bearing that `read` gives, or the fitted wave's. One of any `rivals_rad` should agree with it."""
         judge, wave, mean = self._judge, self.wave, self._mean
@@ -96,7 +96,7 @@ class Hearing:
             flags.add(AMBIGUOUS)
         sigma_rad = math.hypot(noise_rad, max(misfit_rad, dissent_rad - noise_rad))
         return Estimate(
-            math.degrees(bearing_rad), math.degrees(sigma_rad), snr_db, frozenset(flags), slot_phasors=slot_phasors
+            math.degrees(bearing_rad), math.degrees(sigma_rad), strength, frozenset(flags), slot_phasors=slot_phasors
         )
 
     def _has_changed(self) -> bool:

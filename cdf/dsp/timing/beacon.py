@@ -9,7 +9,7 @@ from cdf.array.geometry import Array
 from cdf.base.units import wrap
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing, dwell_cells
-from cdf.dsp.timing.clock import Clock
+from cdf.dsp.timing.clock import Clock, Elsewhere
 from cdf.dsp.timing.edges import sight_edges, timing_of
 from cdf.dsp.timing.signal_clock import MOST_CLOCK_ERROR
 from cdf.dsp.windows import Window
@@ -26,7 +26,7 @@ class BeaconClock(Clock):
     def __init__(self, array: Array) -> None:
         self._slots = len(array.sequence)
 
-    def update(self, window: Window, basebands: Sequence[Baseband]) -> Timing | None:
+    def update(self, window: Window, basebands: Sequence[Baseband], elsewhere: Elsewhere = list) -> Timing | None:
         (baseband,) = basebands
         nominal_s = baseband.channel.dwell_s
         seen = sight_edges(baseband, MOST_CLOCK_ERROR / nominal_s, nominal_s)

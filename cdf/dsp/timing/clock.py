@@ -1,11 +1,13 @@
 """What every way of finding the slots has in common."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import Estimate
 from cdf.dsp.windows import Window
+
+Elsewhere = Callable[[], Sequence[Baseband]]  # finds other signals in the capture, which is slow
 
 
 class Clock:
@@ -18,7 +20,7 @@ class Clock:
         """Whether the first slot is unknown, or only presumed."""
         return False
 
-    def update(self, window: Window, basebands: Sequence[Baseband]) -> Timing | None:
+    def update(self, window: Window, basebands: Sequence[Baseband], elsewhere: Elsewhere = list) -> Timing | None:
         """The timing of this window; None if the switch has not been found."""
         raise NotImplementedError
 

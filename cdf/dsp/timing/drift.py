@@ -3,7 +3,7 @@
 import math
 
 from cdf.base.units import wrap
-from cdf.dsp.timing.fold import Sighting
+from cdf.dsp.timing.sighting import Sighting
 
 _BIAS_SLOTS = 0.004  # what a sighting may be out by, however strong the signal
 
@@ -23,6 +23,20 @@ class DriftFilter:
     def lag_sigma(self) -> float:
         return math.sqrt(max(self._lag_variance, 0))
 
+    @property
+    def drift_sigma(self) -> float:
+        return math.sqrt(max(self._drift_variance, 0))
+
+    def surest(self, reach_s: float) -> tuple[float, float]:
+        """When, within this long of now, the lag is best known; and its standard deviation then."""
+        until_s = min(max(-self._covariance / (self._drift_variance + 1e-30), -reach_s), reach_s)
+        variance = self._lag_variance + until_s * (2 * self._covariance + until_s * self._drift_variance)
+        return (self._time_s or 0.0) + until_s, math.sqrt(max(variance, 0))
+
+    def adopt(self, drift: float, sigma: float) -> None:
+        """A drift that was learnt elsewhere; `restart` must follow."""
+        self.drift, self._drift_variance = drift, sigma**2
+
     def advance(self, time_s: float) -> None:
         step_s = 0.0 if self._time_s is None else time_s - self._time_s
         self._time_s = time_s
@@ -34,9 +48,12 @@ class DriftFilter:
         if self._lag_variance < _BIAS_SLOTS**2:  # never so sure that a slow creep cannot be followed
             self._lag_variance += 0.01 * _BIAS_SLOTS**2
 
+    def lag_at(self, time_s: float) -> float:
+        return self.lag + self.drift * (time_s - (self._time_s or 0.0))
+
     def miss(self, seen: Sighting) -> float:
         """How far the edges are from where they were expected, in slots, within ±½."""
-        return wrap(seen.lag - self.lag - self.drift * self._until_s(seen), 1)
+        return wrap(seen.lag - self.lag_at(seen.time_s), 1)
 
     def expects(self, seen: Sighting, tolerance: float) -> bool:
         """Whether the sighting continues this track, within `tolerance` slots and the noise."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cdf.dsp.channel import Baseband
 from cdf.dsp.compiled import compiled
 from cdf.dsp.dwells import Timing
-from cdf.dsp.timing.fold import Sighting, fold, sight
+from cdf.dsp.timing.sighting import Sighting, harmonics_of, sight
 
 LEAST_SAMPLES_PER_DWELL = 2.5  # below this the slot rate is too near the Nyquist frequency
 STRAY_SLOTS = 0.05
@@ -40,7 +40,7 @@ def sight_edges(baseband: Baseband, most_drift: float, dwell_s: float) -> Sighti
     _detect_steps(samples, span, turn, steps)
     blur = max(span, channel.oversampling)
     harmonic = np.arange(1, max(1, min(_MOST_HARMONICS, int(per_dwell / (2.5 * blur)))) + 1)
-    folded = fold(
+    measured = harmonics_of(
         steps,
         baseband.start_s + (span - 0.5) / channel.rate_hz,
         channel.rate_hz,
@@ -50,7 +50,7 @@ def sight_edges(baseband: Baseband, most_drift: float, dwell_s: float) -> Sighti
         correlation_samples=1.3 * blur,
     )
     pulse = np.exp(-2 * (np.pi * 0.45 * blur / per_dwell * harmonic) ** 2)
-    return sight(folded, pulse.astype(np.complex128), most_drift, STRAY_SLOTS)
+    return sight(measured, pulse.astype(np.complex128), most_drift, STRAY_SLOTS)
 
 
 def timing_of(seen: Sighting, nominal_dwell_s: float, slots: int) -> Timing:

@@ -1,6 +1,7 @@
 """Counting the slots by a transmitter whose bearing is known."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from cdf.base.units import wrap
 from cdf.dsp.dwells import Timing
@@ -52,4 +53,4 @@ class KnownTransmitter:
                 clock.lose_count()
             return timing.flagged(RELATIVE)
         clock.recount(shift)
-        return Timing(timing.shifted(shift).origin_s, timing.dwell_s, timing.slots)
+        return replace(timing.shifted(shift), flags=frozenset())

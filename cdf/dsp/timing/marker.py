@@ -1,50 +1,22 @@
 """The all-off slot, which shows where the cycle begins."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing, dwell_cells, segments
-from cdf.dsp.timing.edges import segments_for
-from cdf.dsp.timing.fold import Sighting, fold, sight
 
 _SURE = 4.5  # standard deviations
 _LEAST_CONTRAST = 0.1  # of the dip's depth: an aerial darker than this could pass for the all-off slot
-_DIP_BIAS_SLOTS = 0.06  # large phase steps dent the level too, and pull the dip by about this
 
 
 @dataclass(frozen=True)
 class MarkerReading:
     shifts: frozenset[int]  # each shift of the timing, in slots, that could put the all-off slot in place
     broken: bool  # the dark slot lit up for part of the window
-
-
-def sight_dip(baseband: Baseband, live: NDArray[np.bool_], most_drift: float) -> Sighting | None:
-    """The timing in slots from the dip in level alone: coarser than the edges, but seen on weaker signals."""
-    channel, slots = baseband.channel, len(live)
-    harmonic = np.arange(1, min(slots, int(channel.cycle_s * channel.rate_hz / 2.2)) + 1)
-    middles = (np.flatnonzero(~live) + 0.5) / slots
-    dip = -np.exp(-2j * np.pi * np.outer(harmonic, middles)).sum(axis=1) * np.sinc(harmonic / slots)
-    folded = fold(
-        baseband.samples.real**2 + baseband.samples.imag**2,
-        baseband.start_s,
-        channel.rate_hz,
-        channel.cycle_s,
-        len(harmonic),
-        segments_for(baseband, channel.cycle_s, most_drift / slots),
-        correlation_samples=1.2 * channel.oversampling,
-    )
-    seen = sight(folded, dip, most_drift / slots, 0.25 / slots)
-    return seen and replace(
-        seen,
-        lag=seen.lag * slots,
-        lag_sigma=math.hypot(seen.lag_sigma * slots, _DIP_BIAS_SLOTS),
-        drift=seen.drift * slots,
-        drift_sigma=seen.drift_sigma * slots,
-    )
 
 
 def read_marker(baseband: Baseband, timing: Timing, live: NDArray[np.bool_]) -> MarkerReading:

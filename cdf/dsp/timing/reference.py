@@ -17,10 +17,10 @@ from cdf.base.errors import InputError
 from cdf.base.units import wrap
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
-from cdf.dsp.peak import peak_offset
-from cdf.dsp.timing.clock import Clock
+from cdf.dsp.lines import peak_offset
+from cdf.dsp.timing.clock import Clock, Elsewhere
 from cdf.dsp.timing.edges import sight_edges
-from cdf.dsp.timing.fold import Sighting, fold, sight
+from cdf.dsp.timing.sighting import Sighting, harmonics_of, sight
 from cdf.dsp.windows import Window
 from cdf.model.records import RESYNC
 from cdf.model.stream import StreamInfo
@@ -44,7 +44,7 @@ class ReferenceClock(Clock):
         self._rate_hz = info.sample_rate_hz / self._thinning
         self._notes = notes
 
-    def update(self, window: Window, basebands: Sequence[Baseband]) -> Timing | None:
+    def update(self, window: Window, basebands: Sequence[Baseband], elsewhere: Elsewhere = list) -> Timing | None:
         """The timing of this window, from its own samples alone; None if the reference is missing."""
         values = window.info.format.to_float(window.data[:, 1, 0])
         values = values[: len(values) // self._thinning * self._thinning].reshape(-1, self._thinning).mean(axis=1)
@@ -70,16 +70,16 @@ class ReferenceClock(Clock):
         """Where the reference's own shape lies, and where in that shape the first slot opens."""
         harmonics = max(1, min(4 * self._slots, int(0.4 * cycle_s * self._rate_hz)))
         segments = max(2, min(24, int(duration_s / (2 * cycle_s))))
-        folded = fold(values, start_s, self._rate_hz, cycle_s, harmonics, segments)
+        measured = harmonics_of(values, start_s, self._rate_hz, cycle_s, harmonics, segments)
         # The shape is that of the most typical segments, and noise is how one segment differs from the next.
-        likeness = (folded.lines @ folded.lines.conj().T).real
+        likeness = (measured.lines @ measured.lines.conj().T).real
         distance = likeness.diagonal() + likeness.diagonal()[:, None] - 2 * likeness
         typical = np.argsort(distance[distance.sum(axis=1).argmin()])[: (segments + 2) // 3]
-        shape = folded.lines[typical].mean(axis=0)
+        shape = measured.lines[typical].mean(axis=0)
         jitter = float(np.median(distance.diagonal(1))) / harmonics
-        noise = min(jitter, float(folded.noise.mean())) + 1e-3 * np.mean(np.abs(shape) ** 2)
-        seen = sight(replace(folded, noise=np.full(segments, noise)), shape, 0.1 / duration_s, 0.1 / self._slots)
-        return seen, _opening(shape, min(jitter / 2, float(folded.noise.mean())) / len(typical))
+        noise = min(jitter, float(measured.noise.mean())) + 1e-3 * np.mean(np.abs(shape) ** 2)
+        seen = sight(replace(measured, noise=np.full(segments, noise)), shape, 0.1 / duration_s, 0.1 / self._slots)
+        return seen, _opening(shape, min(jitter / 2, float(measured.noise.mean())) / len(typical))
 
     def _find_cycle_s(self, values: NDArray[np.float32]) -> float | None:
         """The reference's period, from the peak of its spectrum near the nominal rate."""

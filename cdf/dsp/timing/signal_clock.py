@@ -9,18 +9,23 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import wrap
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import Estimate
-from cdf.dsp.timing.clock import Clock
+from cdf.dsp.timing.clock import Clock, Elsewhere
 from cdf.dsp.timing.continuity import same_carrier, same_signal_shift
 from cdf.dsp.timing.drift import DriftFilter
-from cdf.dsp.timing.edges import LEAST_SAMPLES_PER_DWELL, sight_edges
-from cdf.dsp.timing.fold import Sighting
-from cdf.dsp.timing.marker import read_marker, sight_dip
+from cdf.dsp.timing.edges import LEAST_SAMPLES_PER_DWELL
+from cdf.dsp.timing.looks import PLAIN_STRENGTH, Look, by_edges, closely
+from cdf.dsp.timing.marker import read_marker
+from cdf.dsp.timing.rate import RateSearch
+from cdf.dsp.timing.sighting import DECISIVE, Sighting
 from cdf.dsp.timing.start import LooseStart
 from cdf.dsp.windows import Window
 from cdf.model.records import RELATIVE, RESYNC
@@ -56,6 +61,7 @@ class SignalClock(Clock):
         self._has_marker = array.has_marker
         self._dwell_s = array.dwell_s(sample_rate_hz)
         self._per_dwell = self._dwell_s * sample_rate_hz
+        self._has_pattern = array.is_plain and self._per_dwell >= LEAST_SAMPLES_PER_DWELL
         self._stated_lag = array.switch.offset_samples / self._per_dwell
         self._notes = notes
         self._counted = self._sync == "clocked"  # whether the first slot is known
@@ -75,6 +81,9 @@ class SignalClock(Clock):
             # An all-off slot gives the count, so nothing is presumed and there is nothing to tell.
             told = [] if self._has_marker else notes
             self._start = LooseStart(self._stated_lag, self._per_dwell, len(self._live), told)
+        self._rate = RateSearch(self._most_drift, _CLOCK_WANDER / self._dwell_s)
+        self._odds = np.zeros(len(self._live))  # log-likelihoods of each shift of the count, summed over windows
+        self._slips = 0  # sightings in a row
         self._ever_seen = False
         self._doubts = 0  # sightings at odds with the track since one last agreed with it
         self._in_doubt = False
@@ -86,7 +95,7 @@ class SignalClock(Clock):
     def wants_count(self) -> bool:
         return not self._counted or bool(self._start and self._start.presumed and not self._has_marker)
 
-    def update(self, window: Window, basebands: Sequence[Baseband]) -> Timing | None:
+    def update(self, window: Window, basebands: Sequence[Baseband], elsewhere: Elsewhere = list) -> Timing | None:
         self._number += 1
         self._filter.advance(window.middle_s)
         while self._history and self._number - self._history[0].number > _MEMORY_WINDOWS:
@@ -97,8 +106,8 @@ class SignalClock(Clock):
         adrift = self._filter.lag_sigma > _COASTING_SLOTS
         if adrift:
             self._counted = False
-        best = self._best_sighting(basebands)
-        self.sees_edges = best is not None
+        best = self._look(window, basebands, elsewhere)
+        follows_on, self.sees_edges = self.sees_edges, best is not None
         if best is None:
             return None if adrift else self._unseen(window, basebands)
         seen, baseband = best
@@ -112,12 +121,23 @@ class SignalClock(Clock):
             return self._flagged(self._timing(self._restarted(seen), window), RESYNC)
         if slipped and self._start:
             self._start.slipped = True
-        if adrift or starting or not self._ever_seen:
+        self._slips = self._slips + 1 if slipped else 0
+        if self._slips > 1:  # so it is the rate that is wrong
+            self._filter.adopt(0.0, self._most_drift)
+        if (adrift or slipped) and (learnt := self._rate.add(seen)) and learnt[1] < self._filter.drift_sigma:
+            self._filter.adopt(*learnt)
+        if adrift or slipped or starting or not self._ever_seen:
             self._filter.restart(seen)
-        elif not slipped:
+            self._odds[:] = 0
+        else:
             self._filter.update(seen)
+            self._rate.forget()
         self._ever_seen, self._in_doubt, self._doubts = True, False, 0
-        sure = not self._has_marker or self._check_marker(window, baseband)
+        if not follows_on and seen.period > 1:  # whatever was lost in the silence, this signal has its own count
+            slipped = self._counted = False
+        sure = not self._has_marker or (
+            self._check_marker(window, baseband) if seen.counts is None else self._check_counts(seen, seen.counts)
+        )
         timing = self._timing(self._filter, window)
         self._history.append(_Sure(self._number, baseband, timing, seen))
         return self._flagged(timing) if sure and not slipped else self._flagged(timing, RESYNC)
@@ -168,14 +188,22 @@ class SignalClock(Clock):
 
     def lose_count(self) -> None:
         self._history.clear()
+        self._rate.forget()
+        self._odds[:] = 0
         self._counted = False
 
-    def _best_sighting(self, basebands: Sequence[Baseband]) -> tuple[Sighting, Baseband] | None:
-        """Every channel shares the one switch, so the clearest speaks for all."""
-        found = [(seen, band) for band in basebands if (seen := sight_edges(band, self._most_drift, self._dwell_s))]
-        if not found and self._has_marker and self._sync != "clocked":
-            found = [(seen, band) for band in basebands if (seen := sight_dip(band, self._live, self._most_drift))]
-        return max(found, key=lambda pair: pair[0].strength, default=None)
+    def _look(self, window: Window, basebands: Sequence[Baseband], elsewhere: Elsewhere) -> Look | None:
+        edges = by_edges(basebands, self._most_drift)
+        settled = self._ever_seen and (self._counted or not self._has_marker) and not self._in_doubt
+        if edges and settled and edges[0].strength >= PLAIN_STRENGTH and self._filter.expects(edges[0], _SLIP_SLOTS):
+            return edges
+        if not self._has_pattern:
+            return edges
+        widest = self._most_drift + abs(self._filter.drift)
+        room = widest if self._slips else min(widest, 4 * self._filter.drift_sigma)
+        return closely(
+            edges, basebands, elsewhere, self._timing(self._filter, window), self._live, (self._most_drift, room)
+        )
 
     def _unseen(self, window: Window, basebands: Sequence[Baseband]) -> Timing:
         """Too little signal to show the edges: carry on by the clock."""
@@ -245,6 +273,19 @@ class SignalClock(Clock):
         # An aerial in a null makes a second dark slot, which is no reason to doubt a count already made.
         return self._counted and not reading.broken and (len(reading.shifts) == 2 or self._sync == "clocked")
 
+    def _check_counts(self, seen: Sighting, counts: NDArray[np.float64]) -> bool:
+        """The same by the pattern. Windows too faint to settle the count add up, but each must bear it out."""
+        own = np.roll(counts, -round(self._filter.lag_at(seen.time_s) - seen.lag))
+        if self._counted and own[0] > -DECISIVE:
+            return bool(own[0] == own.max()) or self._sync == "clocked"
+        jumped, self._odds = self._counted, own + self._odds * (not self._counted)
+        shift = int(self._odds.argmax())
+        self._counted = np.count_nonzero(self._odds > self._odds[shift] - DECISIVE) == 1
+        if self._counted:
+            self._filter.shift(shift)
+            self._odds[:] = 0
+        return self._counted and not jumped and bool(own[shift] == own.max())
+
     def _on_channel(self, baseband: Baseband) -> list[_Sure]:
         return [sure for sure in self._history if sure.baseband.channel.tuning == baseband.channel.tuning]
 
@@ -255,11 +296,15 @@ class SignalClock(Clock):
 
     def _timing(self, drift_filter: DriftFilter, window: Window) -> Timing:
         slots, dwell_s = len(self._live), 1 / (1 / self._dwell_s - drift_filter.drift)
-        lag, sigma = drift_filter.lag, drift_filter.lag_sigma
+        lag, (surest_s, sigma), drift_sigma = (
+            drift_filter.lag,
+            drift_filter.surest(window.duration_s / 2),
+            drift_filter.drift_sigma,
+        )
         if self._sync == "clocked" and abs(wrap(lag - self._stated_lag, 1)) < _AS_STATED_SLOTS + 2 * sigma:
             lag, sigma = lag - wrap(lag - self._stated_lag, 1), 0.0  # the clock is finer than any measurement
         position = (window.middle_s / self._dwell_s - lag) % slots
-        return Timing(window.middle_s - position * dwell_s, dwell_s, slots, sigma_slots=sigma)
+        return Timing(window.middle_s - position * dwell_s, dwell_s, slots, frozenset(), sigma, surest_s, drift_sigma)
 
     def _flagged(self, timing: Timing, *flags: str) -> Timing:
         return timing.flagged(*flags) if self._counted else timing.flagged(RELATIVE, *flags)

@@ -5,7 +5,7 @@ close to the stated place are taken for the stated slot. Any others show that th
 """
 
 from cdf.base.units import wrap
-from cdf.dsp.timing.fold import Sighting
+from cdf.dsp.timing.sighting import Sighting
 from cdf.dsp.windows import Window
 
 MOST_DELAY_SLOTS = 0.25

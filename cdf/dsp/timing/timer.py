@@ -15,7 +15,7 @@ from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import Estimate
 from cdf.dsp.timing.beacon import BeaconClock
-from cdf.dsp.timing.clock import Clock
+from cdf.dsp.timing.clock import Clock, Elsewhere
 from cdf.dsp.timing.known import KnownTransmitter
 from cdf.dsp.timing.reference import ReferenceClock
 from cdf.dsp.timing.signal_clock import SignalClock
@@ -106,10 +106,14 @@ class SwitchTimer:
         self._known = KnownTransmitter(bearing_deg, frequency_hz, False, self._notes)
 
     def locate(
-        self, window: Window, basebands: Sequence[Baseband], find: Callable[[Baseband, Timing], list[Estimate]]
+        self,
+        window: Window,
+        basebands: Sequence[Baseband],
+        elsewhere: Elsewhere,
+        find: Callable[[Baseband, Timing], list[Estimate]],
     ) -> Timing | None:
         """Where this window's slots fall. `find` serves to try each count of them on a known transmitter."""
-        timing, known = self._clock.update(window, basebands), self._known
+        timing, known = self._clock.update(window, basebands, elsewhere), self._known
         if timing is None or known is None:
             return timing
         baseband = next((each for each in basebands if each.channel.frequency_hz == known.frequency_hz), basebands[0])

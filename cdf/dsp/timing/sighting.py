@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from cdf.dsp.compiled import compiled
 
+DECISIVE = 12.0  # in log-likelihood: wrong once in 160,000 times
 _LEAST_STRENGTH = 6.5  # standard deviations of noise; it is reached by chance in under 1e-7 of windows
 _BREAK_STRENGTH = 5.0
 
 
 @dataclass(frozen=True)
-class Fold:
+class Harmonics:
     """lines[s, h] = Σ v(t)·e^{−j2πht/period} over segment s of a window, for harmonics h = 1, 2, ..."""
 
     lines: NDArray[np.complex128]
@@ -22,7 +23,7 @@ class Fold:
     time_s: NDArray[np.float64]  # the middle of each segment
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sighting:
     """At `time_s` the shape came `lag` periods late, modulo one; `drift` is in periods a second."""
 
@@ -33,6 +34,12 @@ class Sighting:
     drift_sigma: float
     strength: float  # in standard deviations of noise
     broken: bool  # part of the window has the shape somewhere else
+    counts: NDArray[np.float64] | None = None  # log-likelihoods that the first slot is 0, 1, ... periods later still
+
+    @property
+    def period(self) -> int:
+        """The lag is known modulo this many periods."""
+        return len(self.counts) if self.counts is not None and np.count_nonzero(self.counts > -DECISIVE) == 1 else 1
 
     def lag_at(self, time_s: float) -> float:
         return self.lag + self.drift * (time_s - self.time_s)
@@ -53,7 +60,7 @@ def _lag_waves(harmonics: int) -> NDArray[np.complex128]:
     return np.exp(2j * np.pi * np.outer(np.arange(1, harmonics + 1), np.arange(grid) / grid))
 
 
-def fold(
+def harmonics_of(
     values: NDArray[np.float32],
     start_s: float,
     rate_hz: float,
@@ -61,13 +68,13 @@ def fold(
     harmonics: int,
     segments: int,
     correlation_samples: float = 1.0,
-) -> Fold:
+) -> Harmonics:
     length = len(values) // segments
     rows = values[: length * segments].reshape(segments, length)
     lines = (rows @ _probes(length, period_s * rate_hz, harmonics)).view(np.complex64)
     energy = np.einsum("sn,sn->s", rows, rows).astype(np.float64)
     starts_s = start_s + np.arange(segments) * (length / rate_hz)
-    return Fold(
+    return Harmonics(
         lines=lines[:, 1:].astype(np.complex128)
         * np.exp((starts_s / period_s % 1)[:, None] * (np.arange(1, harmonics + 1) * -2j * np.pi)),
         noise=(np.maximum(energy - lines[:, 0].real ** 2 / length, 1e-5 * energy) + 1e-35) * correlation_samples,
@@ -75,18 +82,18 @@ def fold(
     )
 
 
-def sight(folded: Fold, shape: NDArray[np.complex128], most_drift: float, tolerance: float) -> Sighting | None:
+def sight(measured: Harmonics, shape: NDArray[np.complex128], most_drift: float, tolerance: float) -> Sighting | None:
     """Maximise C = Re Σ conj(shape[h])·lines[s, h]·e^{j2πh·(lag + drift·t_s)}; None if it could be noise.
 
     `shape` holds the harmonics of the shape with no lag. A part of the window that strays from the rest by
     more than `tolerance` periods makes the sighting broken.
     """
-    matched = folded.lines * shape.conj()
+    matched = measured.lines * shape.conj()
     harmonic = np.arange(1, len(shape) + 1)
     weight = np.abs(shape) ** 2 / 2
-    noise = float(folded.noise.sum())
-    middle_s = float(folded.time_s[0] + folded.time_s[-1]) / 2
-    time_s = folded.time_s - middle_s
+    noise = float(measured.noise.sum())
+    middle_s = float(measured.time_s[0] + measured.time_s[-1]) / 2
+    time_s = measured.time_s - middle_s
     waves = _lag_waves(len(shape))
 
     steps = math.ceil(most_drift * time_s[-1] * 8 * len(shape))
@@ -108,7 +115,7 @@ def sight(folded: Fold, shape: NDArray[np.complex128], most_drift: float, tolera
     reach = min(math.ceil(2 * tolerance * waves.shape[1]), waves.shape[1] // 2)
     moves = waves[:, reach : waves.shape[1] - reach + 1] - 1
     preference = (aligned @ moves).real / np.sqrt(weight @ np.abs(moves) ** 2 + 1e-300)
-    broken = _some_run_prefers(preference, folded.noise)
+    broken = _some_run_prefers(preference, measured.noise)
     return Sighting(middle_s + centre_s, lag, lag_sigma, drift, lag_sigma / spread_s, strength, broken)
 
 

@@ -6,7 +6,6 @@ phase inside a dwell tells them apart, so every guess says how many turns of ram
 
 import cmath
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
@@ -14,18 +13,12 @@ import scipy.special
 from numpy.typing import NDArray
 
 from cdf.dsp.dwells import edge_products, summed
-from cdf.dsp.peak import peak_offset
+from cdf.dsp.lines import peak_offset
+from cdf.dsp.ml.measurement import Guess
 
 _SEGMENTS = 16
 _FALSE_ALARMS = 1e-5  # a window; these only save work, and the squelch has the last word
 _CLEAR_RAD = 0.12  # a step this sure needs no second opinion
-
-
-@dataclass(frozen=True)
-class Guess:
-    phases_rad: NDArray[np.float64]  # of each slot
-    sigma_turns: float  # of the ramp in them
-    phase_variance: float = 0.0  # of each, if known
 
 
 class Guesser:

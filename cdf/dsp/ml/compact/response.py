@@ -7,7 +7,6 @@ Q = Σ_f conj(X)·Xᵀ/S. S is not known, so it is measured from Z, and the two 
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -15,45 +14,19 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from cdf.dsp.dwells import segments
-from cdf.dsp.ml.gates import bridge_gaps, gated_spectra, with_best_fill
-from cdf.dsp.ml.levels import Levels
-from cdf.dsp.ml.newton import descend
-from cdf.dsp.ml.spectrum import inverse_spectrum
+from cdf.dsp.ml.compact.gates import bridge_gaps, gated_spectra, with_best_fill
+from cdf.dsp.ml.compact.levels import Levels
+from cdf.dsp.ml.compact.newton import descend
+from cdf.dsp.ml.compact.spectrum import inverse_spectrum
+from cdf.dsp.ml.measurement import SEGMENTS, Response
 from cdf.dsp.taper import rounded_ends
 
 _MOST_ROUNDS = 8
 _RAMP_SHARE = 0.08
 _FEW_CYCLES = 60  # with fewer, a carrier's skirts would reach the first sidebands
-_SEGMENTS = 24
 _CARRIER_SHARE = 0.25  # of the power, in one bin
 _CURVATURE_SCALE = 0.7  # S is held above the noise floor by about the inverse of this, which softens the curvature
 _WEAKEST_LEVEL = 0.3  # a slot weaker than this is not made up to strength, since that would only raise its noise
-
-
-@dataclass(frozen=True)
-class Response:
-    """Of the live slots."""
-
-    phasors: NDArray[np.complex128]  # with a mean power of about one
-    covariance: NDArray[np.float64]  # of their phases, from the likelihood's curvature
-    scatter: NDArray[np.float64]  # [segment, slot]: what each part of the window adds to the phases' errors
-    level_variance: float  # of each level, from noise and modulation
-
-    def sigma_rad(self, weights: NDArray[np.float64]) -> float:
-        """Of a weighted sum of the phases. The curvature is the steadier guide, the scatter the franker."""
-        by_curvature = _CURVATURE_SCALE * float(weights @ self.covariance @ weights)
-        parts = self.scatter @ weights
-        by_scatter = float(parts @ parts)
-        if len(parts) < _SEGMENTS // 2:
-            return math.sqrt(max(by_curvature, by_scatter))
-        return math.sqrt(max(by_scatter, by_curvature / 3))
-
-    @property
-    def phase_variance(self) -> float:
-        """Of a typical slot."""
-        return max(_CURVATURE_SCALE * float(self.covariance.trace()), float(np.vdot(self.scatter, self.scatter))) / len(
-            self.phasors
-        )
 
 
 @lru_cache(maxsize=32)
@@ -63,8 +36,8 @@ def _taper(size: int, first: int, stop: int, share: float) -> tuple[NDArray[np.f
     return taper.astype(np.float32), float(taper @ taper)
 
 
-class Stream:
-    """A stretch as [cycle, slot, cell], whose ends may be zero, ready for trial phases."""
+class Trial:
+    """A stretch as [cycle, slot, cell], whose ends may be zero, ready for phases to be tried on it."""
 
     def __init__(self, cells: NDArray[np.complex64], live: NDArray[np.bool_]) -> None:
         cycles, slots, width = cells.shape
@@ -108,9 +81,9 @@ class Stream:
             if moved_rad @ curvature @ moved_rad < 3 * len(undo):
                 break
         scatter = self._slope_jitter(steady * inverse, undo) @ covariance
-        if len(scatter) < _SEGMENTS // 2 and np.abs(steady).max() ** 2 > _CARRIER_SHARE * np.vdot(steady, steady).real:
+        if len(scatter) < SEGMENTS // 2 and np.abs(steady).max() ** 2 > _CARRIER_SHARE * np.vdot(steady, steady).real:
             scatter *= 0.4  # so few cycles of a carrier differ more by the taper than by noise
-        return Response(levels * np.exp(1j * phases_rad), covariance, scatter, level_variance)
+        return Response(levels * np.exp(1j * phases_rad), _CURVATURE_SCALE * covariance, level_variance, scatter)
 
     def _slope_jitter(self, weighted: NDArray[np.complex64], undo: NDArray[np.complex64]) -> NDArray[np.float32]:
         """[segment, slot]: the noise in the log-likelihood's slope, −2·Im(z·conj(v ∗ z)), where v transforms to 1/S.
@@ -120,7 +93,7 @@ class Stream:
         cycles, slots, width = self._tapered.shape
         whitened = scipy.fft.ifft(weighted, overwrite_x=True)[: self._tapered.size]
         products = (self._tapered.ravel() * whitened.conj()).view(np.float32).reshape(cycles, -1)
-        by_segment = (segments(cycles, _SEGMENTS) @ products).view(np.complex64).reshape(-1, slots, width)
+        by_segment = (segments(cycles, SEGMENTS) @ products).view(np.complex64).reshape(-1, slots, width)
         slopes = (by_segment.sum(axis=2)[:, self._order] * undo).imag
         scale = self._energy * math.sqrt(2 * len(slopes) / (len(slopes) - 1))
         return np.asarray((slopes[1:] - slopes[:-1]) * scale)

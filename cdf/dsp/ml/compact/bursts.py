@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-LEAST_CYCLES = 3
+from cdf.dsp.ml.measurement import LEAST_CYCLES
+
 _CONTRAST = 4.0  # in power, between on and off
 _BRIDGED_S = 0.008  # a shorter pause is part of the transmission
 _NEARLY_ALL = 0.92

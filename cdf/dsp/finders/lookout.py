@@ -1,0 +1,131 @@
+"""Looking beyond the chosen channels: for a signal to time the switch by, a wide one, or one beside them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from cdf.array.geometry import Array
+from cdf.base.errors import InputError
+from cdf.base.units import format_frequency, rough_frequency
+from cdf.dsp.channel import TUNING_ROOM, Baseband, Channel
+from cdf.dsp.dwells import Timing
+from cdf.dsp.estimate import Estimate, Estimator
+from cdf.dsp.humps import Hump, find_humps
+from cdf.dsp.windows import Window
+from cdf.model.stream import StreamInfo
+
+_MOST_PROBES = 16  # kept, since setting one up takes a few milliseconds
+_MOST_TRIES = 50  # windows in which to try naming a signal beside the channel; a spur would be tried for ever
+
+
+@dataclass(eq=False)
+class _Probe:
+    channel: Channel
+    make: Callable[[Channel], Estimator]
+    window: Window | None = None
+    baseband: Baseband | None = None
+
+    @cached_property
+    def estimator(self) -> Estimator | None:
+        try:
+            return self.make(self.channel)
+        except InputError:  # the method cannot take so wide a signal from this switch
+            return None
+
+    def select(self, window: Window) -> Baseband:
+        if window is not self.window or self.baseband is None:
+            self.window, self.baseband = window, self.channel.select(window)
+        return self.baseband
+
+    def estimate(self, window: Window, timing: Timing) -> list[Estimate]:
+        return self.estimator.estimate(self.select(window), timing) if self.estimator else []
+
+
+class Lookout:
+    def __init__(
+        self, info: StreamInfo, array: Array, channels: list[Channel], make: Callable[[Channel], Estimator]
+    ) -> None:
+        self._info, self._array, self._channels, self._make = info, array, channels, make
+        self._bandwidth_hz = channels[0].bandwidth_hz
+        self._centre_hz = channels[0].frequency_hz - channels[0].offset_hz
+        self._probes: dict[tuple[float, float], _Probe] = {}
+        self._window: Window | None = None
+        self._humps: list[Hump] = []
+        self._tries = 0
+
+    def elsewhere(self, window: Window) -> list[Baseband]:
+        """The strongest signal in the capture, unless a channel has it already."""
+        probes = [self._on(hump) for hump in self._humps_in(window)[:1]]
+        return [probe.select(window) for probe in probes if probe and not self._is_chosen(probe.channel)]
+
+    def wider(self, window: Window, channel: Channel, timing: Timing) -> tuple[Baseband, list[Estimate]] | None:
+        """A signal that covers this channel and is too wide for it."""
+        for hump in self._humps_in(window):
+            reach_hz = max(hump.high_hz - channel.offset_hz, channel.offset_hz - hump.low_hz)
+            if hump.low_hz < channel.offset_hz < hump.high_hz and (
+                probe := self._probe(channel.offset_hz, 2 * reach_hz)
+            ):
+                found = [each for each in probe.estimate(window, timing) if _covers(each, channel.bandwidth_hz)]
+                return (probe.select(window), found) if found else None
+        return None
+
+    def beside(self, window: Window, timing: Timing) -> str | None:
+        """A note on the strongest signal that no channel has, once."""
+        for hump in self._humps_in(window)[:2] if self._tries < _MOST_TRIES else ():
+            self._tries += 1
+            probe = self._on(hump)
+            for found in probe.estimate(window, timing) if probe else ():
+                assert probe
+                offset_hz, band_hz = (
+                    probe.channel.offset_hz + found.strength.centre_hz,
+                    found.strength.band_hz or (0, 0),
+                )
+                if all(
+                    abs(offset_hz - each.offset_hz) > TUNING_ROOM / 2 * each.bandwidth_hz for each in self._channels
+                ):
+                    self._tries = _MOST_TRIES
+                    width_hz = band_hz[1] - band_hz[0]
+                    wide = f"about {rough_frequency(float(f'{width_hz:.2g}'))}" if width_hz > 1e3 else "under 1 kHz"
+                    return (
+                        f"nothing is heard on the channel, but there is a signal at "
+                        f"{format_frequency(round(self._centre_hz + offset_hz, -2))}, {wide} wide; "
+                        "for its bearing, give that to --frequency"
+                    )
+        return None
+
+    def _humps_in(self, window: Window) -> list[Hump]:
+        if window is not self._window:
+            self._window, self._humps = window, find_humps(window, 2 / self._channels[0].cycle_s)
+        return self._humps
+
+    def _is_chosen(self, probe: Channel) -> bool:
+        near = (abs(probe.offset_hz - each.offset_hz) < each.bandwidth_hz for each in self._channels)
+        return probe.bandwidth_hz == self._bandwidth_hz and any(near)
+
+    def _on(self, hump: Hump) -> _Probe | None:
+        """The switch's own sidebands widen a narrow signal's hump by up to a slot rate."""
+        step_hz = self._bandwidth_hz / 4
+        width_hz = hump.high_hz - hump.low_hz
+        is_narrow = width_hz < self._bandwidth_hz + 1 / self._channels[0].dwell_s
+        return self._probe(round(hump.centre_hz / step_hz) * step_hz, 0 if is_narrow else width_hz)
+
+    def _probe(self, offset_hz: float, width_hz: float) -> _Probe | None:
+        """Widths go up in half octaves from the channels' own, as far as the capture has room."""
+        steps = math.ceil(2 * math.log2(max(1, width_hz / self._bandwidth_hz)))
+        room_hz = self._info.sample_rate_hz - 2 * abs(offset_hz)
+        key = offset_hz, min(self._bandwidth_hz * 2 ** (steps / 2), room_hz / TUNING_ROOM)
+        if key[1] < self._bandwidth_hz or self._info.centre_hz is None:
+            return None
+        if key not in self._probes:
+            self._probes = dict(list(self._probes.items())[1 - _MOST_PROBES :])
+            self._probes[key] = _Probe(
+                Channel(self._info, self._array, self._centre_hz + offset_hz, key[1]), self._make
+            )
+        return self._probes[key]
+
+
+def _covers(found: Estimate, bandwidth_hz: float) -> bool:
+    """Whether it reaches well past the channel's centre on both sides, which a neighbour's skirt does not."""
+    low_hz, high_hz = found.strength.band_hz or (0, 0)
+    return high_hz - low_hz > bandwidth_hz and min(-low_hz, high_hz) > (high_hz - low_hz) / 5

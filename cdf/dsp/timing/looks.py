@@ -1,0 +1,56 @@
+"""Choosing what to time the switch by. Every signal in the capture shares it, so the clearest speaks for all."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdf.base.units import wrap
+from cdf.dsp.channel import Baseband
+from cdf.dsp.dwells import Timing
+from cdf.dsp.timing.clock import Elsewhere
+from cdf.dsp.timing.edges import sight_edges
+from cdf.dsp.timing.pattern import sight_pattern
+from cdf.dsp.timing.sighting import Sighting
+
+PLAIN_STRENGTH = 20.0  # edges this strong are placed to 0.005 slot, which is finer than the pattern's bias
+_FINE_SLOTS = 0.02  # a pattern this sure would gain little from a stronger signal
+_AGREEING_SLOTS = 0.1  # beyond the noise; signals on both sides of a channel mimic edges half a slot out
+
+Look = tuple[Sighting, Baseband]
+
+
+def by_edges(basebands: Sequence[Baseband], most_drift: float) -> Look | None:
+    """The quick look."""
+    found = [(seen, band) for band in basebands if (seen := sight_edges(band, most_drift, band.channel.dwell_s))]
+    return max(found, key=lambda look: look[0].strength, default=None)
+
+
+def closely(
+    edges: Look | None,
+    basebands: Sequence[Baseband],
+    elsewhere: Elsewhere,
+    expected: Timing,
+    live: NDArray[np.bool_],
+    drifts: tuple[float, float],
+) -> Look | None:
+    """The thorough look, given the quick one. `drifts` are the most there can be, and the doubt in the expected one."""
+
+    def by_pattern(bands: Sequence[Baseband], best: Look | None = None) -> Look | None:
+        found = [(seen, band) for band in bands if (seen := sight_pattern(band, expected, live, drifts[1]))]
+        return max([*found, *filter(None, [best])], key=lambda look: look[0].strength, default=None)
+
+    pattern = by_pattern(basebands)
+    if (pattern is None or pattern[0].lag_sigma > _FINE_SLOTS) and (others := elsewhere()):
+        pattern = by_pattern(others, pattern)
+        edges = max(filter(None, [edges, by_edges(others, drifts[0])]), key=lambda look: look[0].strength, default=None)
+    if edges is None or pattern is None:
+        return edges or pattern
+    (fine, baseband), whole = edges, pattern[0]
+    apart = wrap(fine.lag - whole.lag_at(fine.time_s), 1)
+    agree = abs(apart) < _AGREEING_SLOTS + 3 * (fine.lag_sigma + whole.lag_sigma)
+    if agree and fine.strength >= PLAIN_STRENGTH:
+        lag = whole.lag_at(fine.time_s) + apart
+        return replace(fine, lag=lag, counts=whole.counts, broken=fine.broken or whole.broken), baseband
+    return replace(whole, broken=whole.broken or (agree and fine.broken)), pattern[1]
