@@ -7,6 +7,7 @@ stream was cut into blocks cannot change a bearing.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,12 +39,21 @@ class Window(Block):
     def middle_s(self) -> float:
         return self.start_s + self.duration_s / 2
 
-    def is_clipped(self) -> bool:
-        """Whether more than one number in a thousand lies at the converter's limit."""
-        # Stretches of neighbouring samples, since picking single ones would touch every line of the cache.
+    @cached_property
+    def _some(self) -> NDArray[Any]:
+        """Stretches of neighbouring samples, since picking single ones would touch every line of the cache."""
         length = min(128, len(self.data))
         rows = self.data[: len(self.data) // length * length].reshape(-1, length, *self.data.shape[1:])
-        some = np.ascontiguousarray(rows[:: len(rows) // 32 | 1, :, 0])
+        return np.ascontiguousarray(rows[:: len(rows) // 32 | 1, :, 0])
+
+    def power_dbfs(self) -> float:
+        """Of the whole capture, less the receiver's own line at its centre."""
+        variance = float(self._some.reshape(-1, self._some.shape[-1]).var(axis=0, dtype=np.float64).sum())
+        return 10 * math.log10(variance / self.info.format.full_scale**2 + 1e-300)
+
+    def is_clipped(self) -> bool:
+        """Whether more than one number in a thousand lies at the converter's limit."""
+        some = self._some
         if some.dtype.kind == "f":  # floats have no limit of their own, but clipped ones pile up at about ±1
             peak = np.abs(some).max()
             at_limit = (np.abs(some) == peak) & (0.99 < peak <= 1.01)

@@ -81,7 +81,10 @@ class _Average:
 
 
 class Transmission:
-    """One transmitter, from key-up to key-down, or one train of pulses. Flagged windows are never averaged with trusted ones."""
+    """One transmitter, from key-up to key-down, or one train of pulses.
+
+    Flagged windows are never averaged with trusted ones.
+    """
 
     def __init__(self, first: Bearing) -> None:
         self.first = self.latest = first

@@ -16,6 +16,7 @@ from cdf.model.stream import StreamInfo, array_in_use, window_in_use_s
 
 LEAST_DWELL_SAMPLES = 2
 LEAST_CYCLES = 8
+_DYNAMIC_RANGE_DB = 60.0  # further under the whole capture, a signal may be an alias or a spur of a strong one
 _MOST_WINDOW_SAMPLES = 1 << 25  # of the source
 
 
@@ -112,6 +113,12 @@ class Finder:
         flags = flags | found.flags | ({AMBIGUOUS} if found.sigma_deg > VAGUE_DEG else set())
         start_s, stop_s = found.stretch_s or (window.start_s, window.start_s + window.duration_s)
         level_dbfs, band_hz = found.strength.level_dbfs, found.strength.band_hz
+        if (
+            level_dbfs is not None
+            and level_dbfs < -_DYNAMIC_RANGE_DB
+            and level_dbfs < window.power_dbfs() - _DYNAMIC_RANGE_DB
+        ):
+            flags.add(AMBIGUOUS)
         return Bearing(
             time=window.info.time_text(start_s),
             offset_s=round(start_s, 9),

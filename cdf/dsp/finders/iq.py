@@ -68,7 +68,7 @@ class IqFinder(Finder):
         estimates = [self.find(baseband, timing) for baseband in basebands]
         for number, found in enumerate(estimates if self._widens else ()):
             wanting = not found or any(each.strength.spills for each in found)
-            if wanting and self._lookout and (wide := self._lookout.wider(window, basebands[number].channel, timing)):
+            if wanting and self._lookout and (wide := self._lookout.wider(window, basebands[number], timing)):
                 basebands[number], estimates[number] = wide
         if self._lookout and not any(estimates) and (note := self._lookout.beside(window, timing)):
             self._notes.append(note)

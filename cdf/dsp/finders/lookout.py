@@ -5,17 +5,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import format_frequency, rough_frequency
 from cdf.dsp.channel import TUNING_ROOM, Baseband, Channel
 from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import Estimate, Estimator
+from cdf.dsp.folding import fold, rows_of
 from cdf.dsp.humps import Hump, find_humps
 from cdf.dsp.windows import Window
+from cdf.model.records import AMBIGUOUS
 from cdf.model.stream import StreamInfo
 
 _MOST_PROBES = 16  # kept, since setting one up takes a few milliseconds
+_GENTLY = 0.01  # of a row's power: weaker modes are not nulled, in case they are the signal itself
+_LEAST_DUE = 0.25  # of its mean density: FM by a tone has 0.64 in its middle
 _MOST_TRIES = 50  # windows in which to try naming a signal beside the channel; a spur would be tried for ever
 
 
@@ -59,14 +65,19 @@ class Lookout:
         probes = [self._on(hump) for hump in self._humps_in(window)[:1]]
         return [probe.select(window) for probe in probes if probe and not self._is_chosen(probe.channel)]
 
-    def wider(self, window: Window, channel: Channel, timing: Timing) -> tuple[Baseband, list[Estimate]] | None:
+    def wider(self, window: Window, narrow: Baseband, timing: Timing) -> tuple[Baseband, list[Estimate]] | None:
         """A signal that covers this channel and is too wide for it."""
+        channel = narrow.channel
         for hump in self._humps_in(window):
             reach_hz = max(hump.high_hz - channel.offset_hz, channel.offset_hz - hump.low_hz)
             if hump.low_hz < channel.offset_hz < hump.high_hz and (
                 probe := self._probe(channel.offset_hz, 2 * reach_hz)
             ):
-                found = [each for each in probe.estimate(window, timing) if _covers(each, channel.bandwidth_hz)]
+                found = [
+                    each
+                    for each in probe.estimate(window, timing)
+                    if _covers(each, probe.channel.bandwidth_hz, narrow, timing)
+                ]
                 return (probe.select(window), found) if found else None
         return None
 
@@ -125,7 +136,22 @@ class Lookout:
         return self._probes[key]
 
 
-def _covers(found: Estimate, bandwidth_hz: float) -> bool:
-    """Whether it reaches well past the channel's centre on both sides, which a neighbour's skirt does not."""
-    low_hz, high_hz = found.strength.band_hz or (0, 0)
-    return high_hz - low_hz > bandwidth_hz and min(-low_hz, high_hz) > (high_hz - low_hz) / 5
+def _covers(found: Estimate, probe_hz: float, narrow: Baseband, timing: Timing) -> bool:
+    """Whether this wide signal really lies over a narrow channel.
+
+    Undoing the switch for one neighbour smears another, which can look the same. Nulling them does not.
+    """
+    channel, (low_hz, high_hz) = narrow.channel, found.strength.band_hz or (0, 0)
+    width_hz, rows = high_hz - low_hz, rows_of(narrow.channel)
+    if AMBIGUOUS in found.flags or width_hz < channel.bandwidth_hz or min(-low_hz, high_hz) < width_hz / 5:
+        return False
+    if found.slot_phasors is None or not rows.serve(narrow.stop_s - narrow.start_s):
+        return True
+    power = 10 ** ((found.strength.level_dbfs or 0) / 10) / narrow.scale**2
+    due = power * rows.rotation_hz / width_hz  # in one row, as is the noise
+    noise = power / 10 ** (found.strength.snr_db / 10) * rows.rotation_hz / probe_hz
+    snapshots = fold(narrow, timing).snapshots()
+    shares = np.abs(snapshots.to_modes @ (rows.weights(rows.own) @ found.slot_phasors)) ** 2
+    inverse = 1 / (snapshots.powers + _GENTLY * due)
+    heard = ((snapshots.powers - noise) * inverse**2) @ shares / (inverse @ shares) ** 2
+    return bool(np.median(heard) > _LEAST_DUE * max(due, noise))

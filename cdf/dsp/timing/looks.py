@@ -50,6 +50,8 @@ def closely(
     (fine, baseband), whole = edges, pattern[0]
     apart = wrap(fine.lag - whole.lag_at(fine.time_s), 1)
     agree = abs(apart) < _AGREEING_SLOTS + 3 * (fine.lag_sigma + whole.lag_sigma)
+    if not agree and fine.strength >= PLAIN_STRENGTH and whole.lag_sigma > _FINE_SLOTS:
+        return edges
     if agree and fine.strength >= PLAIN_STRENGTH:
         lag = whole.lag_at(fine.time_s) + apart
         return replace(fine, lag=lag, counts=whole.counts, broken=fine.broken or whole.broken), baseband

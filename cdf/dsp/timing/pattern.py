@@ -26,6 +26,7 @@ from cdf.dsp.timing.sighting import DECISIVE, Sighting
 _LEAST_REFERENCE = 14.0  # in log-likelihood; noise reaches it in one window of a hundred, which only wastes work
 _FALSE_SIGHTINGS = 1e-9  # a trial
 _LEAST_EXPLAINED = 0.75  # clicks, and the far sidebands of a signal off the channel, fit no better than 0.6
+_LEAST_FOLLOWING = 0.2  # of the power. A wide signal has less, and shows no pattern but that of an all-off slot.
 _LEAST_CONTRAST = 0.1  # of a slot's energy: an aerial darker than this could pass for the all-off slot
 _BIAS_SLOTS = 0.015  # modulation and other signals pull it by about this
 _SLIP_SLOTS = 0.15  # between two parts of a window
@@ -51,7 +52,7 @@ def sight_pattern(baseband: Baseband, expected: Timing, live: NDArray[np.bool_],
     found = _harmonics(spectrum, int(near[0]), int(near[-1]), 2 * slots)
     if found is None:
         return None
-    lines, harmonics, presence = found
+    lines, harmonics, presence, all_told, bins = found
     time_s = (
         folded.timing.origin_s + (np.arange(len(presence)) + 0.5) / len(presence) * spectrum.shape[1] * folded.cycle_s
     )
@@ -73,12 +74,16 @@ def sight_pattern(baseband: Baseband, expected: Timing, live: NDArray[np.bool_],
     by_drift = _energy(turned.sum(axis=1) * gains[twist], harmonics, live, _STEPS)
     drift = int(by_drift.max(axis=1).argmax())
     energy, total = by_drift[drift], turned[drift].sum(axis=0)
-    top = int(energy.argmax())
+    # Whatever in the bands does not follow the reference is noise here: other signals, and the rest of a wide one.
+    following = float(np.vdot(total, total).real)
+    noise = max(1.0, (all_told - following) / bins)
+    energy, top = energy / np.float32(noise), int(energy.argmax())
     best, count = float(energy[top]), int(np.count_nonzero(live))
     by_half_slots = np.roll(energy, -top)[:: _STEPS // 2]
     if (
         best < scipy.special.gammainccinv(count, _FALSE_SIGHTINGS)
-        or best < _LEAST_EXPLAINED * (float(np.vdot(total, total).real) - (len(total) - count) * 1.5)
+        or best < _LEAST_EXPLAINED * (following / noise - (len(total) - count) * 1.5)
+        or (live.all() and following < _LEAST_FOLLOWING * (all_told - bins))
         or best - by_half_slots[1::2].max() < DECISIVE / 2
     ):
         return None
@@ -95,15 +100,17 @@ def sight_pattern(baseband: Baseband, expected: Timing, live: NDArray[np.bool_],
         1 / nominal_s - 1 / expected.dwell_s + faster,
         sigma / spread_s if reach else math.inf,
         math.sqrt(best),
-        _slips(turned[drift] * gains[twist], parts @ presence, harmonics, live),
+        _slips(turned[drift] * gains[twist] / math.sqrt(noise), parts @ presence, harmonics, live),
         None if live.all() else -deficits.astype(np.float64) * (deficits > _LEAST_CONTRAST * best / count),
     )
 
 
 def _harmonics(
     spectrum: Complex, low_row: int, high_row: int, reach: int
-) -> tuple[Complex, NDArray[np.int64], NDArray[np.float64]] | None:
-    """c as [segment, harmonic], with a noise of one in its sum; the harmonics; and the reference's power in time."""
+) -> tuple[Complex, NDArray[np.int64], NDArray[np.float64], float, int] | None:
+    """c as [segment, harmonic], with a noise of one in its sum; the harmonics; the reference's power in time;
+    and the energy of all the bands over the noise, with their number of bins.
+    """
     flat, columns = spectrum.ravel(), spectrum.shape[1]
     power = np.abs(flat)
     power *= power
@@ -134,8 +141,9 @@ def _harmonics(
     heard = np.abs(waves[-1]).astype(np.float64) ** 2
     waves[-harmonics[0]] -= waves[-1] * np.float32(width * noise / heard.sum())  # its own noise is not signal
     lines = segments(size, _SEGMENTS) @ (waves[:-1] * waves[-1].conj()).T / np.float32(math.sqrt(noise * heard.sum()))
+    core = bands[:, _MARGIN:-_MARGIN]
     presence = np.maximum(heard - 2 * width * noise / size, 0) + 1e-6 * heard.max()
-    return lines, harmonics, presence / presence.sum()
+    return lines, harmonics, presence / presence.sum(), float(np.vdot(core, core).real) / noise, core.size
 
 
 def _energy(lines: Complex, harmonics: NDArray[np.int64], live: NDArray[np.bool_], steps: int) -> NDArray[np.float32]:

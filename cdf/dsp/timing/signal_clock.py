@@ -135,9 +135,7 @@ class SignalClock(Clock):
         self._ever_seen, self._in_doubt, self._doubts = True, False, 0
         if not follows_on and seen.period > 1:  # whatever was lost in the silence, this signal has its own count
             slipped = self._counted = False
-        sure = not self._has_marker or (
-            self._check_marker(window, baseband) if seen.counts is None else self._check_counts(seen, seen.counts)
-        )
+        sure = not self._has_marker or self._check_marker(window, baseband, seen)
         timing = self._timing(self._filter, window)
         self._history.append(_Sure(self._number, baseband, timing, seen))
         return self._flagged(timing) if sure and not slipped else self._flagged(timing, RESYNC)
@@ -259,7 +257,7 @@ class SignalClock(Clock):
             "if that is the receiver's delay, add it to offset_samples"
         )
 
-    def _check_marker(self, window: Window, baseband: Baseband) -> bool:
+    def _check_marker(self, window: Window, baseband: Baseband, seen: Sighting) -> bool:
         """Count the slots from the all-off one; False if this window's count is in doubt."""
         reading = read_marker(baseband, self._timing(self._filter, window), self._live)
         if len(reading.shifts) == 1:
@@ -268,6 +266,8 @@ class SignalClock(Clock):
             self._filter.shift(shift)
             self._counted = True
             return not jumped and not reading.broken
+        if seen.counts is not None:
+            return self._check_counts(seen, seen.counts)
         if 0 not in reading.shifts:
             self._counted = False
         # An aerial in a null makes a second dark slot, which is no reason to doubt a count already made.

@@ -110,6 +110,9 @@ class CompactMeter:
         if (strength := self.strength(stretch, slot_phasors)) is None:
             return None
 
+        centre_hz, band_hz = trial.occupied_hz(stretch.timing.dwell_s * stretch.timing.slots)
+        strength = replace(strength, centre_hz=centre_hz, band_hz=band_hz)
+
         def covariance() -> NDArray[np.complex128]:
             return slot_covariance(stretch.cells, self._live, self.guesser.carrier_turns(stretch.fine)[0])[0]
 

@@ -14,6 +14,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from cdf.dsp.dwells import segments
+from cdf.dsp.estimate import occupied_hz
 from cdf.dsp.ml.compact.gates import bridge_gaps, gated_spectra, with_best_fill
 from cdf.dsp.ml.compact.levels import Levels
 from cdf.dsp.ml.compact.newton import descend
@@ -50,6 +51,7 @@ class Trial:
         taper, self._energy = _taper(cells.size, first, stop, max(_RAMP_SHARE, min(0.2, 0.7 / cycles)))
         self._tapered = cells * taper.reshape(cells.shape)
         self._levels = Levels(cells[int(first > 0) : cycles - int(stop < cells.size)], self._order)
+        self._steady = np.empty(0, np.complex64)  # Z, as last measured
         self._further: NDArray[np.float32] | None = None  # turns that taper into a fuller one, for measuring S
         if cycles < _FEW_CYCLES:
             full, energy = _taper(cells.size, first, stop, 0.5)
@@ -80,10 +82,18 @@ class Trial:
             steady = undo @ filled
             if moved_rad @ curvature @ moved_rad < 3 * len(undo):
                 break
+        self._steady = steady
         scatter = self._slope_jitter(steady * inverse, undo) @ covariance
         if len(scatter) < SEGMENTS // 2 and np.abs(steady).max() ** 2 > _CARRIER_SHARE * np.vdot(steady, steady).real:
             scatter *= 0.4  # so few cycles of a carrier differ more by the taper than by noise
         return Response(levels * np.exp(1j * phases_rad), _CURVATURE_SCALE * covariance, level_variance, scatter)
+
+    def occupied_hz(self, cycle_s: float) -> tuple[float, tuple[float, float]]:
+        """The centre and the band of the signal that was last measured."""
+        inverse, noise = self._spectrum(self._steady)
+        clear = np.maximum(np.abs(self._steady) ** 2 - noise, 0) * (inverse <= max(0.5 / noise, inverse.min()))
+        bin_hz = 1 / (self._padded * cycle_s)
+        return occupied_hz((np.arange(self._size) - self._size // 2) * bin_hz, np.fft.fftshift(clear), bin_hz)
 
     def _slope_jitter(self, weighted: NDArray[np.complex64], undo: NDArray[np.complex64]) -> NDArray[np.float32]:
         """[segment, slot]: the noise in the log-likelihood's slope, −2·Im(z·conj(v ∗ z)), where v transforms to 1/S.

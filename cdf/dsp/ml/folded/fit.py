@@ -13,6 +13,7 @@ edges, and leakage into an all-off slot.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +42,12 @@ class Fit:
     noise: NDArray[np.float64]  # its power in each of those rows
     excess: NDArray[np.float32]  # the signal's power in each column, where that is clear of the noise
     spills: bool  # beyond the channel's own rows
+
+    @cached_property
+    def power(self) -> float:
+        """Of the signal. A faint line is better measured in its own few columns, which hold less noise."""
+        whole, clear = float(np.vdot(self.spectrum, self.spectrum).real - self.noise.sum()), float(self.excess.sum())
+        return clear if 0 < clear < self.noise.mean() else max(whole, clear)
 
 
 def beam(steering: Matrix, inverse: NDArray[np.float64]) -> Matrix:

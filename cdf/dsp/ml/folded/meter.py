@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -44,6 +43,8 @@ class FoldedMeter:
         self._order = np.flatnonzero(self._live)
         self._rows = rows_of(setup.channel)
         self._seeder, self._fitter = Seeder(self._rows, self._live), Fitter(self._rows, self._live)
+        apart = np.diff(self._order, prepend=self._order[-1] - len(self._live))
+        self._even_steps = apart == np.bincount(apart).argmax()
         self._step_rad = step_rad(setup)
 
     def measure(self, baseband: Baseband, timing: Timing, untwist: Untwist) -> Iterator[Measurement]:
@@ -118,35 +119,38 @@ class FoldedMeter:
                 variance = float(fit.covariance[:count, :count].trace()) / count
                 best_rad, *rivals = untwist(Guess(phases_rad, sigma_turns, variance))
                 if not np.allclose(best_rad, phases_rad):
+                    power = fit.power
                     fit = self._fitter.fit(
                         snapshots, np.abs(fit.phasors) * np.exp(1j * best_rad[self._live]), sigma_slots
                     )
-            if (
-                fit
-                and abs(self._strength(fit, snapshots.noise, 1.0).centre_hz)
-                < TUNING_ROOM / 2 * self._channel.bandwidth_hz
-            ):
+                    if fit and fit.power < power / 2:  # it was a neighbour, and has gone back to its own rows
+                        continue
+            if fit and self._is_on_tune(fit):
                 return fit, rivals
         return None
 
+    def _is_on_tune(self, fit: Fit) -> bool:
+        return fit.power > 0 and abs(self._occupied_hz(fit)[0]) < TUNING_ROOM / 2 * self._channel.bandwidth_hz
+
+    def _occupied_hz(self, fit: Fit) -> tuple[float, tuple[float, float]]:
+        columns = fit.spectrum.shape[1]
+        bin_hz = self._rows.rotation_hz / columns
+        frequency_hz = (fit.rows[:, None] * columns + np.arange(columns) - columns // 2) * bin_hz
+        power = fit.excess if fit.excess.any() else np.abs(fit.spectrum) ** 4  # too faint to be clear anywhere
+        return occupied_hz(frequency_hz.ravel(), power.ravel(), bin_hz)
+
     def _strength(self, fit: Fit, noise: float, scale: float) -> Strength:
-        rotation_hz, columns = self._rows.rotation_hz, fit.spectrum.shape[1]
-        power = max(
-            float(np.vdot(fit.spectrum, fit.spectrum).real) - float(fit.noise.sum()), float(fit.excess.sum()), 1e-30
-        )
-        excess = fit.excess if fit.excess.any() else np.maximum(np.abs(fit.spectrum) ** 4, 0)
-        frequency_hz = (fit.rows[:, None] + (np.arange(columns) - columns // 2) / columns) * rotation_hz
-        strength = Strength(
-            10 * math.log10(power / (noise * self._channel.bandwidth_hz / rotation_hz)),
-            10 * math.log10(power * scale**2),
-            *occupied_hz(frequency_hz.ravel(), excess.ravel(), rotation_hz / columns),
-        )
-        return replace(strength, spills=fit.spills)
+        power = fit.power
+        snr_db = 10 * math.log10(power / (noise * self._channel.bandwidth_hz / self._rows.rotation_hz))
+        return Strength(snr_db, 10 * math.log10(power * scale**2), *self._occupied_hz(fit), fit.spills)
 
     def _until_change(self, folded: Folded, first: int, stop: int) -> int:
-        sums = np.zeros((min(_SEGMENTS, stop - first - 1), len(self._order)), np.complex128)
+        sums = np.zeros((min(_SEGMENTS, max(1, (stop - first) // (2 * LEAST_CYCLES))), len(self._order)), np.complex128)
         _sum_steps(folded.cycles[first:stop], self._order, sums)
-        change = find_change(sums, self._step_rad)
+        sums = sums[:, self._even_steps]  # which a carrier that moves turns all alike, and that is no change
+        change = find_change(
+            np.ascontiguousarray(sums * np.exp(-1j * np.angle(sums @ sums.sum(axis=0).conj()))[:, None]), self._step_rad
+        )
         return first + (change - 1) * (stop - first) // len(sums) if change else stop
 
 
