@@ -27,9 +27,10 @@ CENTRE_HZ = 121.2e6
 BEARING_DEG = 63
 
 
-def simulate(folder, name, rate_hz, duration_s, offsets_hz):
-    text = f'array = "earp-vhf"\nduration_s = {duration_s}\n'
+def simulate(folder, name, rate_hz, duration_s, offsets_hz, array="earp-vhf"):
+    text = f'array = "{array}"\nduration_s = {duration_s}\n'
     text += f"[receiver]\nsample_rate_hz = {rate_hz}\ncentre_hz = {CENTRE_HZ}\ndc_dbfs = -38\n"
+    text += "[switch]\nclock_error_ppm = 60\nstart_slot = 2.4\n" * (array != "earp-vhf")
     for number, offset_hz in enumerate(offsets_hz):
         text += f'[[emitter]]\nfrequency_hz = {CENTRE_HZ + offset_hz}\nbearing_deg = {BEARING_DEG}\nmodulation = "am"\n'
         text += f"carrier_offset_hz = {240 - 37 * number}\n"
@@ -105,7 +106,9 @@ def latencies_ms(path, duration_s):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=5)
-    runs = parser.parse_args().runs
+    parser.add_argument("--brief", action="store_true", help="only the comparison with GNU Radio")
+    options = parser.parse_args()
+    runs = options.runs
     if subprocess.run([GNURADIO[0], "-c", "import gnuradio.filter"], check=False).returncode:
         sys.exit("The comparison needs GNU Radio: apt install gnuradio")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
@@ -114,8 +117,7 @@ def main():
         one = simulate(folder, "one", 2.4e6, 60, [300e3])
         tenth = simulate(folder, "tenth", 2.4e6, 6, [300e3])
         brief = simulate(folder, "brief", 2.4e6, 0.1, [300e3])
-        wide = simulate(folder, "wide", 20e6, 5, [3e6])
-        many = simulate(folder, "many", 2.4e6, 5, [140e3 * n - 1050e3 for n in range(16)])
+        pico = simulate(folder, "pico", 2.4e6, 60, [300e3], "pico-rtlsdr")
 
         print("60 s at 2.4 MS/s, one channel")
         rates = {}
@@ -127,14 +129,23 @@ def main():
                 f"  GNU Radio, {style:6} {rates[style]:4.0f} MS per CPU second (spread {spread_s / cost_s:.0%}), "
                 + checked(map(float, lines))
             )
-        for method in METHODS:
-            cost_s, spread_s, memory_mb, found = log_cost(one, method, runs)
+        for array, path, method in (
+            ("earp-vhf", one, "ml"),
+            ("pico-rtlsdr", pico, "ml"),
+            ("earp-vhf", one, METHODS[1]),
+        ):
+            cost_s, spread_s, memory_mb, found = log_cost(path, method, runs)
             rate = 2.4 * 59.9 / cost_s
             print(
-                f"  cdf, {method:12} {rate:4.0f} MS per CPU second (spread {spread_s / cost_s:.0%}), {checked(found)}: "
+                f"  cdf, {method} on {array}: {rate:.0f} MS per CPU second (spread {spread_s / cost_s:.0%}), "
+                f"{checked(found)}: "
                 f"{rate / rates['plain']:.1f} × plain, {rate / rates['lean']:.1f} × lean; "
                 f"{memory_mb:.0f} MB, and {run([*CDF, 'log', tenth, '--method', method])[1]:.0f} MB on a tenth as much"
             )
+        if options.brief:
+            return
+        wide = simulate(folder, "wide", 20e6, 5, [3e6])
+        many = simulate(folder, "many", 2.4e6, 5, [140e3 * n - 1050e3 for n in range(16)])
         for title, path in (("20 MS/s, one channel", wide), ("2.4 MS/s, 16 channels", many)):
             print(title)
             for method in METHODS:

@@ -18,7 +18,7 @@ from .window import Console
 
 _SCREENSHOT_AFTER_BEARING_S = 5.0  # of signal
 _SCREENSHOT_LATEST_S = 10.0
-_SCREENSHOT_FIRST_REPORT_S = 30.0  # a first run has loops to compile
+_SCREENSHOT_FIRST_REPORT_S = 120.0  # a first run has loops to compile
 _SCREENSHOT_SETTLE_MS = 150  # for every panel to have had its turn
 
 

@@ -1,5 +1,6 @@
 """The build guides' own commands, through the radios' real programs and stand-in radios."""
 
+import csv
 import os
 import re
 
@@ -36,8 +37,8 @@ def follow(tmp_path, monkeypatch, capsys):
 
 def assert_calibrated_bearings(run):
     run("calibrate", "--duration", "0.5")
-    _, *rows = (line.split(",") for line in run("gui", "--duration", "0.5", "--format", "csv").splitlines())
-    trusted_deg = [float(row[4]) for row in rows if not row[-1]]
+    rows = csv.DictReader(run("gui", "--duration", "0.5", "--format", "csv").splitlines())
+    trusted_deg = [float(row["bearing_deg"]) for row in rows if not row["flags"]]
     assert trusted_deg and trusted_deg == pytest.approx([TRUE_DEG] * len(trusted_deg), abs=1)
 
 

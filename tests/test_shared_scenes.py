@@ -1,5 +1,7 @@
 """Captures made apart from the project's simulator, and a real recording."""
 
+import json
+
 import numpy as np
 import pytest
 import soundfile
@@ -66,6 +68,40 @@ def test_hard_scenes_give_no_confident_wrong_bearing(method, name):
         if abs(error) > max(3, 4 * bearing.sigma_deg)
     ]
     assert wrong == []
+
+
+def on_pico(name):
+    stem = shared(f"scenes/{name}")
+    return list(cdf.find_bearings(stem, array="pico-rtlsdr", frequencies_hz=145.5e6))
+
+
+def test_neighbours_are_nulled_and_give_no_bearing_alone():
+    found = on_pico("pico-neighbours")
+    pairs = judged("pico-neighbours", trusted(found))
+    assert len(judged("pico-neighbours", found)) == len(found)
+    assert len(pairs) >= 0.9 * 24
+    scatter_deg = rms([error for _, error in pairs])
+    assert scatter_deg <= 0.8
+    assert 1 / 1.5 < rms([bearing.sigma_deg for bearing, _ in pairs]) / scatter_deg < 1.5
+
+
+def test_a_faint_carrier_on_a_free_running_switch():
+    pairs = judged("pico-faint", trusted(on_pico("pico-faint")))
+    assert len(pairs) >= 0.8 * 40
+    assert rms([error for _, error in pairs]) <= 1.3 * bound_deg("pico-faint")
+
+
+def test_a_tags_pulses_each_give_a_bearing_and_add_up_to_a_better_one():
+    pairs = judged("pico-tags", trusted(on_pico("pico-tags")))
+    assert len(pairs) >= 8
+    assert rms([error for _, error in pairs]) <= 3
+    words = ["--array", "pico-rtlsdr", "--frequency", "145.5M", "--per-transmission", "--format", "jsonl"]
+    (train,) = map(json.loads, run_cdf("log", shared("scenes/pico-tags"), *words).stdout.splitlines())
+    assert abs(train["bearing_deg"] - truth("pico-tags")[0]["bearing_deg"]) < 2 * train["sigma_deg"] < 3
+
+
+def test_lone_blips_need_no_earlier_lock():
+    assert sum(abs(error) <= 2 for _, error in judged("pico-blips", trusted(on_pico("pico-blips")))) >= 9
 
 
 def test_real_recording_is_steady_and_silent_on_hiss():

@@ -84,6 +84,11 @@ class Channel:
         matrix = np.pad(matrix, [(0, 0), (0, -phases % 4)])
         self._matrix = np.ascontiguousarray(matrix, np.complex64).view(np.float32)
         self._oscillator = np.empty(0, np.complex64)
+        # For bytes, the same in whole numbers: as large as neither a tap nor a sum of them times 255 overflows.
+        parts = np.stack([taps.conj(), 1j * taps.conj()]).view(np.float64)
+        self._unit = max(np.abs(parts).max() / 32767, np.abs(parts).sum(axis=1).max() * 260 / 2**31)
+        self._whole_taps = np.rint(parts / self._unit).astype(np.int16)
+        self._whole_bias = np.complex64(info.format.zero * self._unit * complex(*self._whole_taps.sum(axis=1)))
 
     @property
     def oversampling(self) -> float:
@@ -128,6 +133,11 @@ class Channel:
         rows = len(window.data) // width
         stored = window.data[: rows * width, self._port].reshape(rows, 2 * width)
         output = np.empty(rows - phases + 1, np.complex64)
+        if stored.itemsize == 1:
+            _filter_bytes(
+                np.ascontiguousarray(stored).ravel(), self._whole_taps, 2 * width, self._unit, self._whole_bias, output
+            )
+            return output
         step = max(_CHUNK_SAMPLES // max(width, phases), 4 * phases)
         for first in range(0, len(output), step):
             floats = stored[first : first + step + phases - 1].astype(np.float32)
@@ -155,6 +165,29 @@ def per_channel(make: Callable[[Channel], T]) -> Callable[[Channel], T]:
     """A cache that lets go with the channel, since every restart of a source brings new ones."""
     made: WeakKeyDictionary[Channel, T] = WeakKeyDictionary()
     return lambda channel: made[channel] if channel in made else made.setdefault(channel, make(channel))
+
+
+@compiled
+def _filter_bytes(
+    stored: NDArray[np.uint8],
+    taps: NDArray[np.int16],
+    step: int,
+    unit: float,
+    bias: np.complex64,
+    out: NDArray[np.complex64],
+) -> None:
+    """Every cast matters: with them the processor multiplies sixteen pairs at once."""
+    real, imaginary = taps[0], taps[1]
+    for m in range(len(out)):
+        near = stored[m * step : m * step + len(real)]
+        x = y = np.int32(0)
+        for n in range(len(real)):
+            value = np.int32(near[n])
+            x, y = (
+                np.int32(x + np.int32(value * np.int32(real[n]))),
+                np.int32(y + np.int32(value * np.int32(imaginary[n]))),
+            )
+        out[m] = np.complex64(complex(np.float32(x), np.float32(y))) * np.float32(unit) - bias
 
 
 @compiled

@@ -38,14 +38,13 @@ class Strength:
         return replace(self, snr_db=self.snr_db + gain_db, level_dbfs=level_dbfs)
 
 
-def occupied_hz(
-    frequency_hz: NDArray[np.floating], power: NDArray[np.floating], bin_hz: float
-) -> tuple[float, tuple[float, float]]:
+def occupied_hz(power: NDArray[np.floating], lowest_hz: float, bin_hz: float) -> tuple[float, tuple[float, float]]:
     """The centre and the band, from the signal's power in bins of rising frequency."""
-    total = np.cumsum(power, dtype=np.float64)
-    low, high = np.minimum(np.searchsorted(total, [0.005 * total[-1], 0.995 * total[-1]]), len(total) - 1).tolist()
-    centre_hz = float(frequency_hz @ power) / (float(total[-1]) + 1e-300)
-    return centre_hz, (float(frequency_hz[low]) - bin_hz / 2, float(frequency_hz[high]) + bin_hz / 2)
+    total = power.cumsum(dtype=np.float64)
+    whole = float(total[-1]) + 1e-300
+    low, high = (min(int(total.searchsorted(share * whole)), len(total) - 1) for share in (0.005, 0.995))
+    centre_hz = lowest_hz + (len(total) - float(total.sum()) / whole) * bin_hz
+    return centre_hz, (lowest_hz + (low - 0.5) * bin_hz, lowest_hz + (high + 0.5) * bin_hz)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
+from scipy.linalg import blas, lapack
 
 from cdf.dsp.channel import TUNING_ROOM, Baseband, Channel, per_channel
 from cdf.dsp.compiled import compiled
@@ -118,15 +119,15 @@ class Snapshots:
         """
         self.spectrum = spectrum
         wide = spectrum.astype(np.complex128)  # a strong signal would bury the noise in single precision
-        self.covariance: NDArray[np.complex128] = wide @ wide.conj().T
+        self.covariance: NDArray[np.complex128] = blas.zherk(1.0, wide.T, trans=2)  # the upper half of its conjugate
         if earlier:
             share = cycles / (cycles := cycles + _MEMORY * earlier.cycles)
             self.covariance = share * self.covariance + (1 - share) * earlier.covariance
         self.cycles: float = cycles
-        powers, modes = np.linalg.eigh(self.covariance)
+        powers, conjugates, _ = lapack.zheevd(self.covariance)
         self.noise = noise or _noise(powers, cycles)
         self.powers = np.where(powers > self.noise * _spread(len(powers), cycles)[1], powers, self.noise)  # else chance
-        self.to_modes = modes.conj().T
+        self.to_modes: NDArray[np.complex128] = conjugates.T
 
 
 def _spread(rows: int, cycles: float) -> tuple[float, float]:

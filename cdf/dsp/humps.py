@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
 import scipy.ndimage
+from numpy.typing import NDArray
 
 from cdf.dsp.channel import FLAT_CAPTURE
 from cdf.dsp.windows import Window
@@ -26,6 +28,11 @@ class Hump:
     high_hz: float
 
 
+@lru_cache(maxsize=4)
+def _taper(size: int) -> NDArray[np.complex64]:
+    return np.hanning(size).astype(np.complex64)
+
+
 def find_humps(window: Window, smoothing_hz: float) -> list[Hump]:
     """The strongest first. Smoothing over the rotation rate joins a signal to its own sidebands."""
     rate_hz = window.info.sample_rate_hz
@@ -36,7 +43,7 @@ def find_humps(window: Window, smoothing_hz: float) -> list[Hump]:
     stored = window.data[: count * size, 0].reshape(count, size, 2)[:: math.ceil(count / _MOST_SEGMENTS)]
     samples = window.info.format.to_float(stored).view(np.complex64)[:, :, 0]
     samples -= samples.mean()  # the receiver's own line
-    samples *= (np.hanning(size) / (np.abs(samples.view(np.float32)).max() + 1e-30)).astype(np.float32)
+    samples *= _taper(size) * np.float32(10 ** min(30, -window.power_dbfs() / 20))
     parts = scipy.fft.fft(samples, overwrite_x=True).view(np.float32)
     squares = np.einsum("sf,sf->f", parts, parts)
     edge = round((0.5 - FLAT_CAPTURE) * size)
@@ -45,7 +52,7 @@ def find_humps(window: Window, smoothing_hz: float) -> list[Hump]:
     width = round(smoothing_hz * size / rate_hz) | 1
     smooth = scipy.ndimage.uniform_filter1d(power, width)
     scatter = 1 / math.sqrt(len(samples) * max(1, width / 2))
-    floor = float(np.quantile(smooth, 0.2)) / max(0.3, 1 - 0.84 * scatter)
+    floor = float(np.partition(smooth, len(smooth) // 5)[len(smooth) // 5]) / max(0.3, 1 - 0.84 * scatter)
     excess, humps = smooth - floor, []
     for _ in range(_MOST_HUMPS):
         top = int(excess.argmax())

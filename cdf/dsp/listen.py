@@ -13,7 +13,7 @@ from cdf.dsp.dwells import Timing
 from cdf.dsp.folding import RAMP_CYCLES, Snapshots, fold, rows_of
 from cdf.dsp.ml.compact.gates import bridge_gaps
 from cdf.dsp.ml.compact.slicer import Slicer
-from cdf.dsp.ml.folded.fit import beam, loading
+from cdf.dsp.ml.folded.beams import beam, survey_rows
 from cdf.dsp.windows import Window
 
 AUDIO_RATE_HZ = 16_000
@@ -100,10 +100,12 @@ class _Voice:
         folded = fold(baseband, timing)
         spectrum, cycles = folded.spectrum_of([(0, len(folded.cycles))])
         snapshots = self._snapshots = Snapshots(spectrum * np.float32(baseband.scale), cycles, earlier=self._snapshots)
-        steering = snapshots.to_modes @ (folded.rows.weights(folded.rows.own) @ slot_phasors)
-        shares = np.abs(steering) ** 2
-        load = loading(snapshots, shares[:, ((1 / snapshots.powers) @ shares).argmin()])[0]
-        own = (beam(steering, 1 / (snapshots.powers + load)) @ snapshots.to_modes @ spectrum).ravel()
+        rows = np.arange(folded.rows.own[0] - 1, folded.rows.own[-1] + 2)
+        steering = snapshots.to_modes @ (folded.rows.weights(rows) @ slot_phasors)
+        load, _ = survey_rows(
+            steering, snapshots.powers, snapshots.noise, snapshots.cycles, np.empty(len(rows), np.bool_)
+        )
+        own = (beam(steering[:, 1:-1].copy(), snapshots.powers, load) @ snapshots.to_modes @ spectrum).ravel()
         columns, per_cycle = spectrum.shape[1], 2 * len(folded.rows.own)
         padded = np.roll(np.append(own, np.zeros(len(own))), int(folded.rows.own[0]) * columns - columns // 2)
         stream = scipy.fft.ifft(padded)[RAMP_CYCLES * per_cycle : (len(folded.cycles) - RAMP_CYCLES) * per_cycle]

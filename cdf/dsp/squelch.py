@@ -109,7 +109,7 @@ class Squelch:
         return Strength(
             10 * math.log10(own / (floor * _OWN_BANDS / TUNING_ROOM)),
             10 * math.log10(level * baseband.scale**2),
-            *occupied_hz((np.arange(_OWN_BANDS) - (_OWN_BANDS - 1) / 2) * band_hz, inside, band_hz),
+            *occupied_hz(inside, -(_OWN_BANDS - 1) / 2 * band_hz, band_hz),
             spills=beside > own / 4,
         )
 

@@ -8,6 +8,7 @@ from typing import Self
 
 from msgspec.structs import replace
 
+from cdf.array.geometry import load_array
 from cdf.base.errors import InputError
 from cdf.dsp.analysis import Analysis
 from cdf.engine.pipeline import Pipeline
@@ -117,7 +118,12 @@ class Engine:
         """A live source will not wait while the chain's loops are loaded, so run a scrap of the demo through first."""
         if self._cold:
             self._cold = False
-            scrap = SceneSource(replace(load_scene(DEMO), duration_s=0.02))
-            # The paper's other systems share the loops of double delay.
+            demo = replace(load_scene(DEMO), array=load_array("pico-rtlsdr"))
+            # The paper's other systems share the loops of double delay. A short window takes ml's other way.
             like = "ml" if self.pipeline.settings.method in (None, "ml") else "double-delay"
-            list(Pipeline(Settings(window_s=0.02, method=like)).run(scrap.events()))
+            for window_s in (0.1, 0.02):
+                list(
+                    Pipeline(Settings(window_s=window_s, method=like)).run(
+                        SceneSource(replace(demo, duration_s=window_s)).events()
+                    )
+                )

@@ -45,7 +45,10 @@ class SampleFormat:
     full_scale: float
 
     def to_float(self, stored: NDArray[Any]) -> NDArray[np.float32]:
-        return (stored.astype(np.float32) - np.float32(self.zero)) / np.float32(self.full_scale)
+        values = stored.astype(np.float32)
+        values -= np.float32(self.zero)
+        values *= np.float32(1 / self.full_scale)
+        return values
 
 
 @cache

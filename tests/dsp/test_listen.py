@@ -6,7 +6,7 @@ from cdf.engine.pipeline import Pipeline
 from cdf.model.settings import Settings
 from cdf.outputs.sound import SoundFile
 from cdf.sim.source import SceneSource
-from support import BLANK, CHANNEL_HZ, emitter, run_cdf, scene
+from support import BLANK, CHANNEL_HZ, PICO_HZ, emitter, pico, run_cdf, scene
 
 SLOW = {"aerials": {"count": 4, "diameter_m": 0.8}, "plan": {"dwell_s": 250e-6}}
 
@@ -37,6 +37,16 @@ def test_a_tone_comes_through_clean_and_unbroken(tmp_path, modulation, amplitude
     tone, rest = tone_and_rest(audio, 730)
     assert tone == pytest.approx(amplitude, rel=0.05)
     assert rest < 0.03 * tone
+
+
+@pytest.mark.parametrize("apart_hz", [25e3, -50e3])
+def test_a_neighbours_sidebands_are_taken_out_of_the_audio(tmp_path, apart_hz):
+    wanted = {"bearing_deg": 73, "modulation": "fm", "tone_hz": 730, "cn0_dbhz": 75}
+    neighbour = {"bearing_deg": 200, "modulation": "fm", "cn0_dbhz": 95, "frequency_hz": PICO_HZ + apart_hz}
+    made = pico(wanted, neighbour, duration_s=1)
+    tone, rest = tone_and_rest(listened(tmp_path / "a.wav", made, "fm", frequencies_hz=(PICO_HZ,))[8000:], 730)
+    assert tone == pytest.approx(0.7 * 3000 / 5000, rel=0.05)
+    assert rest < 0.05 * tone
 
 
 def test_each_frequency_has_its_own_track_and_silence_keeps_time(tmp_path, method):

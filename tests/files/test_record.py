@@ -112,7 +112,9 @@ def test_replay_keeps_the_bandwidth_and_the_window_unless_flags_say_otherwise(re
     assert record(bad_day(), *SET_UP_WORDS, "--bandwidth", "6k", "--window", "0.2") == 0
     source = opened(tmp_path / "out")
     assert reports(source.events()) == reports(bad_day(), **set_up, bandwidth_hz=6e3, window_s=0.2)
-    assert reports(source.events(), bandwidth_hz=12.5e3, window_s=0.1) == reports(bad_day(), **set_up)
+    assert reports(source.events(), bandwidth_hz=12.5e3, window_s=0.1) == reports(
+        bad_day(), **set_up, bandwidth_hz=12.5e3
+    )
 
 
 _CHANGES = [

@@ -26,6 +26,7 @@ ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
 CDF = [sys.executable, "-m", "cdf"]
 CHANNEL_HZ = 121.5e6
+PICO_HZ = 145.5e6
 MAIN_METHODS = ("ml", "double-delay")  # the ones that serve every array with one switched receiver
 BLANK = {"sequence": [1, 2, 3, 4, 5, 6, 7, 8, 0], "sync": "blank"}
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals, terminals and limits")
@@ -66,6 +67,18 @@ def scene(*emitters, aerials=None, plan=None, faults=None, receiver=None, durati
         "duration_s": duration_s,
     }
     return convert(json.loads(json.dumps(document | more)), Scene, "test scene")
+
+
+def pico(*emitters, rate_hz=512e3, faults=None, **more):
+    """The recommended build on 2 m, with its switch running free. Emitters are on PICO_HZ unless they say."""
+    return scene(
+        *({"frequency_hz": PICO_HZ, "carrier_offset_hz": 170.0} | each for each in emitters),
+        aerials={"diameter_m": 0.8},
+        plan=BLANK,
+        faults={"clock_error_ppm": 60.0, "start_slot": 2.4} | (faults or {}),
+        receiver={"sample_rate_hz": rate_hz, "centre_hz": PICO_HZ - rate_hz / 8} | more.pop("receiver", {}),
+        **more,
+    )
 
 
 def reports(events, **settings):

@@ -83,3 +83,22 @@ def test_emitters_and_channels_are_kept_apart_in_whatever_order_they_come():
 
 def test_a_stream_that_starts_again_is_another_transmission():
     assert len(grouped([report(10.0, 0.0), report(10.0, 0.1), report(10.0, 0.0)])) == 2
+
+
+def pulses(*bearings_deg, every=8):
+    stream = [{} for _ in range(every * len(bearings_deg))]
+    stream[::every] = [{"deg": deg, "duration_s": 0.02, "sigma_deg": 2.0} for deg in bearings_deg]
+    return stream
+
+
+def test_a_train_of_pulses_is_one_transmission_whose_bearing_improves():
+    noise_deg = 2 * np.random.default_rng(0).standard_normal(12)
+    (few,), (many,) = (grouped(pulses(*50 + noise_deg[:count])) for count in (3, 12))
+    assert many.duration_s == pytest.approx(8.82)
+    assert many.sigma_deg < few.sigma_deg <= 2
+    assert many.bearing_deg == pytest.approx(50 + noise_deg.mean(), abs=0.01)
+
+
+def test_two_tags_a_long_pause_and_a_voice_each_start_another():
+    assert [round(b.bearing_deg) for b in grouped(pulses(50, 75, 50, 75, every=4))] == [50, 75]
+    assert len(grouped(pulses(50, 50, every=60))) == len(grouped([*pulses(50), {"deg": 50}, {"deg": 50}])) == 2

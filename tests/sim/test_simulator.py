@@ -9,6 +9,8 @@ import scipy.special
 import sigmf
 
 import cdf
+from cdf.sim.modulation import envelope
+from cdf.sim.scene import Emitter
 from cdf.sim.source import SceneSource
 from support import CHANNEL_HZ, ROOT, bearings, emitter, errors_deg, run_cdf, scene, trusted
 
@@ -151,3 +153,16 @@ def test_the_example_recordings_give_their_annotated_bearings(path):
 
 def test_the_same_seed_gives_the_same_bearings():
     assert bearings(scene(emitter(), seed=4)) == bearings(scene(emitter(), seed=4)) != bearings(scene(emitter()))
+
+
+def test_chirps_and_keyed_signals_have_their_stated_frequencies_and_no_jumps():
+    time_s, made = np.arange(400_000) / 1e6, {"frequency_hz": 1e8, "bearing_deg": 0, "symbol_hz": 2000}
+    chirp, fsk, ook = (
+        envelope(Emitter(modulation=kind, width_hz=100e3, deviation_hz=20e3, **made), 1, time_s)
+        for kind in ("chirp", "fsk", "ook")
+    )
+    swept_hz, keyed_hz = (np.angle(each[1:] * each[:-1].conj()) * 1e6 / (2 * np.pi) for each in (chirp, fsk))
+    assert np.quantile(swept_hz, [0, 0.25, 0.5, 1]) == pytest.approx([-50e3, -25e3, 0, 50e3], abs=300)
+    assert np.abs(keyed_hz) == pytest.approx(20e3, abs=5)
+    assert set(ook) == {0, 1} and ook.real.mean() == pytest.approx(0.5, abs=0.05)
+    assert np.diff(np.flatnonzero(np.diff(ook))).min() == pytest.approx(500, abs=1)

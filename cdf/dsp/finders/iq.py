@@ -12,6 +12,7 @@ from cdf.dsp.finders.methods import choose
 from cdf.dsp.ml.estimator import MaximumLikelihood
 from cdf.dsp.systems.pairs import second_channel
 from cdf.dsp.windows import Window
+from cdf.model.records import RESYNC
 from cdf.model.settings import Settings
 from cdf.model.stream import StreamInfo, bandwidth_in_use_hz, channels_in_use_hz
 
@@ -70,7 +71,8 @@ class IqFinder(Finder):
             wanting = not found or any(each.strength.spills for each in found)
             if wanting and self._lookout and (wide := self._lookout.wider(window, basebands[number], timing)):
                 basebands[number], estimates[number] = wide
-        if self._lookout and not any(estimates) and (note := self._lookout.beside(window, timing)):
+        empty = not any(estimates) and RESYNC not in timing.flags  # a wrong timing moves signals
+        if self._lookout and empty and (note := self._lookout.beside(window, timing)):
             self._notes.append(note)
         return estimates
 

@@ -85,24 +85,17 @@ class Lookout:
         """A note on the strongest signal that no channel has, once."""
         for hump in self._humps_in(window)[:2] if self._tries < _MOST_TRIES else ():
             self._tries += 1
-            probe = self._on(hump)
-            for found in probe.estimate(window, timing) if probe else ():
-                assert probe
-                offset_hz, band_hz = (
-                    probe.channel.offset_hz + found.strength.centre_hz,
-                    found.strength.band_hz or (0, 0),
-                )
-                if all(
-                    abs(offset_hz - each.offset_hz) > TUNING_ROOM / 2 * each.bandwidth_hz for each in self._channels
+            # One hump may be two signals, with nothing at its centre.
+            flanks = (self._near(hump.centre_hz + side * self._bandwidth_hz) for side in (-1, 1))
+            for probe in (self._on(hump), *flanks):
+                heard = _heard(probe, window, timing)
+                if heard and probe and probe.channel.bandwidth_hz == self._bandwidth_hz:
+                    heard = _heard(self._near(heard[0]), window, timing)  # the first may have caught only an edge
+                if heard and all(
+                    abs(heard[0] - each.offset_hz) > TUNING_ROOM / 2 * each.bandwidth_hz for each in self._channels
                 ):
                     self._tries = _MOST_TRIES
-                    width_hz = band_hz[1] - band_hz[0]
-                    wide = f"about {rough_frequency(float(f'{width_hz:.2g}'))}" if width_hz > 1e3 else "under 1 kHz"
-                    return (
-                        f"nothing is heard on the channel, but there is a signal at "
-                        f"{format_frequency(round(self._centre_hz + offset_hz, -2))}, {wide} wide; "
-                        "for its bearing, give that to --frequency"
-                    )
+                    return _naming(self._centre_hz + heard[0], heard[1])
         return None
 
     def _humps_in(self, window: Window) -> list[Hump]:
@@ -116,10 +109,13 @@ class Lookout:
 
     def _on(self, hump: Hump) -> _Probe | None:
         """The switch's own sidebands widen a narrow signal's hump by up to a slot rate."""
-        step_hz = self._bandwidth_hz / 4
         width_hz = hump.high_hz - hump.low_hz
         is_narrow = width_hz < self._bandwidth_hz + 1 / self._channels[0].dwell_s
-        return self._probe(round(hump.centre_hz / step_hz) * step_hz, 0 if is_narrow else width_hz)
+        return self._near(hump.centre_hz, 0 if is_narrow else width_hz)
+
+    def _near(self, offset_hz: float, width_hz: float = 0) -> _Probe | None:
+        step_hz = self._bandwidth_hz / 4
+        return self._probe(round(offset_hz / step_hz) * step_hz, width_hz)
 
     def _probe(self, offset_hz: float, width_hz: float) -> _Probe | None:
         """Widths go up in half octaves from the channels' own, as far as the capture has room."""
@@ -134,6 +130,23 @@ class Lookout:
                 Channel(self._info, self._array, self._centre_hz + offset_hz, key[1]), self._make
             )
         return self._probes[key]
+
+
+def _heard(probe: _Probe | None, window: Window, timing: Timing) -> tuple[float, float] | None:
+    """The offset and width of a probe's signal."""
+    for found in probe.estimate(window, timing) if probe else ():
+        assert probe
+        low_hz, high_hz = found.strength.band_hz or (0, 0)
+        return probe.channel.offset_hz + found.strength.centre_hz, high_hz - low_hz
+    return None
+
+
+def _naming(frequency_hz: float, width_hz: float) -> str:
+    wide = f"about {rough_frequency(float(f'{width_hz:.2g}'))}" if width_hz > 1e3 else "under 1 kHz"
+    return (
+        f"nothing is heard on the channel, but there is a signal at {format_frequency(round(frequency_hz, -2))}, "
+        f"{wide} wide; for its bearing, give that to --frequency"
+    )
 
 
 def _covers(found: Estimate, probe_hz: float, narrow: Baseband, timing: Timing) -> bool:

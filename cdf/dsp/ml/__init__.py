@@ -1,6 +1,5 @@
 """The maximum-likelihood method: every sideband, properly weighted (§4.2).
 
-It works in two stages. The first measures what each slot hears, h, assuming nothing of the array, by finding
-the phases that leave the signal's spectrum most compact once they are taken out. The second fits a plane wave
-to h as a beamformer would. So a site or a cable that spoils the plane wave cannot mislead the first stage.
+It works in two stages. The first (`meter.py`) measures what each slot hears, h, and assumes nothing of the array.
+The second finds the wave that gives h. So a site or a cable that spoils the plane wave cannot mislead the first stage.
 """

@@ -64,6 +64,8 @@ class MaximumLikelihood:
             dissent_deg = abs(wrap(bearing_deg - reading.bearing_deg, 360))
             if reading.is_contradicted_by(bearing_deg):
                 flags |= {AMBIGUOUS}
+        if AMBIGUOUS in flags and measured.strength.spills:  # neither a wave nor in the channel: a switch's clicks
+            return []
         return [
             Estimate(
                 bearing_deg=bearing_deg,

@@ -42,7 +42,8 @@ def closely(
         return max([*found, *filter(None, [best])], key=lambda look: look[0].strength, default=None)
 
     pattern = by_pattern(basebands)
-    if (pattern is None or pattern[0].lag_sigma > _FINE_SLOTS) and (others := elsewhere()):
+    uncounted = pattern and pattern[0].counts is not None and pattern[0].period == 1  # it may be a far sideband
+    if (pattern is None or uncounted or pattern[0].lag_sigma > _FINE_SLOTS) and (others := elsewhere()):
         pattern = by_pattern(others, pattern)
         edges = max(filter(None, [edges, by_edges(others, drifts[0])]), key=lambda look: look[0].strength, default=None)
     if edges is None or pattern is None:

@@ -115,7 +115,7 @@ class SignalClock(Clock):
         starting = bool(self._start and self._start.pending)
         if seen.broken or (starting and not self._take_start(window, seen)):
             self._in_doubt = True
-            return self._flagged(self._timing(self._filter, window), RESYNC)
+            return self._flagged(self._timing(self._restarted(seen), window), RESYNC)
         slipped = not adrift and not starting and not self._filter.expects(seen, tolerance)
         if slipped and not self._follow_slip(window, baseband, seen):
             return self._flagged(self._timing(self._restarted(seen), window), RESYNC)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.compiled import compiled
+from cdf.dsp.compiled import compiled, invert
 
 _MOST_STEPS = 4
 _SETTLED_RAD = 0.03
@@ -20,7 +20,8 @@ def descend(
     slope, curvature, covariance = np.empty(count), np.empty((count, count)), np.empty((count, count))
     for _ in range(_MOST_STEPS):
         _derivatives(form, phases_rad, levels, slope, curvature)
-        if not _invert_if_positive(curvature, covariance):  # far from the minimum: go downhill all the same
+        covariance = curvature.copy()
+        if not invert(covariance, 1e-7):  # far from the minimum: go downhill all the same
             stiffness, modes = np.linalg.eigh(curvature)
             if not stiffness[-1] > 0:
                 return None
@@ -60,28 +61,3 @@ def _derivatives(
     for k in range(count):
         for n in range(count):
             curvature[k, n] += trace / count**2
-
-
-@compiled
-def _invert_if_positive(matrix: NDArray[np.float64], out: NDArray[np.float64]) -> bool:
-    """Gauss–Jordan in place: the pivots are all positive just when a symmetric matrix is positive definite.
-
-    numpy's own routines spend ten times as long getting ready as these small matrices take.
-    """
-    count = len(matrix)
-    for k in range(count):
-        for n in range(count):
-            out[k, n] = matrix[k, n]
-    for p in range(count):
-        pivot = out[p, p]
-        if not pivot > 1e-7 * abs(matrix[p, p]):
-            return False
-        out[p, p] = 1.0
-        for n in range(count):
-            out[p, n] /= pivot
-        for k in range(count):
-            if k != p:
-                factor, out[k, p] = out[k, p], 0.0
-                for n in range(count):
-                    out[k, n] -= factor * out[p, n]
-    return True

@@ -93,7 +93,7 @@ class Trial:
         inverse, noise = self._spectrum(self._steady)
         clear = np.maximum(np.abs(self._steady) ** 2 - noise, 0) * (inverse <= max(0.5 / noise, inverse.min()))
         bin_hz = 1 / (self._padded * cycle_s)
-        return occupied_hz((np.arange(self._size) - self._size // 2) * bin_hz, np.fft.fftshift(clear), bin_hz)
+        return occupied_hz(np.fft.fftshift(clear), -(self._size // 2) * bin_hz, bin_hz)
 
     def _slope_jitter(self, weighted: NDArray[np.complex64], undo: NDArray[np.complex64]) -> NDArray[np.float32]:
         """[segment, slot]: the noise in the log-likelihood's slope, −2·Im(z·conj(v ∗ z)), where v transforms to 1/S.

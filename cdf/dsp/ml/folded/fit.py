@@ -1,188 +1,138 @@
-"""From a rough h to the likeliest, by Fisher scoring.
+"""From a rough h to the likeliest.
 
-With A = [B_l·h] for the signal's rows, a beam W (W·A = 1, all else nulled) gives its own spectrum z = W·Y with the
-switching undone. An error δ in h does two things, and each is evidence of it:
-
-- It leaves δA·z outside the span of A. That is weighted by the inverse of whatever else is there.
-- It copies each row of z into the others, by D = W·δA. True rows are uncorrelated, so a row l' that has some of row l
-  in it shows D[l', l], and shows it best in the columns where l is strong and l' is empty.
-
-Three flaws are fitted with h, so that they do not pass for it: a late start to every slot, a dead time at the
-edges, and leakage into an all-off slot.
+Three flaws are fitted with it, so that they do not pass for it: a late start to every slot, a dead time at the edges,
+and leakage into an all-off slot.
 """
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cdf.dsp.compiled import compiled
+from cdf.dsp.estimate import occupied_hz
 from cdf.dsp.folding import Rows, Snapshots
+from cdf.dsp.ml.folded import scoring
+from cdf.dsp.ml.folded.beams import Floats, Matrix, beam, survey_rows
 from cdf.dsp.ml.folded.spectrum import weigh_columns
 
 _MOST_ROUNDS = 6
 _FLAW = 0.05  # the likely size of dead time in slots, and of leakage in amplitude: 1.5 µs in 30, and eight at −35 dB
-_LOADING = 4.0  # times the noise: the beam leaves weaker modes alone, since they may be chance
-_MISMATCH = 0.02  # of the signal's power: or they may be the signal itself, through a filter that is not in the model
-_UNKNOWN = 0.05  # of a steering vector, the share that may be wrong when the power is first measured
-_OWN_SHARE = 0.8  # of a row's power that must fit h; a row with less is partly a neighbour's, and is nulled
-_LONGEST_STEP = 0.4  # radians or nepers: beyond that the slopes mean little
-_TRIAL_LOADINGS = np.logspace(0, 10, 31)[:, None]
-
-Matrix = NDArray[np.complex128]
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     phasors: Matrix  # of the live slots, with a mean power of one
-    covariance: NDArray[np.float64]  # of their phases, then their levels
+    covariance: Floats  # of their phases, then their levels
     rows: NDArray[np.int64]  # that the signal was taken from
-    spectrum: NDArray[np.complex64]  # z
-    noise: NDArray[np.float64]  # its power in each of those rows
+    rotation_hz: float
+    spectrum: NDArray[np.complex64]  # z, the signal's own, as [row, column]
+    noise: float  # its power in all of that
     excess: NDArray[np.float32]  # the signal's power in each column, where that is clear of the noise
     spills: bool  # beyond the channel's own rows
 
     @cached_property
     def power(self) -> float:
         """Of the signal. A faint line is better measured in its own few columns, which hold less noise."""
-        whole, clear = float(np.vdot(self.spectrum, self.spectrum).real - self.noise.sum()), float(self.excess.sum())
-        return clear if 0 < clear < self.noise.mean() else max(whole, clear)
+        whole, clear = float(np.vdot(self.spectrum, self.spectrum).real) - self.noise, float(self.excess.sum())
+        return clear if 0 < clear < self.noise / len(self.rows) else max(whole, clear)
 
+    @cached_property
+    def occupied_hz(self) -> tuple[float, tuple[float, float]]:
+        columns = self.spectrum.shape[1]
+        power = self.excess if self.excess.any() else np.abs(self.spectrum) ** 4  # too faint to be clear anywhere
+        lowest = int(self.rows[0]) * columns - columns // 2
+        return occupied_hz(self.unbroken(power), lowest * self.rotation_hz / columns, self.rotation_hz / columns)
 
-def beam(steering: Matrix, inverse: NDArray[np.float64]) -> Matrix:
-    """W = (AᴴR⁻¹A)⁻¹·AᴴR⁻¹, for A in the modes of R."""
-    pulled = steering.conj().T * inverse
-    return np.asarray(np.linalg.solve(pulled @ steering, pulled))
-
-
-def loading(snapshots: Snapshots, shares: NDArray[np.float64]) -> tuple[float, float]:
-    """What to add to the modes' powers before nulling them, and the power of the signal that has these shares of them.
-
-    The power is robust Capon's: with a loading so heavy that a slightly wrong steering vector does not null it.
-    """
-    powers, trials = snapshots.powers, snapshots.noise * _TRIAL_LOADINGS
-    unreached = (trials / (trials + powers)) ** 2 @ shares
-    inverse = 1 / (powers + trials[np.searchsorted(unreached[:-1], _UNKNOWN * shares.sum()), 0])
-    power = float(shares @ (powers * inverse**2)) / float(shares @ inverse) ** 2
-    return _LOADING * snapshots.noise + _MISMATCH * power, power
+    def unbroken(self, by_row: NDArray[Any]) -> NDArray[Any]:
+        """From the lowest frequency to the highest, with zeros for any row between that was left out."""
+        span = int(self.rows[-1] - self.rows[0]) + 1
+        if span == len(self.rows):
+            return by_row.ravel()
+        spread = np.zeros((span, by_row.shape[1]), by_row.dtype)
+        spread[self.rows - self.rows[0]] = by_row
+        return spread.ravel()
 
 
 class Fitter:
     def __init__(self, rows: Rows, live: NDArray[np.bool_]) -> None:
         slots = len(live)
-        self._live, self._own = live, rows.own
-        self._wider = rows.weights(np.arange(rows.own[0] - 1, rows.own[-1] + 2))[:, :, live]
-        harmonic = (rows.numbers[:, None] - rows.own) / slots
-        self._late = -2j * np.pi * harmonic  # the slope of log B with a late start
-        self._weights = rows.weights(rows.own)
-        self._dead = -(np.cos(np.pi * harmonic) / slots)[:, :, None] * np.exp(
-            self._late[:, :, None] * (np.arange(slots) + 0.5)
+        self._live, self._rows = live, rows
+        self._wider = rows.weights(np.arange(rows.own[0] - 1, rows.own[-1] + 2))[:, :, live].reshape(
+            -1, np.count_nonzero(live)
         )
-        # The unknowns are each slot's phase, each slot's level, the dead time and the lateness.
-        self._wanted = np.flatnonzero(np.concatenate([live, live, [False, False]]))
+        harmonic = (rows.numbers[:, None] - rows.own) / slots
+        self._late = -2 * np.pi * harmonic  # the slope of the phase of B with a late start
+        self._weights = rows.weights(rows.own)
+        middles = np.exp(1j * self._late[:, :, None] * (np.arange(slots) + 0.5))
+        self._dead = np.asarray(
+            -np.cos(np.pi * harmonic)[:, :, None] / slots * middles, np.complex128
+        )  # the slope of B with dead time
+        wanted = np.flatnonzero(np.concatenate([live, live]))
+        self._wanted = wanted[:, None] * (2 * slots + 2) + wanted
         self._prior = np.concatenate([~live, ~live, [True, False]]) / _FLAW**2
-        self._common = np.zeros((2 * slots + 2,) * 2)  # a phase or a level common to all changes nothing
-        self._common[:slots, :slots] = self._common[slots:-2, slots:-2] = np.outer(live, live) / slots**2
-        self._columns = np.concatenate([np.arange(slots), np.arange(slots + 2)])
 
     def fit(self, snapshots: Snapshots, seed: Matrix, sigma_slots: float) -> Fit | None:
         """`sigma_slots` is the doubt in the timing."""
-        live, slots = self._live, len(self._live)
-        kept, load, spills = self._own_rows(snapshots, seed)
-        weights, dead_slope, late_slope = self._weights[:, kept], self._dead[:, kept], self._late[:, kept]
-        phasors, flaws = np.zeros(slots, np.complex128), np.zeros(2)
-        phasors[live] = seed
-        prior = self._prior.copy()
-        prior[-1] = max(sigma_slots, 1e-5) ** -2
+        to_modes, powers, floor, spectrum = snapshots.to_modes, snapshots.powers, snapshots.noise, snapshots.spectrum
+        fits, directions = np.empty(len(self._rows.own), np.bool_), len(self._live) + 2
+        wider = to_modes @ (self._wider @ seed).reshape(len(powers), -1)
+        load, spills = survey_rows(wider, powers, floor, snapshots.cycles, fits)
+        kept = fits.nonzero()[0]
+        values, prior = np.zeros(directions, np.complex128), self._prior.copy()
+        values[:-2][self._live], prior[-1] = seed, max(sigma_slots, 1e-5) ** -2
+        covariance = np.empty((len(prior), len(prior)))
         for number in range(_MOST_ROUNDS):
-            turn = np.exp(late_slope * flaws[1])
-            slopes = np.empty((*turn.shape, slots + 2), np.complex128)
-            np.multiply(weights + flaws[0] * dead_slope, turn[:, :, None], out=slopes[:, :, :slots])
-            steering = slopes[:, :, :slots] @ phasors
-            slopes[:, :, -2], slopes[:, :, -1] = (dead_slope @ phasors) * turn, steering * late_slope
-            unit = np.where(live, phasors, 1)
-            score, information, spectrum, noise, excess = _score(
-                snapshots, steering, slopes, load, np.concatenate([1j * unit, unit, [1, 1]]), self._columns, not number
-            )
-            size = float(information.trace())
-            if not size > 0:
+            steering, slopes = _steer(self._weights, self._dead, self._late, kept, values)
+            steering, slopes = to_modes @ steering, to_modes @ slopes
+            gentle, strict = beam(steering, powers, load), beam(steering, powers, 0.0)
+            signal = (gentle @ to_modes).astype(np.complex64) @ spectrum
+            noise = gentle @ gentle.conj().T * floor
+            weighed = weigh_columns(signal, noise, rough=not number)
+            copies, weights, left = scoring.outside_span(steering, slopes, gentle, strict, powers, floor, load)
+            residue = np.asarray(to_modes @ (spectrum @ weighed.conjugate.T), np.complex128)
+            residue *= snapshots.cycles * (floor + load) / load
+            score, (information, mirrored) = np.zeros_like(values), np.zeros((2, directions, directions), np.complex128)
+            scoring.add_outside(weights, left, residue, weighed.energy * snapshots.cycles, score, information)
+            share = snapshots.cycles / spectrum.shape[1]
+            scoring.add_inside(copies, weighed.cross, weighed.sums, share, score, information, mirrored)
+            square = scoring.take_step(score, information, mirrored, self._live, prior, values, covariance)
+            if square < 0:
                 return None
-            score -= prior * np.concatenate([phasors.imag, phasors.real, flaws])
-            covariance = np.linalg.inv(information + size * self._common + np.diag(prior + 1e-9 * size))
-            step = covariance @ score
-            settled = step @ score < 3 * len(step)
-            step /= max(1.0, float(np.abs(step).max()) / _LONGEST_STEP)
-            phasors, flaws = phasors + unit * (1j * step[:slots] + step[slots:-2]), flaws + step[-2:]
-            phasors *= math.sqrt(len(seed)) / np.linalg.norm(phasors[live])
-            if settled:
+            if square < 3 * len(prior):  # no more than the noise would ask for
                 break
-        wanted = covariance[self._wanted][:, self._wanted]
-        return Fit(phasors[live], wanted, self._own[kept], spectrum, noise, excess, spills)
-
-    def _own_rows(self, snapshots: Snapshots, seed: Matrix) -> tuple[NDArray[np.intp], float, bool]:
-        """The rows that hold this signal or nothing; the beam's loading; and whether the signal goes on beyond them.
-
-        Nulling everything leaves 1/P = 1/(what a gentle beam passes) + (misfit of h)/noise. The strongest row gives
-        the misfit, and a row that loses more than that explains has someone else in it.
-        """
-        steering, powers = snapshots.to_modes @ (self._wider @ seed), snapshots.powers
-        shares = np.abs(steering) ** 2
-        strict = 1 / ((1 / powers) @ shares)
-        top = 1 + int(strict[1:-1].argmax())
-        load, power = loading(snapshots, shares[:, top])
-        gentle = (powers / (powers + load) ** 2) @ shares / ((1 / (powers + load)) @ shares) ** 2
-        left = 1 - np.count_nonzero(powers > snapshots.noise) / (snapshots.cycles + len(powers))  # by chance
-        fits = strict * (1 / gentle + max(0.0, 1 / strict[top] - 1 / power)) > _OWN_SHARE * left
-        if not fits[1:-1].all():  # no one else can be in a row if there is less outside all of them than in it
-            basis = np.linalg.qr(steering[:, 1:-1])[0]
-            fits |= gentle > float((powers - snapshots.noise) @ (1 - (np.abs(basis) ** 2).sum(axis=1)))
-        fits[top] = True
-        beyond = (gentle - snapshots.noise / shares.sum(axis=0))[[0, -1]] > (gentle[top] - snapshots.noise) / 4
-        return np.flatnonzero(fits[1:-1]), load, bool(beyond.any())
+        return Fit(
+            values[:-2][self._live],
+            covariance.take(self._wanted),
+            self._rows.own[kept],
+            self._rows.rotation_hz,
+            signal,
+            float(noise.trace().real),
+            weighed.excess,
+            spills,
+        )
 
 
-def _score(
-    snapshots: Snapshots,
-    steering: Matrix,
-    slopes: Matrix,
-    load: float,
-    units: Matrix,
-    columns: NDArray[np.intp],
-    rough: bool,
-) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.complex64], NDArray[np.float64], NDArray[np.float32]]:
-    """The slope and the curvature of the log-likelihood; then z, its noise and its clear excess.
-
-    `slopes` is ∂A as [row, signal's row, direction]. Real unknown n moves A along units[n]·slopes[:, :, columns[n]].
-    """
-    to_modes, floor, spectrum = snapshots.to_modes, snapshots.noise, snapshots.spectrum
-    count, own, directions = slopes.shape
-    steering, slopes = to_modes @ steering, to_modes @ slopes.reshape(count, -1)
-    gentle, strict = 1 / (snapshots.powers + load), 1 / snapshots.powers
-    passing, strict_beam = beam(steering, gentle), beam(steering, strict)
-    signal = (passing @ to_modes).astype(np.complex64) @ spectrum
-    noise = passing @ passing.conj().T * floor
-    weighed = weigh_columns(signal, noise.diagonal().real.copy(), rough)
-
-    # Outside the span of A. The beam takes back some of what lies in a strong mode, which flattens the slope there.
-    copies = passing @ slopes
-    outside = (slopes - steering @ strict_beam @ slopes) * strict[:, None]
-    taken_back = (slopes - steering @ copies) * (gentle * (floor + load))[:, None]
-    residue = to_modes @ (spectrum @ weighed.conjugate.T) * ((floor + load) / load)
-    outside = outside.reshape(count * own, directions).conj().T
-    score = outside @ residue.ravel()
-    information = outside @ (taken_back.reshape(count, own, directions) * weighed.energy[:, None]).reshape(
-        -1, directions
+@compiled
+def _steer(
+    weights: Matrix, dead: Matrix, late: Floats, kept: NDArray[np.intp], values: Matrix
+) -> tuple[Matrix, Matrix]:
+    """A, and its slopes as [row, signal's row and direction], for h, the dead time and the lateness in `values`."""
+    count, slots = len(weights), weights.shape[2]
+    steering, slopes = (
+        np.zeros((count, len(kept)), np.complex128),
+        np.zeros((count, len(kept) * (slots + 2)), np.complex128),
     )
-    score, information = score * snapshots.cycles, information * snapshots.cycles
-
-    # Inside it.
-    copies = copies.reshape(own, own, directions) * (1 - np.eye(own))[:, :, None]
-    flat, share = copies.reshape(own * own, directions), snapshots.cycles / spectrum.shape[1]
-    score += flat.conj().T @ (weighed.cross - noise / spectrum.shape[1] * weighed.chance).ravel() * share
-    information += (flat.conj().T * weighed.contrast.ravel()) @ flat * share
-    mirrored = (flat.T * weighed.overlap.ravel()) @ copies.transpose(1, 0, 2).reshape(own * own, directions) * share
-
-    pick = np.ix_(columns, columns)
-    real = (units.conj()[:, None] * information[pick] * units + units[:, None] * mirrored[pick] * units).real
-    return 2 * (units.conj() * score[columns]).real, real + real.T, signal, noise.diagonal().real, weighed.excess
+    for k in range(count):
+        for n, row in enumerate(kept):
+            angle, first = late[k, row] * values[-1].real, n * (slots + 2)
+            turn = complex(math.cos(angle), math.sin(angle))
+            for p in range(slots):
+                slopes[k, first + p] = (weights[k, row, p] + values[-2].real * dead[k, row, p]) * turn
+                steering[k, n] += slopes[k, first + p] * values[p]
+                slopes[k, first + slots] += dead[k, row, p] * turn * values[p]
+            slopes[k, first + slots + 1] = 1j * late[k, row] * steering[k, n]
+    return steering, slopes

@@ -12,7 +12,7 @@ from cdf.dsp.change import find_change
 from cdf.dsp.channel import TUNING_ROOM, Baseband
 from cdf.dsp.compiled import compiled
 from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Setup, Strength, occupied_hz
+from cdf.dsp.estimate import Setup, Strength
 from cdf.dsp.folding import Folded, Snapshots, fold, rows_of
 from cdf.dsp.ml.folded.fit import Fit, Fitter
 from cdf.dsp.ml.folded.keying import Run, keyed_runs
@@ -87,7 +87,7 @@ class FoldedMeter:
             if (found := self._find(snapshots, _doubt(timing.sigma_slots), untwist)) is None:
                 break
             fit = found[0]
-            noise, lead = float(fit.noise.sum()), int(unsearched.argmax())
+            noise, lead = fit.noise, int(unsearched.argmax())
             heard = _power_by_cycle(fit)[: count - lead] * np.float32(snapshots.cycles / fit.spectrum.shape[1])
             power = np.zeros(count, np.float32)
             power[lead : lead + len(heard)] = heard
@@ -130,27 +130,17 @@ class FoldedMeter:
         return None
 
     def _is_on_tune(self, fit: Fit) -> bool:
-        return fit.power > 0 and abs(self._occupied_hz(fit)[0]) < TUNING_ROOM / 2 * self._channel.bandwidth_hz
-
-    def _occupied_hz(self, fit: Fit) -> tuple[float, tuple[float, float]]:
-        columns = fit.spectrum.shape[1]
-        bin_hz = self._rows.rotation_hz / columns
-        frequency_hz = (fit.rows[:, None] * columns + np.arange(columns) - columns // 2) * bin_hz
-        power = fit.excess if fit.excess.any() else np.abs(fit.spectrum) ** 4  # too faint to be clear anywhere
-        return occupied_hz(frequency_hz.ravel(), power.ravel(), bin_hz)
+        return fit.power > 0 and abs(fit.occupied_hz[0]) < TUNING_ROOM / 2 * self._channel.bandwidth_hz
 
     def _strength(self, fit: Fit, noise: float, scale: float) -> Strength:
         power = fit.power
         snr_db = 10 * math.log10(power / (noise * self._channel.bandwidth_hz / self._rows.rotation_hz))
-        return Strength(snr_db, 10 * math.log10(power * scale**2), *self._occupied_hz(fit), fit.spills)
+        return Strength(snr_db, 10 * math.log10(power * scale**2), *fit.occupied_hz, fit.spills)
 
     def _until_change(self, folded: Folded, first: int, stop: int) -> int:
         sums = np.zeros((min(_SEGMENTS, max(1, (stop - first) // (2 * LEAST_CYCLES))), len(self._order)), np.complex128)
-        _sum_steps(folded.cycles[first:stop], self._order, sums)
-        sums = sums[:, self._even_steps]  # which a carrier that moves turns all alike, and that is no change
-        change = find_change(
-            np.ascontiguousarray(sums * np.exp(-1j * np.angle(sums @ sums.sum(axis=0).conj()))[:, None]), self._step_rad
-        )
+        _sum_steps(folded.cycles[first:stop], self._order, self._even_steps, sums)
+        change = find_change(sums, self._step_rad)
         return first + (change - 1) * (stop - first) // len(sums) if change else stop
 
 
@@ -160,16 +150,20 @@ def _doubt(sigma_slots: float) -> float:
 
 
 def _power_by_cycle(fit: Fit) -> NDArray[np.float32]:
-    span, columns = int(fit.rows[-1] - fit.rows[0]) + 1, fit.spectrum.shape[1]
-    spectrum = np.zeros((span, columns), np.complex64)
-    spectrum[fit.rows - fit.rows[0]] = fit.spectrum
-    parts = scipy.fft.ifft(spectrum.ravel(), norm="forward", overwrite_x=True).view(np.float32).reshape(columns, -1)
-    return np.asarray(np.einsum("cn,cn->c", parts, parts) / np.float32(span))
+    parts = (
+        scipy.fft.ifft(fit.unbroken(fit.spectrum), norm="forward").view(np.float32).reshape(fit.spectrum.shape[1], -1)
+    )
+    return np.asarray(np.einsum("cn,cn->c", parts, parts) * np.float32(2 / parts.shape[1]))
 
 
 @compiled
-def _sum_steps(cycles: NDArray[np.complex64], order: NDArray[np.intp], sums: NDArray[np.complex128]) -> None:
-    """x·conj(x before) from each live slot to the next, as [segment, live slot]. Sample 0 is on an edge."""
+def _sum_steps(
+    cycles: NDArray[np.complex64], order: NDArray[np.intp], even: NDArray[np.bool_], sums: NDArray[np.complex128]
+) -> None:
+    """x·conj(x before) from each live slot to the next, as [segment, live slot]. Sample 0 is on an edge.
+
+    A carrier that moves turns all the `even` steps alike, and that is no change of bearing, so it is taken out.
+    """
     before = 0j
     for cycle in range(len(cycles)):
         segment = (cycle - 1) * len(sums) // (len(cycles) - 1)
@@ -177,6 +171,14 @@ def _sum_steps(cycles: NDArray[np.complex64], order: NDArray[np.intp], sums: NDA
             cell = 0j
             for n in range(1, cycles.shape[2]):
                 cell += cycles[cycle, order[k], n]
-            if cycle:
+            if cycle and even[k]:
                 sums[segment, k] += cell * before.conjugate()
             before = cell
+    total = np.zeros(len(order), np.complex128)
+    for segment in range(len(sums)):
+        turn = 1e-300 + 0j
+        for k in range(len(order)):
+            turn += total[k] * sums[segment, k].conjugate()
+        for k in range(len(order)):
+            sums[segment, k] *= turn / abs(turn)
+            total[k] += sums[segment, k]

@@ -18,6 +18,7 @@ import numpy as np
 import scipy.special
 from numpy.typing import NDArray
 
+from cdf.dsp.compiled import compiled, invert
 from cdf.dsp.folding import Rows, Snapshots
 from cdf.dsp.lines import best_runs
 
@@ -25,6 +26,7 @@ _FALSE_LINES = 1e-6  # a window: one in 28 hours, and most of those would fit no
 _WIDTHS = (1, 2, 4, 8, 16, 32)  # of a line in columns; the last is a pulse a thirtieth of the window long
 _CLEAR = 8.0  # times the noise: no neighbour lifts an empty row so far, and no line need be sought
 _EXPLAINED = 0.5  # of the power that was found; clicks and a neighbour's far sidebands fit a signal here less well
+_SQUARINGS = 5  # to the 32nd power, the strongest mode is a thousand times one a fifth weaker
 _CHANCE = 3.0  # over √cycles, the margin on the largest power that noise gives: exceeded in about 1e-8 of windows
 
 Vector = NDArray[np.complex128]
@@ -43,6 +45,11 @@ class Seeder:
         twists = np.arange(-self._reach, self._reach + 1)
         self._weights = rows.weights(np.arange(rows.own[0] - self._reach, rows.own[-1] + self._reach + 1))[:, :, live]
         self._twists = np.exp(-2j * np.pi * np.outer(twists, np.flatnonzero(live)) / len(live))
+        # For each own row: the same signal with every twist, then with none in the row on either side.
+        nears = (self._weights[:, row : row + len(twists)] for row in range(self._own))
+        self._rivals = [
+            np.hstack([near * self._twists, near[:, self._reach - 1 : self._reach + 2 : 2]]) for near in nears
+        ]
         bases, shapes = np.linalg.qr(self._weights[:, self._reach : -self._reach].transpose(1, 0, 2))
         self._bases = np.ascontiguousarray(bases.transpose(1, 0, 2)).reshape(len(rows.numbers), -1)  # for which G = 1
         self._to_phasors = np.linalg.inv(shapes)
@@ -52,11 +59,10 @@ class Seeder:
         """The likeliest first."""
         count, noise = self._twists.shape[1], snapshots.noise
         whitener = snapshots.to_modes * np.sqrt(noise / snapshots.powers)[:, None]
-        whitened = (whitener @ self._bases).reshape(len(whitener), self._own, count).transpose(1, 0, 2)
-        costs, shapes = np.linalg.eigh(whitened.conj().transpose(0, 2, 1) @ whitened)
-        phasors = (self._to_phasors @ shapes[:, :, :1])[:, :, 0]
+        shapes, powers = _capon(whitener @ self._bases, count)
+        phasors = (self._to_phasors @ shapes[:, :, None])[:, :, 0]
         least = (1 + (math.sqrt(count) + _CHANCE) / math.sqrt(snapshots.cycles)) ** 2
-        order, powers = np.argsort(costs[:, 0]).tolist(), 1 / np.maximum(costs[:, 0], 1e-15)
+        order = powers.argsort().tolist()[::-1]
 
         def evidence(vectors: Vector) -> NDArray[np.float64]:
             power = _squares(vectors) / _squares(whitener @ vectors)
@@ -121,14 +127,44 @@ class Seeder:
 
     def _owned(self, row: int, phasors: Vector, evidence: Callable[[Vector], NDArray[np.float64]]) -> Seed | None:
         """None if the same signal, twisted or not, is stronger in another row."""
-        near, reach = self._weights[:, row : row + 2 * self._reach + 1], self._reach
-        twisted = np.einsum("klp,lp->kl", near, self._twists * phasors)
-        found = evidence(np.hstack([twisted, near[:, reach - 1 : reach + 2 : 2] @ phasors])).tolist()
+        reach = self._reach
+        found = evidence(self._rivals[row] @ phasors).tolist()
         own = found.pop(reach)
         if own < max(found):
             return None
-        return Seed(phasors * (math.sqrt(len(phasors)) / np.linalg.norm(phasors)), own - max(found[:-2]))
+        return Seed(
+            phasors * (math.sqrt(len(phasors)) / math.sqrt(np.vdot(phasors, phasors).real)), own - max(found[:-2])
+        )
 
 
 def _squares(vectors: Vector) -> NDArray[np.float64]:
-    return np.asarray((vectors * vectors.conj()).real.sum(axis=0))
+    return np.asarray(np.vecdot(vectors.T, vectors.T).real)
+
+
+@compiled
+def _capon(whitened: Vector, count: int) -> tuple[Vector, NDArray[np.float64]]:
+    """For each row's `count` columns of R^(−½)·B: the least eigenvector of Q, and 1 over its eigenvalue."""
+    rows = whitened.shape[1] // count
+    shapes, powers = np.zeros((rows, count), np.complex128), np.zeros(rows)
+    for row in range(rows):
+        inverse, first = np.zeros((count, count), np.complex128), row * count
+        for k in range(len(whitened)):
+            for p in range(count):
+                for q in range(count):
+                    inverse[p, q] += whitened[k, first + p].conjugate() * whitened[k, first + q]
+        if not invert(inverse, 1e-15):
+            continue
+        raised, top = inverse.copy(), 0
+        for _ in range(_SQUARINGS):
+            raised, top = np.dot(raised, raised), 0
+            for p in range(count):
+                top = p if raised[p, p].real > raised[top, top].real else top
+            raised *= 1 / raised[top, top].real
+        size = 0.0
+        for p in range(count):
+            size += abs(raised[p, top]) ** 2
+        for p in range(count):
+            shapes[row, p] = raised[p, top] * size**-0.5
+            for q in range(count):
+                powers[row] += (raised[p, top].conjugate() * inverse[p, q] * raised[q, top]).real / size
+    return shapes, powers
