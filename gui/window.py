@@ -171,6 +171,7 @@ class Console(Workspace):
             situation.heading_deg,
             self.commands.heading_up.isChecked(),
             self.commands.reciprocal.isChecked(),
+            controller.status.covered,
         )
         self.ppi.show_view(view)
         self.frame += 1

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from support import run_cdf, shared
+from support import rms, run_cdf, shared
 
 
 def log(*words):
@@ -33,3 +33,17 @@ def test_the_level_and_the_snr_follow_a_rise_of_25_db():
     first, *_, last = log("level.toml")[0]
     assert last["level_dbfs"] == pytest.approx(-12, abs=0.3)  # the scene's level at its busiest
     assert [last[name] - first[name] for name in ("level_dbfs", "snr_db")] == pytest.approx([25, 25], abs=1.5)
+
+
+def test_a_strong_reflection_is_resolved():
+    found = [(record["bearing_deg"], record["reflection_deg"], record["flags"]) for record in log("reflection.toml")[0]]
+    assert found == [(pytest.approx(60, abs=0.5), pytest.approx(150, abs=5), ["multipath"])] * 5
+
+
+def test_a_calibration_spoilt_by_a_wall_is_not_applied_and_replaces_nothing(tmp_path):
+    words = ["calibrate", "wall.toml", "--survey", "wall-survey.csv", "--output", tmp_path / "w.json"]
+    assert "not applied" in run_cdf(*words, cwd=shared("cases")).stderr
+    found = log("wall.toml", "--calibration", tmp_path / "w.json")[0]
+    errors_deg = [(r["bearing_deg"] - 15 * int(r["offset_s"] / 0.3 + 0.01) + 180) % 360 - 180 for r in found]
+    assert len(found) >= 48 and rms(errors_deg) < 1
+    assert "left as it was" in run_cdf(*words, "--overwrite", cwd=shared("cases")).stderr

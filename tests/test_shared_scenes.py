@@ -9,7 +9,7 @@ import soundfile
 import cdf
 from cdf.array.geometry import load_array
 from cdf.theory.bounds import cramer_rao_deg
-from support import errors_deg, plain_demodulation, rms, run_cdf, shared, trusted, truth, whine_db, worst_deg
+from support import errors_deg, plain_demodulation, rms, run_cdf, shared, trusted, truth, usable, whine_db, worst_deg
 
 
 def log(name, method, **options):
@@ -60,11 +60,13 @@ def test_noise_gives_no_bearing(method):
     assert log("vhf8-empty", method) == []
 
 
-@pytest.mark.parametrize("name", ["ham4-fm", "vhf8-weak", "vhf8-reflection", "vhf8-miswired", "vhf8-two-emitters"])
+@pytest.mark.parametrize(
+    "name", ["ham4-fm", "vhf8-weak", "vhf8-reflection", "vhf8-miswired", "vhf8-two-emitters", "pico-roof"]
+)
 def test_hard_scenes_give_no_confident_wrong_bearing(method, name):
     wrong = [
         (bearing, error)
-        for bearing, error in judged(name, trusted(log(name, method)))
+        for bearing, error in judged(name, usable(log(name, method)))
         if abs(error) > max(3, 4 * bearing.sigma_deg)
     ]
     assert wrong == []
@@ -159,7 +161,33 @@ def test_ml_comes_near_the_bound_and_knows_it(name, times_bound):
 def test_ml_site_error():
     pairs = judged("vhf8-reflection", log("vhf8-reflection", "ml"))
     assert len(pairs) >= 16
-    assert max(abs(error) for _, error in pairs) <= 2.2
+    assert max(abs(error) for _, error in pairs) <= 0.5
+
+
+@pytest.mark.parametrize(("name", "median_deg"), [("pico-street-2m", 3.5), ("pico-street-70cm", 2)])
+def test_streets(name, median_deg):
+    errors, sigmas = np.transpose([(abs(error), b.sigma_deg) for b, error in judged(name, usable(log(name, "ml")))])
+    assert len(errors) >= 0.8 * 60
+    assert np.median(errors) <= median_deg
+    assert np.mean(errors <= 2 * sigmas) >= 0.85
+    assert rms(sigmas) <= 2 * rms(errors)
+    assert np.mean(errors > np.maximum(3, 4 * sigmas)) <= 0.03
+
+
+def test_one_strong_reflection():
+    pairs = judged("pico-echo", usable(on_pico("pico-echo")))
+    assert sum(abs(error) <= 2 for _, error in pairs) >= 0.9 * 32
+    assert all(abs(error) <= max(3, 4 * bearing.sigma_deg) for bearing, error in pairs)
+
+
+def test_a_circle_calibrates_a_cars_roof(tmp_path):
+    (place,), path = truth("pico-circles"), tmp_path / "car.json"
+    words = ["--array", "pico-rtlsdr", "--frequency", "145.5M", "--transmitter", ",".join(map(str, place.values()))]
+    assert run_cdf("calibrate", shared("scenes/pico-circles"), *words, "--output", path).returncode == 0
+    pairs = judged("pico-roof", usable(log("pico-roof", "ml", calibration=path)))
+    assert len(pairs) == 32
+    assert rms([error for _, error in pairs]) <= 1.2
+    assert all(abs(error) < 3 * bearing.sigma_deg < 6 for bearing, error in pairs)
 
 
 def test_ml_elevation_where_the_array_can_tell():

@@ -1,10 +1,15 @@
 """The calibration file: how a real array departs from the one that its array file describes.
 
 For a wave that would give ideal aerials the phasors a, and 1 at the centre, the real ones give
-h = coupling·a + mast. A calibration from one bearing has gains alone: coupling = diag(gains), and no mast.
+
+    h_k = (coupling·a)_k + mast_k + a_k·Σ_m ripple_km·e^{j·m·bearing},   for m from −M to M.
+
+The ripple is whatever else depends on direction, such as a roof's edges. A calibration from one bearing has gains
+alone: coupling = diag(gains). Version 2 added the ripple and the other bands.
 """
 
 import json
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -19,10 +24,12 @@ from cdf.base.documents import convert, read_json, require_version
 from cdf.base.errors import InputError
 from cdf.base.units import MAX_FREQUENCY_HZ, format_frequency
 
-FORMAT, VERSION = "cdf-calibration", 1
+FORMAT, VERSION = "cdf-calibration", 2
+MOST_HARMONICS = 41
+_MOST_BANDS = 32
 _MAX_BYTES = 4 << 20
 _DISTANT = 0.02  # of the frequency: a metre's difference in cable moves by about 5° in that, at 2 m
-_WORST_CONDITION = 100.0
+WORST_CONDITION = 100.0
 
 _Part = Annotated[float, Meta(ge=-1e3, le=1e3)]
 _Vector = tuple[tuple[_Part, _Part], ...]  # of (real, imaginary)
@@ -45,26 +52,24 @@ def _complex(pairs: _Vector | tuple[_Vector, ...]) -> NDArray[np.complex128]:
     return np.asarray(np.array(pairs) @ np.array([1, 1j]))
 
 
-class Calibration(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """Vectors have one entry for each aerial that the sequence uses, in order of number."""
+class Band(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """What was measured on one frequency. Vectors have an entry for each aerial that the sequence uses, by number."""
 
-    format: str
-    version: int
-    array: Array
     frequency_hz: Annotated[float, Meta(gt=0, le=MAX_FREQUENCY_HZ)] | None
     gains: _Vector = ()
     coupling: tuple[_Vector, ...] = ()
     mast: _Vector = ()
-    audio_turn_deg: Annotated[float, Meta(ge=-360, le=360)] | None = None  # added to bearings from FM audio
+    ripple: tuple[Annotated[_Vector, Meta(max_length=MOST_HARMONICS)], ...] = ()
+    sigma_deg: Annotated[float, Meta(ge=0, le=180)] = 0.0  # the error that it left, which no misfit would show
 
-    def __post_init__(self) -> None:
-        if self.audio_turn_deg is not None:
-            return
-        count = len(self.array.used_aerials)
+    def require_aerials(self, count: int) -> None:
         rows = [self.gains, *([self.coupling, *self.coupling, self.mast] if self.coupling or self.mast else [])]
         if any(len(row) != count for row in rows):
             raise ValueError(f"gains, coupling and mast must each have an entry for all {count} aerials")
-        if not max(np.linalg.cond(self.coupling_matrix), np.linalg.cond(np.diag(self.gain_vector))) < _WORST_CONDITION:
+        lengths = [len(row) for row in self.ripple]
+        if lengths and lengths != [lengths[0] | 1] * count:
+            raise ValueError(f"ripple must have {count} rows, all of the same odd length")
+        if not max(np.linalg.cond(self.coupling_matrix), np.linalg.cond(np.diag(self.gain_vector))) < WORST_CONDITION:
             raise ValueError("an aerial is dead or hears the same as another; mend it, or leave it out of sequence")
 
     @property
@@ -79,10 +84,50 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True)
     def mast_vector(self) -> NDArray[np.complex128]:
         return _complex(self.mast)
 
+    @property
+    def ripple_matrix(self) -> NDArray[np.complex128]:
+        return _complex(self.ripple)
+
+    def holds_at(self, frequency_hz: float | None) -> bool:
+        return not (self.frequency_hz and frequency_hz) or abs(frequency_hz / self.frequency_hz - 1) <= _DISTANT
+
+
+class Calibration(Band, frozen=True, kw_only=True, omit_defaults=True):
+    """Its own fields are those of the band that was measured last."""
+
+    format: str
+    version: int
+    array: Array
+    audio_turn_deg: Annotated[float, Meta(ge=-360, le=360)] | None = None  # added to bearings from FM audio
+    other_bands: Annotated[tuple[Band, ...], Meta(max_length=_MOST_BANDS)] = ()
+
+    def __post_init__(self) -> None:
+        for band in self.bands if self.audio_turn_deg is None else ():
+            band.require_aerials(len(self.array.used_aerials))
+
+    @classmethod
+    def of(cls, array: Array, band: Band, earlier: "Calibration | None" = None) -> "Calibration":
+        """It keeps an earlier calibration's other bands, and is of version 1 if that can hold it."""
+        kept = earlier.bands if earlier and earlier.audio_turn_deg is None and earlier.is_for(array) else ()
+        others = tuple(each for each in kept if not each.holds_at(band.frequency_hz))[:_MOST_BANDS]
+        version = VERSION if others or band.ripple else 1
+        return cls(format=FORMAT, version=version, array=array, other_bands=others, **msgspec.structs.asdict(band))
+
+    @property
+    def bands(self) -> tuple[Band, ...]:
+        return Band(**{name: getattr(self, name) for name in Band.__struct_fields__}), *self.other_bands
+
+    def nearest(self, frequency_hz: float) -> Band:
+        return min(self.bands, key=lambda band: abs(math.log((band.frequency_hz or frequency_hz) / frequency_hz)))
+
+    def is_for(self, array: Array) -> bool:
+        ours, theirs = self.array.positions_m, array.positions_m
+        alike = ours.shape == theirs.shape and np.abs(ours - theirs).max() <= 1e-4
+        return bool(alike and self.array.sequence == array.sequence)
+
     def check(self, array: Array, is_audio: bool, frequencies_hz: list[float]) -> list[str]:
         """Refuse another set-up. Gives warnings for the operator."""
-        ours, theirs = self.array.positions_m, array.positions_m
-        if ours.shape != theirs.shape or np.abs(ours - theirs).max() > 1e-4 or self.array.sequence != array.sequence:
+        if not self.is_for(array):
             raise InputError(
                 "the calibration was made for another array (its aerials' number, places or order differ); "
                 "run `cdf calibrate` on this one"
@@ -92,17 +137,17 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True)
             raise InputError(f"the calibration was made from {made} and this source is {given}; calibrate again")
         if is_audio and abs(self.array.dwell_s(48e3) / array.dwell_s(48e3) - 1) > _DISTANT:  # the turn is delay × rate
             raise InputError("the calibration was made at another rotation rate; calibrate again")
-        made_hz = self.frequency_hz
-        distant = [format_frequency(hz) for hz in frequencies_hz if made_hz and abs(hz / made_hz - 1) > _DISTANT]
-        if not made_hz or not distant:
+        distant = [format_frequency(hz) for hz in frequencies_hz if not self.nearest(hz).holds_at(hz)]
+        made = " and ".join(format_frequency(band.frequency_hz) for band in self.bands if band.frequency_hz)
+        if not distant:
             return []
         return [
-            f"warning: the calibration was made at a frequency of {format_frequency(made_hz)} and may not hold at "
+            f"warning: the calibration was made at a frequency of {made} and may not hold at "
             f"{', '.join(distant[:4])}; calibrate nearer the channel"
         ]
 
     def text(self) -> str:
-        fields = msgspec.to_builtins(self)
+        fields = dict.fromkeys(["format", "version", "array"]) | msgspec.to_builtins(self)
         return "{\n" + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in fields.items()) + "\n}\n"
 
 

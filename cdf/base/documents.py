@@ -116,9 +116,10 @@ def parse_json(text: str, path: Path) -> Any:
         raise InputError(f"{path} is not valid JSON ({error}); it may be truncated") from error
 
 
-def require_version(path: Path, found: object, readable: int) -> None:
-    if found != readable:
-        raise InputError(f"{path} is version {found} and this cdf reads version {readable}; update cdf")
+def require_version(path: Path, found: object, latest: int) -> None:
+    if found not in range(1, latest + 1):
+        readable = f"versions 1 to {latest}" if latest > 1 else "version 1"
+        raise InputError(f"{path} is version {found} and this cdf reads {readable}; update cdf")
 
 
 def convert(document: Any, kind: type[T], origin: Path | str) -> T:

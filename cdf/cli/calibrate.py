@@ -1,10 +1,11 @@
-"""Measure the array on a transmitter whose bearing is known."""
+"""Measure the array on a transmitter whose bearing or position is known."""
 
 from __future__ import annotations
 
 import argparse
 import cmath
 import math
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -25,19 +26,25 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     known("--bearing", metavar="DEG", type=shared.between(0, 360), help="of the transmitter: measures the cables")
     known("--survey", metavar="FILE.csv", type=Path,
           help="start_s, stop_s and bearing_deg for many bearings: measures coupling and the mast too")  # fmt: skip
+    known("--transmitter", metavar="LAT,LON",
+          help="its position: the same from a drive in a circle, by the source's own track and heading")  # fmt: skip
     add = parser.add_argument
     add("--output", metavar="FILE", type=Path, required=True, help="the calibration file to write")
     add("--duration", metavar="S", type=shared.between(1e-3, 1e5),
-        help=f"with --bearing, seconds to use (default: a whole recording, or {_LIVE_S:g} live)")  # fmt: skip
+        help=f"seconds to use (default: a whole recording; live, {_LIVE_S:g} s or a full circle)")  # fmt: skip
     add("--overwrite", action="store_true", help="replace a calibration of the same name")
+    add("--add-band", action="store_true", help="add this frequency to the calibration that --output holds already")
+    add("--confirm", action="store_true", help="accept a calibration that turns bearings by more than cables could")
 
 
 def run(options: argparse.Namespace) -> None:
-    from cdf.array.calibration import Leg
+    from cdf.array.calibration import Leg, load_calibration
     from cdf.files.survey import load_survey
     from cdf.outputs.saving import check_calibration_path, replace_text
     from cdf.sources.opening import open_source
+    from cdf.sources.position import parse_position
 
+    place = parse_position(options.transmitter) if options.transmitter is not None else None
     tuning, settings = shared.for_examining(options)
     source = open_source(options.source, tuning)
     array = tuning.array or (source.info.array if source.info else None)
@@ -53,20 +60,31 @@ def run(options: argparse.Namespace) -> None:
         else []
     )
     output: Path = options.output
-    check_calibration_path(output, options.overwrite)
+    check_calibration_path(output, options.overwrite or options.add_band)
+    earlier = load_calibration(output) if options.add_band and output.exists() else None
+    if earlier and (source.info and source.info.is_audio):
+        raise InputError("a calibration of audio holds for every band; leave out --add-band")
+    if earlier:
+        earlier.check(array, False, [])
 
     from cdf.dsp.analysis import Analysis
-    from cdf.dsp.calibrate import Surveyor
+    from cdf.dsp.calibration.bearings import Driven, Held, Known, Listed
+    from cdf.dsp.calibration.survey import Surveyor
     from cdf.engine.engine import Engine
     from cdf.model.records import Report
     from cdf.model.stream import End
 
-    surveyor = Surveyor(array, legs or options.bearing)
+    known: Known = Driven(*place) if place else Listed(legs) if legs else Held(options.bearing)
+    surveyor = Surveyor(array, known)
+    circling = source.live and place and not options.duration
+    if circling:
+        shared.say("drive slowly in a circle; this ends when every direction has been heard, or at Ctrl-C")
     settings = replace(settings, array=array, frequencies_hz=frequencies_hz, method="ml")
-    left_s = options.duration or (_LIVE_S if source.live and not options.survey else math.inf)
+    left_s = options.duration or (_LIVE_S if source.live and isinstance(known, Held) else math.inf)
     with (
         Engine(source, settings, options.speed or math.inf) as engine,
         shared.progress_bar(source.name, source.duration_s) as show_progress,
+        suppress(*[KeyboardInterrupt] if circling else []),
     ):
         for event in engine.run():
             if isinstance(event, Analysis):
@@ -77,15 +95,20 @@ def run(options: argparse.Namespace) -> None:
             if (
                 isinstance(event, End)
                 or left_s < 1e-6
+                or (circling and all(surveyor.covered))
                 or (isinstance(event, Report) and legs and event.offset_s >= legs[-1].stop_s)
             ):
                 break
-    calibration = surveyor.calibration(frequencies_hz[0] if frequencies_hz else None)
-    replace_text(output, calibration.text())
-    print(_summary(calibration))
+    calibration = surveyor.calibration(frequencies_hz[0] if frequencies_hz else None, options.confirm, earlier)
     for remark in surveyor.remarks:
         shared.say(remark)
-    shared.say(f"wrote {output}; give it to --calibration")
+    if not surveyor.helps and output.exists() and output.stat().st_size:
+        raise InputError(f"{output} is left as it was")
+    replace_text(output, calibration.text())
+    print(_summary(calibration))
+    shared.say(
+        f"wrote {output}; give it to --calibration" if surveyor.helps else f"wrote {output}, which corrects nothing"
+    )
 
 
 def _summary(calibration: Calibration) -> str:

@@ -11,13 +11,15 @@ from cdf.array.geometry import Array
 from cdf.array.steering import SPEED_OF_LIGHT_M_S, electrical_rad
 from cdf.design.circuits import Circuit, adcock, circuits
 from cdf.dsp.finders.methods import serving
+from cdf.dsp.ml.waves.paths import IMPERFECTION
 from cdf.dsp.systems.comparator import directions
 from cdf.dsp.systems.harmonics import HarmonicFilter
 from cdf.theory.bessel import harmonic_amplitude
 from cdf.theory.bounds import layout_bound_deg
-from cdf.theory.site import errors_rad, worst_mast, worst_reflection
+from cdf.theory.site import errors_rad, street_error_deg, worst_mast, worst_reflection
 
 REFLECTION_DB = -20.0
+STREET_DB = -6.0
 HARMONICS = (1, 3, 5, 7)
 COMPASS_RAD = np.radians(np.arange(0.125, 360, 0.25))
 
@@ -52,6 +54,7 @@ class Figures(msgspec.Struct, frozen=True, kw_only=True):
     circuits: dict[str, Discrimination]
     site_error_deg: dict[str, float]
     mast_error_deg: dict[str, float]
+    street_error_deg: float | None  # of ml, if that can serve the array
     noise_bound_deg: float
     adcock_spacing_error_deg: float | None  # of this array, if that method can serve it
 
@@ -92,6 +95,9 @@ def figures(array: Array, frequency_hz: float, conditions: Conditions) -> Figure
         mast_error_deg={
             name: worst_mast(each.read, each.places_rad, conditions.mast_db).error_deg for name, each in methods.items()
         },
+        street_error_deg=street_error_deg(electrical_rad(array.used_positions_m, frequency_hz), STREET_DB, IMPERFECTION)
+        if "ml" in methods
+        else None,
         noise_bound_deg=layout_bound_deg(streams_rad, len(first), conditions.cn0_dbhz, conditions.window_s),
         adcock_spacing_error_deg=_spacing_error_deg(array, frequency_hz),
     )

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 
 from cdf.base.units import rough_frequency
-from cdf.design.figures import REFLECTION_DB, Figures
+from cdf.design.figures import REFLECTION_DB, STREET_DB, Figures
 from cdf.design.report import Design
 from cdf.dsp.finders.methods import serving
 
@@ -28,6 +28,7 @@ def _column(design: Design, at: Figures) -> Iterator[tuple[str, str]]:
     yield "Spacing, wavelengths", _cell(at.spacing_wavelengths, 2)
     yield "Largest step between aerials, °", _cell(at.largest_step_deg, 1)
     yield f"Noise bound at {given.cn0_dbhz:g} dB-Hz in {given.window_s:g} s, °", _cell(at.noise_bound_deg, 3)
+    yield f"Street error by ml, scatter at {STREET_DB:g} dB, °", _cell(at.street_error_deg, 1)
     if any(each.adcock_spacing_error_deg is not None for each in design.across):
         yield "Spacing error as an Adcock, °", _cell(at.adcock_spacing_error_deg, 2)
     for title, errors_deg in (

@@ -7,7 +7,7 @@ from cdf.doctor.evidence import Evidence
 from cdf.doctor.findings import Finding
 from cdf.dsp.finders.finder import LEAST_CYCLES
 from cdf.engine.pipeline import Pipeline
-from cdf.model.records import Report
+from cdf.model.records import UNCALIBRATED, Report, usable
 from cdf.model.settings import DEFAULT_WINDOW_S, Settings
 from cdf.model.stream import End
 
@@ -41,8 +41,8 @@ def try_finder(given: Evidence) -> Finding:
         return Finding("FAULT", "finder", f"The finder refuses this set-up: {error}.")
     bearings = [bearing for report in reports for bearing in report.bearings]
     flags = Counter(flag for bearing in bearings for flag in bearing.flags)
-    trusted = sum(not bearing.flags for bearing in bearings)
-    text = f"From these samples the finder gives {len(bearings)} bearings, {trusted} of them with no flag."
+    trusted = sum(usable(set(bearing.flags) - {UNCALIBRATED}) for bearing in bearings)  # that comes after the doctor
+    text = f"From these samples the finder gives {len(bearings)} bearings, {trusted} of them usable."
     if flags:
         text += f" Flags: {', '.join(f'{flag} {number}' for flag, number in flags.most_common())}."
     if _window_s(given) > DEFAULT_WINDOW_S:

@@ -1,38 +1,33 @@
-"""The angular spectrum: P(θ) = |a(θ)ᴴh|² / |a(θ)|², for what the slots hear, h, and the steering vectors a."""
+"""The angular spectrum: the likelihood over bearing, from a method that has one.
+
+The rest give a plain beam, P(θ) = |a(θ)ᴴh|² / |a(θ)|², for what the slots hear, h, and the steering vectors a.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.calibration import Calibration
 from cdf.array.geometry import Array
-from cdf.array.steering import electrical_rad, horizon, steering
+from cdf.array.manifold import Manifold
+from cdf.array.steering import horizon
 from cdf.dsp.analysis import Analysis
 from cdf.dsp.dwells import dwell_cells, edge_steps
 from cdf.dsp.estimate import Estimate
 from cdf.model.records import SPECTRUM_POINTS, AngularSpectrum
 
 MEASURING = "ml"  # the method whose slot phasors are measured, and not those of the wave that it fitted
-_COMPASS = horizon(np.radians(np.arange(SPECTRUM_POINTS, dtype=np.float64)))
+_COMPASS_RAD = np.radians(np.arange(SPECTRUM_POINTS, dtype=np.float64))
+_COMPASS = horizon(_COMPASS_RAD)
+_BLUR_RAD = float(_COMPASS_RAD[1])
 _COS_ELEVATIONS = np.linspace(1, 0.2, 81)
 _FLOOR = 1e-6
 
 
-class Manifold:
-    """What each slot would hear of a wave, on one channel."""
+class Pattern(Manifold):
+    """A plain beamformer on one channel."""
 
     def __init__(self, array: Array, frequency_hz: float, calibration: Calibration | None) -> None:
-        self.live = array.live
-        self._positions_rad = electrical_rad(array.used_positions_m, frequency_hz)
-        self._to_slots = np.equal.outer(array.used_aerials, array.sequence).astype(np.complex128)
-        self._mast = np.zeros(len(self.live), np.complex128)
-        if calibration:
-            if calibration.mast:
-                self._mast = calibration.mast_vector @ self._to_slots
-            self._to_slots = calibration.coupling_matrix.T @ self._to_slots
-
-    def heard_from(self, directions: NDArray[np.float64]) -> NDArray[np.complex128]:
-        """[..., slot], with zero in the all-off ones."""
-        return np.asarray(steering(self._positions_rad, directions) @ self._to_slots + self._mast)
+        super().__init__(array, frequency_hz, calibration and calibration.nearest(frequency_hz))
 
     def phasors(self, estimate: Estimate) -> NDArray[np.complex128]:
         if estimate.slot_phasors is not None:
@@ -69,7 +64,7 @@ def slot_response(
 def angular_spectra(
     analysis: Analysis, array: Array, calibration: Calibration | None, method: str
 ) -> tuple[AngularSpectrum, ...]:
-    """For each IQ channel with a bearing, if the array is a plain one: the cut at the wave's own elevation.
+    """For each IQ channel with a bearing, if the array is a plain one. A beam is cut at the wave's own elevation.
 
     Where there are several transmitters, it is the sum of the pattern of each as its method separated it.
     """
@@ -77,14 +72,19 @@ def angular_spectra(
     for baseband, estimates in zip(analysis.basebands, analysis.estimates, strict=False):
         if analysis.timing is None or not estimates or not array.is_plain:
             continue
-        manifold = Manifold(array, baseband.channel.frequency_hz, calibration)
+        manifold = Pattern(array, baseband.channel.frequency_hz, calibration)
         power = np.full(SPECTRUM_POINTS, 1e-30)
         for estimate in estimates:
+            strength = 10 ** (estimate.strength.snr_db / 10)
+            if estimate.likelihood:
+                density = estimate.likelihood(_COMPASS_RAD, _BLUR_RAD)
+                power += strength * density / density.max()
+                continue
             phasors = manifold.phasors(estimate)
             if method != MEASURING and len(estimates) == 1 and estimate.stretch_s is None:
                 phasors = slot_response(dwell_cells(baseband, analysis.timing), manifold.live, phasors)
             cos_elevation = np.linalg.norm(manifold.direction(phasors, estimate.bearing_deg))
-            power += 10 ** (estimate.strength.snr_db / 10) * manifold.match(phasors, cos_elevation * _COMPASS)
+            power += strength * manifold.match(phasors, cos_elevation * _COMPASS)
         levels_db = np.round(10 * np.log10(np.maximum(power / power.max(), _FLOOR)), 2)
         spectra.append(AngularSpectrum(frequency_hz=baseband.channel.frequency_hz, levels_db=tuple(levels_db.tolist())))
     return tuple(spectra)

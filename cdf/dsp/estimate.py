@@ -1,18 +1,19 @@
 """What every method is given, and what it gives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cdf.array.calibration import Band
 from cdf.array.geometry import Array
 from cdf.dsp.channel import Baseband, Channel
 from cdf.dsp.dwells import Timing
 from cdf.model.settings import Settings
 
-VAGUE_DEG = 8.0  # a larger standard deviation is flagged
-USELESS_DEG = 25.0  # and one larger than this is withheld
+USELESS_DEG = 25.0  # a bearing with a larger standard deviation is withheld
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,11 @@ class Setup:
     channel: Channel
     settings: Settings
     notes: list[str] = field(default_factory=list)  # a method adds what the operator should know
+
+    @property
+    def band(self) -> Band | None:
+        """The calibration for this channel."""
+        return self.settings.calibration and self.settings.calibration.nearest(self.channel.frequency_hz)
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,9 @@ class Estimate:
     elevation_deg: float | None = None
     stretch_s: tuple[float, float] | None = None  # start and stop, if less than the window was used
     slot_phasors: NDArray[np.complex128] | None = None  # what each slot hears of this transmitter
+    reflection_deg: float | None = None
+    # Over bearings, with peaks no narrower than a blur; both are in radians.
+    likelihood: Callable[[NDArray[np.float64], float], NDArray[np.float64]] | None = None
 
 
 class Estimator(Protocol):

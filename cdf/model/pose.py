@@ -43,7 +43,7 @@ class Placer:
         first = [old for old in self._first if pose == self._pose and old.frequency_hz in heard_hz]
         known_hz = {old.frequency_hz for old in first}
         self._pose = pose
-        self._first = first + [new for new in report.bearings if new.frequency_hz not in known_hz and not new.flags]
+        self._first = first + [new for new in report.bearings if new.frequency_hz not in known_hz and new.usable]
         may_turn = pose.speed_m_s > 0 and pose.heading_sigma_deg > 0
         stale = [pose.stale or (may_turn and _has_swung(bearing, first)) for bearing in report.bearings]
         if pose.heading_deg is not None:

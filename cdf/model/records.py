@@ -1,5 +1,6 @@
 """What the finder reports."""
 
+from collections.abc import Container, Iterable
 from typing import Annotated, Literal
 
 import msgspec
@@ -16,8 +17,11 @@ RELATIVE = "relative"
 AMBIGUOUS = "ambiguous"
 MULTIPATH = "multipath"
 STALE = "stale"
-FLAGS = (GAP, RESYNC, OVERLOAD, RELATIVE, AMBIGUOUS, MULTIPATH, STALE)
+UNCALIBRATED = "uncalibrated"
+FLAGS = (GAP, RESYNC, OVERLOAD, RELATIVE, AMBIGUOUS, MULTIPATH, STALE, UNCALIBRATED)
 SPECTRUM_POINTS = 360
+VAGUE_DEG = 8.0  # with a larger sigma from noise, the bearing may have settled anywhere
+_VAGUE_AMONG_REFLECTIONS_DEG = 15.0  # a sigma that counts reflections stays honest further
 
 Lock = Literal["searching", "locked", "resync", "relative"]
 
@@ -32,8 +36,18 @@ Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
 
 
+def is_vague(sigma_deg: float, flags: Container[str]) -> bool:
+    """Whether a sigma is so large that the bearing is flagged `ambiguous`."""
+    return sigma_deg > (_VAGUE_AMONG_REFLECTIONS_DEG if MULTIPATH in flags else VAGUE_DEG)
+
+
+def usable(flags: Iterable[str]) -> bool:
+    """Whether a bearing with these flags is as good as its sigma says. Reflections are counted in that sigma."""
+    return all(flag == MULTIPATH for flag in flags)
+
+
 class Bearing(msgspec.Struct, frozen=True, kw_only=True):
-    """One bearing of one transmitter. Trust it only if `flags` is empty."""
+    """One bearing of one transmitter. Use it only if it is `usable`."""
 
     time: _Time | None
     offset_s: float
@@ -53,6 +67,12 @@ class Bearing(msgspec.Struct, frozen=True, kw_only=True):
     channel: _Name | None = None
     level_dbfs: float | None = None
     bandwidth_hz: float | None = None
+    reflection_deg: Angle | None = None  # where one strong reflection was resolved; counted as bearing_deg is
+
+    @property
+    def usable(self) -> bool:
+        """It has no flag, or only `multipath`. Then `sigma_deg` covers its error."""
+        return usable(self.flags)
 
 
 def pointed(bearing: Bearing, bearing_deg: float, heading_deg: float | None) -> Bearing:
@@ -90,11 +110,16 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
         turn_deg = heading_deg - (self.heading_deg or 0)
         cut = -round(turn_deg) % SPECTRUM_POINTS
         heading_deg = compass_deg(heading_deg, 4)
+
+        def turn(bearing: Bearing) -> Bearing:
+            if bearing.reflection_deg is not None:
+                bearing = replace(bearing, reflection_deg=compass_deg(bearing.reflection_deg + turn_deg, 0))
+            # A beacon's bearing is true already.
+            return pointed(bearing, bearing.bearing_deg + turn_deg * (bearing.method != "beacon"), heading_deg)
+
         return replace(
             self,
             heading_deg=heading_deg,
-            bearings=tuple(  # a beacon's bearing is true already
-                pointed(b, b.bearing_deg + turn_deg * (b.method != "beacon"), heading_deg) for b in self.bearings
-            ),
+            bearings=tuple(map(turn, self.bearings)),
             spectra=tuple(replace(s, levels_db=s.levels_db[cut:] + s.levels_db[:cut]) for s in self.spectra),
         )

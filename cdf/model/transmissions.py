@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from cdf.base.units import wrap
-from cdf.model.records import AMBIGUOUS, FLAGS, MULTIPATH, Bearing, Report, pointed
+from cdf.model.records import AMBIGUOUS, FLAGS, MULTIPATH, VAGUE_DEG, Bearing, Report, is_vague, pointed
 
 LONGEST_AVERAGE_S = 10.0
 _PAUSE_S = 0.25  # a longer silence ends a transmission; a shorter one is a fade
@@ -18,9 +18,7 @@ _PULSE_TURN_DEG_PER_S = 3.0  # as a walker's bearing changes; any more room woul
 _JUMP_DEG, _TURN_DEG_PER_S, _WIDEST_JUMP_DEG = 3.0, 30.0, 30.0  # beyond the noise, between windows of one transmitter
 _MOST_INDEPENDENT = 0.9  # of a window's variance; the site and the cables are the same in every window
 _LEAST_TRUSTED = 1 / 3  # of the windows; fewer are luck
-_VAGUE_DEG = 8.0  # as for one window
 _MOST_OPEN, _MOST_AVERAGED = 512, 500
-_ERRATIC = {AMBIGUOUS, MULTIPATH}
 
 
 class _Average:
@@ -64,7 +62,7 @@ class _Average:
         white = min(self._jitter / max(1, self.count - 1), _MOST_INDEPENDENT * stated)
         spread = -2 * math.log(min(1, max(abs(self._vector) / self._weight, 1e-2))) * math.degrees(1) ** 2
         sigma_deg = math.sqrt(stated - white + white / self.count + max(0, spread - white))
-        doubts = self.flags.union(flags, [AMBIGUOUS] if sigma_deg > _VAGUE_DEG else [])
+        doubts = self.flags.union(flags, [AMBIGUOUS] if is_vague(sigma_deg, self.flags) else [])
         place = self._place or first
         return replace(
             pointed(place, math.degrees(cmath.phase(self._vector)), place.heading_deg),
@@ -76,6 +74,7 @@ class _Average:
             snr_db=round(self._snr_db, 1),
             level_dbfs=place.level_dbfs and round(self._level_dbfs, 1),
             bandwidth_hz=place.bandwidth_hz and round(self._bandwidth_hz, 1),
+            reflection_deg=last.reflection_deg,
             flags=(*(flag for flag in FLAGS if flag in doubts), *sorted(doubts.difference(FLAGS))),
         )
 
@@ -83,7 +82,7 @@ class _Average:
 class Transmission:
     """One transmitter, from key-up to key-down, or one train of pulses.
 
-    Flagged windows are never averaged with trusted ones.
+    Windows that are usable, and so trusted, are never averaged with the rest.
     """
 
     def __init__(self, first: Bearing) -> None:
@@ -115,7 +114,7 @@ class Transmission:
         if self.is_pulsed and bearing.offset_s - self.stop_s > _PULSE_S:
             self._keyed_s = bearing.offset_s
         self.latest = bearing
-        (self._flagged if bearing.flags else self._trusted).add(bearing)
+        (self._trusted if bearing.usable else self._flagged).add(bearing)
         self._recent.append(bearing)
         while self._recent[0].offset_s < bearing.offset_s - LONGEST_AVERAGE_S:
             self._recent.popleft()
@@ -126,16 +125,17 @@ class Transmission:
         return average.record(self.first, self.latest, () if self.is_mostly_trusted else self._flagged.flags)
 
     def recent(self, span_s: float) -> Bearing:
-        """The latest window, averaged with those of the last `span_s` that have the same flags.
+        """The latest window, averaged with those of the last `span_s` that have the same flags, but for `multipath`.
 
         A train of pulses is averaged for as long as can be. One that may be anywhere is given as it is,
         since the mean of such is nowhere.
         """
-        if _ERRATIC.intersection(self.latest.flags):
+        if AMBIGUOUS in self.latest.flags:
             return self.latest
         span_s = LONGEST_AVERAGE_S if span_s and self.is_pulsed else span_s
         latest, from_s = self.latest, self.stop_s - span_s - 1e-6
-        alike = [bearing for bearing in self._recent if bearing.offset_s >= from_s and bearing.flags == latest.flags]
+        doubts = {MULTIPATH, *latest.flags}
+        alike = [each for each in self._recent if each.offset_s >= from_s and {MULTIPATH, *each.flags} == doubts]
         return _Average(alike).record(alike[0], latest) if len(alike) > 1 else latest
 
     def miss(self, bearing: Bearing) -> float:
@@ -148,11 +148,11 @@ class Transmission:
             return math.inf
         turn_deg_per_s = _PULSE_TURN_DEG_PER_S if after_pause and self.is_pulsed else _TURN_DEG_PER_S
         room_deg = min(_JUMP_DEG + turn_deg_per_s * abs(bearing.offset_s - latest.offset_s), _WIDEST_JUMP_DEG)
-        room_deg += 3 * math.hypot(min(bearing.sigma_deg, _VAGUE_DEG), min(latest.sigma_deg, _VAGUE_DEG))
+        room_deg += 3 * math.hypot(min(bearing.sigma_deg, VAGUE_DEG), min(latest.sigma_deg, VAGUE_DEG))
         miss = abs(wrap(bearing.bearing_deg - latest.bearing_deg, 360)) / room_deg
         # Bearings that leap about are one bad transmission, not many; and a good one's first scrap may be anywhere.
-        erratic = not (self._trusted.count or after_pause) and _ERRATIC.intersection(latest.flags)
-        return min(miss, 1) if erratic and (_ERRATIC.intersection(bearing.flags) or self._flagged.count == 1) else miss
+        erratic = not (self._trusted.count or after_pause) and AMBIGUOUS in latest.flags
+        return min(miss, 1) if erratic and (AMBIGUOUS in bearing.flags or self._flagged.count == 1) else miss
 
     def close(self) -> None:
         self._recent.clear()

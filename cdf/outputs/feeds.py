@@ -39,5 +39,5 @@ class Feed(Output):
 
 
 def strongest(report: Report) -> dict[float | None, Bearing]:
-    """For each channel, its strongest unflagged bearing. None of these formats can carry a flag."""
-    return {b.frequency_hz: b for b in sorted(report.bearings, key=lambda b: b.snr_db) if not b.flags}
+    """For each channel, its strongest usable bearing. None of these formats can carry a flag."""
+    return {b.frequency_hz: b for b in sorted(report.bearings, key=lambda b: b.snr_db) if b.usable}

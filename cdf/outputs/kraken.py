@@ -15,8 +15,7 @@ from cdf.base.units import compass_deg
 from cdf.model.records import SPECTRUM_POINTS, Bearing, Report
 
 _NOISE_DB = -80.0  # cdf knows a signal only against the noise, which is put here on their scale of power
-_LEAST_CONFIDENCE = 10  # DF-Aggregator's default threshold, which every unflagged bearing deserves to pass
-_LOBE_DEG = 20.0
+_LEAST_CONFIDENCE = 10  # DF-Aggregator's default threshold, which every usable bearing deserves to pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +29,14 @@ class Served:
         return self.bearing.bearing_deg - (self.bearing.heading_deg or 0)
 
     def spectrum_db(self) -> NDArray[np.float64]:
-        """Clockwise from the array's front. Audio has no spectrum, so it gets a plain lobe."""
+        """Clockwise from the array's front. Audio has no spectrum, so it gets a lobe as wide as its sigma."""
         bearing = self.bearing
         degrees = np.arange(SPECTRUM_POINTS) + round(bearing.heading_deg or 0)
         for spectrum in self.report.spectra:
             if spectrum.frequency_hz == bearing.frequency_hz:
                 return np.take(spectrum.levels_db, degrees % SPECTRUM_POINTS)
         off_deg = (degrees - bearing.bearing_deg + 180) % 360 - 180
-        return np.asarray(np.maximum(-3 * (off_deg / _LOBE_DEG) ** 2, -30))
+        return np.asarray(np.maximum(-5 * math.log10(math.e) * off_deg**2 / (1 + bearing.sigma_deg**2), -60))
 
     def confidence_db(self) -> float:
         """10·log10(peak/mean)."""

@@ -6,8 +6,8 @@ LINE_M = 20_000.0
 
 
 def is_placed(bearing: Bearing) -> bool:
-    """Whether it can go on a map. A line has no room for a flag, so a flagged bearing cannot."""
-    return not bearing.flags and bearing.latitude_deg is not None and bearing.longitude_deg is not None
+    """Whether it can go on a map. A line has no room for a flag, so only a usable bearing can."""
+    return bearing.usable and bearing.latitude_deg is not None and bearing.longitude_deg is not None
 
 
 def far_end(bearing: Bearing) -> tuple[float, float]:

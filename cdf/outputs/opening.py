@@ -63,7 +63,7 @@ class _PositionCheck(Feed):
     _warned = False
 
     def send(self, report: Report) -> None:
-        if not self._warned and any(not b.flags and b.latitude_deg is None for b in report.bearings):
+        if not self._warned and any(b.usable and b.latitude_deg is None for b in report.bearings):
             self._warned = True
             logging.getLogger("cdf").warning(
                 "these bearings have no position, so they cannot be put on a map; give --position"

@@ -1,5 +1,6 @@
 """The voltage that a transmitter induces in each aerial, worked from path lengths."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -22,10 +23,29 @@ def aerial_sites(aerials: Aerials) -> tuple[NDArray[np.float64], NDArray[np.floa
     return radius_m, aerials.orientation_deg + step_deg * np.arange(aerials.total, dtype=np.float64)
 
 
-def paths(emitter: Emitter) -> list[tuple[Reflection, float]]:
+def paths(emitter: Emitter, seed: int = 0) -> list[tuple[Reflection, float]]:
     """The direct wave and each reflection, with the rate at which its bearing turns in degrees a second."""
     direct = Reflection(bearing_deg=emitter.bearing_deg, elevation_deg=emitter.elevation_deg, level_db=0)
-    return [(direct, emitter.turn_deg_per_s), *((reflection, 0.0) for reflection in emitter.reflections)]
+    return [
+        (direct, emitter.turn_deg_per_s),
+        *((other, 0.0) for other in (*emitter.reflections, *_street(emitter, seed))),
+    ]
+
+
+def _street(emitter: Emitter, seed: int) -> list[Reflection]:
+    """Driving north at v shifts a wave from the bearing θ by (v/λ)·cos θ. It is given against the direct wave's."""
+    if (street := emitter.street) is None:
+        return []
+    most_hz = street.speed_m_s * emitter.frequency_hz / _LIGHT_M_PER_S
+    return [
+        Reflection(
+            bearing_deg=bearing_deg,
+            phase_deg=phase_deg,
+            level_db=street.level_db - 10 * math.log10(street.scatterers),
+            doppler_hz=most_hz * (math.cos(math.radians(bearing_deg)) - math.cos(math.radians(emitter.bearing_deg))),
+        )
+        for bearing_deg, phase_deg in np.random.default_rng(seed).uniform(0, 360, (street.scatterers, 2)).tolist()
+    ]
 
 
 def voltages(

@@ -90,7 +90,7 @@ def _aerial_port(
         seed = scene.seed * 1009 + number
         carrier = keyed * phasor((carrier_hz - scene.receiver.centre_hz) * time_s + seed * 0.618 % 1)
         by_delay: dict[float, NDArray[np.complex128]] = {}
-        for path, turn_deg_per_s in field.paths(emitter):
+        for path, turn_deg_per_s in field.paths(emitter, seed):
             volts = field.voltages(scene, carrier_hz, path, turn_deg_per_s, *instants)
             by_delay[path.delay_s] = by_delay.get(path.delay_s, 0) + volts
         for delay_s, volts in by_delay.items():

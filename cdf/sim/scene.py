@@ -34,6 +34,14 @@ class Reflection(Table, frozen=True, kw_only=True):
     doppler_hz: Annotated[float, Meta(ge=-1e4, le=1e4)] = 0.0  # makes it fade against the direct wave
 
 
+class Street(Table, frozen=True, kw_only=True):
+    """Equal scatterers at random bearings and phases, which the scene's seed chooses."""
+
+    level_db: _Level = -6.0  # all together, against the direct wave
+    scatterers: Annotated[int, Meta(ge=1, le=64)] = 12
+    speed_m_s: Annotated[float, Meta(ge=0, le=400)] = 0.0  # of the array, towards its north; it makes them fade
+
+
 class Emitter(Table, frozen=True, kw_only=True):
     frequency_hz: Frequency
     bearing_deg: _Angle
@@ -51,6 +59,7 @@ class Emitter(Table, frozen=True, kw_only=True):
     stop_s: _Instant | None = None
     repeat_s: _Period | None = None
     reflections: Annotated[tuple[Reflection, ...], Meta(max_length=64)] = field(name="reflection", default=())
+    street: Street | None = None
 
     def __post_init__(self) -> None:
         if self.stop_s is not None and self.stop_s <= self.start_s:

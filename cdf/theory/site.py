@@ -1,4 +1,4 @@
-"""What one reflection (§4.2) or a central mast (§5.1) does to a bearing, at its very worst."""
+"""What one reflection (§4.2) or a central mast (§5.1) does to a bearing at its very worst, and what a street does."""
 
 import itertools
 import math
@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy.special
 from numpy.typing import NDArray
 
 from cdf.array.steering import horizon, steering
@@ -29,6 +30,22 @@ def errors_rad(
 ) -> NDArray[np.float64]:
     """On a perfect site: the repetitive error, or an Adcock's spacing error."""
     return _wrapped(read(steering(places_rad, horizon(bearings_rad)), bearings_rad) - bearings_rad)
+
+
+def street_error_deg(places_rad: NDArray[np.float64], level_db: float, array_error: float) -> float:
+    """The rms over the compass of the Cramér–Rao bound for scatter from all round, C = μ·J₀(d) + ε²·I:
+
+    1/σ² = 2·(ȧᴴC⁻¹ȧ − |aᴴC⁻¹ȧ|²/aᴴC⁻¹a),   where ȧ is the slope of a with bearing.
+    """
+    apart_rad = np.linalg.norm(places_rad - places_rad[:, None], axis=2)
+    inverse = np.linalg.inv(
+        10 ** (level_db / 10) * scipy.special.j0(apart_rad) + array_error**2 * np.eye(len(apart_rad))
+    )
+    bearings_rad = np.radians(np.arange(0.5, 360))
+    wave = steering(places_rad, horizon(bearings_rad))
+    slope = 1j * wave * (horizon(bearings_rad + math.pi / 2) @ places_rad.T)
+    lost = np.abs(np.vecdot(wave, slope @ inverse)) ** 2 / np.vecdot(wave, wave @ inverse).real
+    return math.degrees(math.sqrt(np.mean(0.5 / (np.vecdot(slope, slope @ inverse).real - lost))))
 
 
 def worst_reflection(read: StillReader, places_rad: NDArray[np.float64], level_db: float) -> WorstCase:

@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import (
+    QCheckBox,
     QDialog,
     QDialogButtonBox,
     QFileDialog,
@@ -18,6 +19,7 @@ from PySide6.QtWidgets import (
 
 from cdf.base.errors import InputError
 from cdf.engine.backend.messages import Calibrate, FixCount
+from cdf.sources.position import parse_position
 
 from ..parts import theme, words
 from ..parts.widgets import Text
@@ -132,6 +134,8 @@ class CalibrateDialog(Form):
             about += "The first aerial is not known, and this finds it. The bearing need be right only to within 15°."
         else:
             about += "Three seconds of it measure the cables. The result is saved, and used at once."
+        can_drive = controller.situation.stream_has_heading and not self._counting
+        about += " Or give its position and drive slowly in a circle, which measures the whole vehicle." * can_drive
         super().__init__(parent, "Calibrate", "Find the first aerial" if self._counting else "Calibrate…", about)
         self._controller, self._turn_deg = (
             controller,
@@ -140,11 +144,17 @@ class CalibrateDialog(Form):
         self._bearing = self.line(
             "Its bearing", "degrees from the array's north" if heading_deg is None else "degrees true"
         )
+        self._place = self.line("Or its position", "latitude, longitude") if can_drive else None
+        self._confirm = QCheckBox("Accept one that cables could not explain")
+        if not self._counting:
+            self.form.addRow("Large turn", self._confirm)
         self.fit()
 
     def submit(self) -> None:
         controller, parent = self._controller, self.parentWidget()
-        bearing_deg = (number_from(self._bearing.text(), "a bearing", "known_bearing_deg") - self._turn_deg) % 360
+        place = parse_position(self._place.text()) if self._place and self._place.text().strip() else None
+        given_deg = 0.0 if place else number_from(self._bearing.text(), "a bearing", "known_bearing_deg")
+        bearing_deg, confirmed = (given_deg - self._turn_deg) % 360, self._confirm.isChecked()
         self.accept()
         if self._counting:
             controller.send(FixCount(bearing_deg))
@@ -155,7 +165,7 @@ class CalibrateDialog(Form):
                 controller,
                 title,
                 CALIBRATION_FILES,
-                lambda path: controller.send(Calibrate(bearing_deg, path)),
+                lambda path: controller.send(Calibrate(bearing_deg, path, place, confirmed)),
                 name,
             )
 

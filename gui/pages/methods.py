@@ -87,8 +87,8 @@ class MethodsPage(Page):
             painter.setPen(QPen(theme.faded(theme.ACCENT, 0.4), min(8, axis.height() / 2), c=Qt.PenCapStyle.RoundCap))
             painter.drawLine(at(min(errors_deg)), at(max(errors_deg)))
         if errors_deg and not isinstance(found, str) and self._latest.truth_deg is not None:
-            colour = theme.FLAGGED if found.flags else theme.GOOD
+            colour = theme.GOOD if found.usable else theme.FLAGGED
             painter.setPen(QPen(colour, 1.5))
-            painter.setBrush(theme.PANEL if found.flags else colour)
+            painter.setBrush(colour if found.usable else theme.PANEL)
             painter.drawEllipse(at(errors_deg[-1]), 4.5, 4.5)
-            painter.drawText(whole, _RIGHT, "▲ " * bool(found.flags) + f"{errors_deg[-1]:+.1f}°".replace("-", "−"))
+            painter.drawText(whole, _RIGHT, "▲ " * (not found.usable) + f"{errors_deg[-1]:+.1f}°".replace("-", "−"))

@@ -48,19 +48,19 @@ class _Model(QAbstractTableModel):
             return None
         entry = self.rows[index.row()]
         transmission, whole = entry.transmission, entry.transmission.summary()
-        moving = whole.flags and transmission.is_mostly_trusted
+        moving = not whole.usable and transmission.is_mostly_trusted
         if role == _Role.ForegroundRole:
-            return theme.FLAGGED if whole.flags else theme.TEXT
+            return theme.TEXT if whole.usable else theme.FLAGGED
         if role == _Role.ToolTipRole:
             ends = " to ".join(words.degrees(end.bearing_deg) for end in (transmission.first, transmission.latest))
             frame = "relative to the array" if entry.heading_deg is None else "true"
             why = "the bearing moved" if moving else words.doubts(whole.flags)
-            doubts = f" Do not trust the average: {why}." * bool(whole.flags)
+            doubts = f" Do not trust the average: {why}." * (not whole.usable)
             return words.tip(f"From {ends}, {frame}, by {whole.method}; SNR {whole.snr_db:.0f} dB.{doubts}")
         return (
             whole.time[11:19] if whole.time else words.clock(whole.offset_s),
             whole.channel or ("audio" if whole.frequency_hz is None else words.channel(whole.frequency_hz)),
-            words.degrees(whole.bearing_deg) + " T" * (entry.heading_deg is not None) + " ▲" * bool(whole.flags),
+            words.degrees(whole.bearing_deg) + " T" * (entry.heading_deg is not None) + " ▲" * (not whole.usable),
             words.sigma(whole.sigma_deg),
             f"{whole.duration_s:.1f} s" if whole.duration_s < 99 else words.age(whole.duration_s),
             "moving" if moving else " ".join(whole.flags),

@@ -4,7 +4,7 @@ import html
 import re
 
 from cdf.base.units import compass_deg, format_frequency
-from cdf.model.records import AMBIGUOUS, GAP, MULTIPATH, OVERLOAD, RELATIVE, RESYNC, STALE, Bearing
+from cdf.model.records import AMBIGUOUS, GAP, MULTIPATH, OVERLOAD, RELATIVE, RESYNC, STALE, UNCALIBRATED, Bearing
 
 REMOTE = "A remote station sends only its bearings; this is set where it runs."
 
@@ -16,6 +16,7 @@ _FLAGS = {
     AMBIGUOUS: "more than one bearing fits",
     MULTIPATH: "reflections or another signal",
     STALE: "the position or heading is out of date",
+    UNCALIBRATED: "audio may be out by any angle until it is calibrated",
 }
 # The library's messages name the command's options. Here those are controls.
 _CONTROLS = {
@@ -41,6 +42,7 @@ _CONTROLS = {
     "window": "Window",
 }
 _COMMANDS = {
+    "add --confirm": "calibrate again with “Large turn” ticked",
     "--heading": "a heading under “Connect”",
     "`cdf calibrate`": "“Calibrate”",
     "--output another name, or add --overwrite": "another name",

@@ -34,6 +34,7 @@ class PpiView:
     heading_deg: float | None = None
     heading_up: bool = False
     reciprocal: bool = False
+    covered: tuple[bool, ...] = ()  # the directions that a calibration has heard, clockwise from ahead
 
     @property
     def up_deg(self) -> float:
@@ -41,7 +42,7 @@ class PpiView:
 
 
 def colour_of(pointer: Pointer) -> QColor:
-    return theme.HELD if pointer.held else theme.FLAGGED if pointer.bearing.flags else theme.GOOD
+    return theme.HELD if pointer.held else theme.GOOD if pointer.bearing.usable else theme.FLAGGED
 
 
 class Ppi(QWidget):
@@ -72,7 +73,7 @@ class Ppi(QWidget):
         for pointer in view.pointers:
             to_deg = pointer.bearing.bearing_deg
             behind_deg = wrap(self._shown_deg.get(pointer.transmission, to_deg) - to_deg, 360) * lag
-            shown_deg[pointer.transmission] = to_deg + (0 if pointer.bearing.flags else round(behind_deg, 2))
+            shown_deg[pointer.transmission] = to_deg + (round(behind_deg, 2) if pointer.bearing.usable else 0)
         moved, self._shown_deg = shown_deg != self._shown_deg, shown_deg
         fading = bool(view.afterglow) and view.now_s != old.now_s
         if moved or fading or vars(old) | {"now_s": view.now_s} != vars(view):
@@ -86,6 +87,7 @@ class Ppi(QWidget):
             lobed = [pointer for pointer in view.pointers if pointer.lobe_db and not pointer.held]
             for pointer in lobed[:_MOST_LOBES]:
                 rose.lobe(painter, radius, pointer.lobe_db, pointer.lobe_from_deg - view.up_deg, colour_of(pointer))
+            rose.coverage(painter, radius, view.covered, (view.heading_deg or 0) - view.up_deg)
             self._draw_afterglow(painter)
             for pointer in sorted(view.pointers, key=lambda pointer: not pointer.held):
                 self._draw_pointer(painter, pointer)
@@ -132,7 +134,7 @@ class Ppi(QWidget):
         view, radius = self._view, self.radius
         painter.setCompositionMode(QPainter.CompositionMode.CompositionMode_Lighten)
         for glow in view.afterglow:
-            colour = theme.FLAGGED if glow.bearing.flags else theme.GOOD
+            colour = theme.GOOD if glow.bearing.usable else theme.FLAGGED
             left = 1 - (view.now_s - glow.heard_s) / AFTERGLOW_S
             angle_deg, length = glow.bearing.bearing_deg - view.up_deg, radius * rose.reach(glow.bearing.snr_db)
             painter.setPen(QPen(theme.on_face(colour, 0.34 * left**1.5), radius / 70, c=Qt.PenCapStyle.FlatCap))
@@ -140,7 +142,7 @@ class Ppi(QWidget):
         painter.setCompositionMode(QPainter.CompositionMode.CompositionMode_SourceOver)
 
     def _draw_pointer(self, painter: QPainter, pointer: Pointer) -> None:
-        """A flagged pointer is dashed and hollow, and a held one thin, so that they differ by more than colour."""
+        """An unusable pointer is dashed and hollow, and a held one thin, so that they differ by more than colour."""
         bearing, colour, radius = pointer.bearing, colour_of(pointer), self.radius
         angle_deg = self._shown_deg[pointer.transmission] - self._view.up_deg
         rose.wedge(painter, radius, angle_deg, min(2 * bearing.sigma_deg, 90), colour)
@@ -150,10 +152,16 @@ class Ppi(QWidget):
             painter.drawLine(rose.towards(angle_deg + 180, 0.88 * radius), rose.towards(angle_deg + 180, radius))
             painter.setFont(theme.font(max(10, 0.048 * radius)))
             rose.label(painter, rose.towards(angle_deg + 180, 0.8 * radius), "QDM")
+        if bearing.reflection_deg is not None and not pointer.held:
+            faint = QPen(theme.faded(colour, 0.45), radius / 110, c=Qt.PenCapStyle.FlatCap)
+            length = 0.6 * radius * rose.reach(bearing.snr_db)
+            beside = rose.arrow(painter, radius, bearing.reflection_deg - self._view.up_deg, length, faint, True)
+            painter.setFont(theme.font(max(10, 0.042 * radius)))
+            rose.label(painter, beside, "reflection")
         pen = QPen(colour, radius / (120 if pointer.held else 52), c=Qt.PenCapStyle.FlatCap)
-        if bearing.flags:
+        if not bearing.usable:
             pen.setStyle(Qt.PenStyle.DashLine)
-        beside = rose.arrow(painter, radius, angle_deg, radius * rose.reach(bearing.snr_db), pen, bool(bearing.flags))
+        beside = rose.arrow(painter, radius, angle_deg, radius * rose.reach(bearing.snr_db), pen, not bearing.usable)
         if pointer.label:
             painter.setFont(theme.font(max(11, 0.06 * radius), bold=True))
             rose.label(painter, beside, pointer.label)

@@ -81,7 +81,12 @@ class Readout(QWidget):
         ]
         details += [] if bearing.elevation_deg is None else [f"elevation {bearing.elevation_deg:.0f}°"]
         self._detail.say("  ·  ".join(details), plain)
-        self._flags.say(f"▲ Do not trust: {words.doubts(bearing.flags)}" if bearing.flags else "", theme.FLAGGED)
+        if not bearing.usable:
+            self._flags.say(f"▲ Do not trust: {words.doubts(bearing.flags)}", theme.FLAGGED)
+        elif bearing.reflection_deg is not None:
+            self._flags.say(f"A reflection from {words.degrees(bearing.reflection_deg, 0)} is allowed for", theme.SCALE)
+        else:
+            self._flags.say("Reflections are allowed for" * bool(bearing.flags), theme.SCALE)
 
     def _list(self, view: PpiView, room: int) -> None:
         """Live ones first, if there is not room for all."""
@@ -92,7 +97,7 @@ class Readout(QWidget):
             bearing = pointer.bearing
             figures = f"{words.degrees(bearing.bearing_deg + 180 * view.reciprocal)}  {words.sigma(bearing.sigma_deg)}"
             state = (
-                "▲ flagged  " * bool(bearing.flags) + f"{words.age(view.now_s - pointer.heard_s)} ago" * pointer.held
+                "▲ flagged  " * (not bearing.usable) + f"{words.age(view.now_s - pointer.heard_s)} ago" * pointer.held
             )
             lines.append(f"{pointer.label}    {figures}    {words.named_channel(bearing)}    {state}".strip())
         if rows and len(view.pointers) > rows:

@@ -111,3 +111,14 @@ def marker(painter: QPainter, centre: QPointF, size: float, colour: QColor, is_e
     painter.drawEllipse(centre, size, size)
     painter.setBrush(colour)
     painter.drawEllipse(centre, size / 3, size / 3)
+
+
+def coverage(painter: QPainter, radius: float, covered: tuple[bool, ...], from_deg: float) -> None:
+    """A ring of sectors, which are thick and bright once they are done."""
+    ring = QRectF(-0.93 * radius, -0.93 * radius, 1.86 * radius, 1.86 * radius)
+    for number, done in enumerate(covered):
+        width_deg = 360 / len(covered)
+        painter.setPen(
+            QPen(theme.ACCENT if done else theme.FAINT, radius / (24 if done else 110), c=Qt.PenCapStyle.FlatCap)
+        )
+        painter.drawArc(ring, round(16 * (89 - from_deg - number * width_deg)), round(-16 * (width_deg - 2)))

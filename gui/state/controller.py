@@ -63,7 +63,13 @@ class Controller(QObject):
                 self.glance = news if isinstance(news, m.Glance) else self.glance
                 self.told.emit(news)
         if not self.backend.alive and self.status.failure != _DEAD:
-            idle: dict[str, Any] = {"recording": None, "logging": None, "listening": False, "calibrated": None}
+            idle: dict[str, Any] = {
+                "recording": None,
+                "logging": None,
+                "listening": False,
+                "calibrated": None,
+                "covered": (),
+            }
             self._take_status(replace(self.status, failure=_DEAD, ended=True, **idle))
             self.say(_DEAD, is_error=True)
         for _ in range(_MOST_REPORTS_A_FRAME):

@@ -108,7 +108,7 @@ class Situation:
             fresh.setdefault(frequency_hz, []).append(averaged)
         for frequency_hz, pointers in fresh.items():
             self._latest[frequency_hz] = report, pointers[:_MOST_ON_A_CHANNEL]
-            if not all(pointer.bearing.flags for pointer in pointers):
+            if any(pointer.bearing.usable for pointer in pointers):
                 self._good[frequency_hz] = pointers[:_MOST_ON_A_CHANNEL]
         for table in (self._latest, self._good):
             while len(table) > _MOST_CHANNELS:

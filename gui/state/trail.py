@@ -28,7 +28,7 @@ class Trail:
             bearing.bearing_deg,
             bearing.frequency_hz or 0,
             heading_deg,
-            bool(bearing.flags),
+            not bearing.usable,
         )
         self._next = (self._next + 1) % _MOST_POINTS
 

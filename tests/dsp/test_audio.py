@@ -39,7 +39,7 @@ def test_miswired_channels_give_no_bearing(tmp_path, left, right, leak):
 
 def test_steps_too_large_for_an_fm_receiver_are_flagged(tmp_path):
     found = found_in(*doppler_kit(tmp_path, 70), frequencies_hz=[446e6])
-    assert [bearing.flags for bearing in found] == [("ambiguous",)] * 3
+    assert [bearing.flags for bearing in found] == [("ambiguous", "uncalibrated")] * 3
 
 
 def test_the_command_warns_that_audio_needs_zeroing(tmp_path):

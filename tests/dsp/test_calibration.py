@@ -1,21 +1,23 @@
 import json
+import re
 
 import numpy as np
 import pytest
+from driving import CABLES_DEG, TRANSMITTER, drive
 
 import cdf
 from cdf.files.survey import Leg, load_survey
 from doppler_kit import doppler_kit
-from support import ROOT, run_cdf, trusted, worst_deg
+from support import ROOT, errors_deg, rms, run_cdf, trusted, usable, worst_deg
 
 GAINS_DB = [0, -3, 1.5, 0, 2, -1, -2.5, 3]
 PHASES_DEG = [0, 140, -60, 25, -170, 80, -110, 45]
 
 
-def miswired(folder, *bearings_deg, leg_s=0.2, modulation="am", gains_db=GAINS_DB):
+def miswired(folder, *bearings_deg, leg_s=0.2, modulation="am", gains_db=GAINS_DB, phases_deg=PHASES_DEG):
     text = f'array = "earp-vhf"\nduration_s = {leg_s * len(bearings_deg)}\n'
     text += "[receiver]\nsample_rate_hz = 256e3\ncentre_hz = 121.46e6\n"
-    text += f"[switch]\ncable_gains_db = {gains_db}\ncable_phases_deg = {PHASES_DEG}\n"
+    text += f"[switch]\ncable_gains_db = {gains_db}\ncable_phases_deg = {phases_deg}\n"
     for n, bearing_deg in enumerate(bearings_deg):
         text += f'[[emitter]]\nfrequency_hz = 121.5e6\nbearing_deg = {bearing_deg}\nmodulation = "{modulation}"\n'
         text += f"carrier_offset_hz = {3100 - 400 * n}\nstart_s = {n * leg_s}\nstop_s = {(n + 1) * leg_s}\n"
@@ -41,7 +43,7 @@ def test_one_bearing_measures_the_cables(calibration):
 @pytest.mark.parametrize("modulation", ["am", "fm"])
 def test_the_calibration_mends_other_bearings(calibration, tmp_path, method, modulation):
     scene = miswired(tmp_path, 250, modulation=modulation)
-    assert trusted(cdf.find_bearings(scene, method=method)) == []
+    assert usable(cdf.find_bearings(scene, method=method)) == []
     found = trusted(cdf.find_bearings(scene, method=method, calibration=calibration))
     assert len(found) == 2
     assert worst_deg(found, 250) < (0.3 if method == "ml" else 2)
@@ -59,6 +61,59 @@ def test_a_survey_whose_rows_cut_across_windows(tmp_path):
     assert worst_deg(found, 111) < 0.3
 
 
+def calibrate(source, path, *words):
+    return run_cdf("calibrate", source, "--output", path, *words)
+
+
+def test_a_drive_in_a_circle_with_a_poor_heading(tmp_path):
+    car = {"cable_phases_deg": CABLES_DEG, "site": {"coupling_db": -18.0, "mast_db": -14.0}}
+    done = calibrate(drive(tmp_path / "poor", 1.5, **car), tmp_path / "c.json", "--transmitter", TRANSMITTER)
+    before_deg, after_deg = map(float, re.search(r"is (\S+)° rms before and (\S+)° after", done.stderr).groups())
+    test = drive(tmp_path / "true", **car)
+    assert before_deg == pytest.approx(rms(errors_deg(list(cdf.find_bearings(test)), 0)), rel=0.2)
+    assert after_deg < 2.5 < before_deg / 2
+    found = usable(cdf.find_bearings(test, calibration=tmp_path / "c.json"))
+    assert len(found) >= 28
+    assert rms(errors_deg(found, 0)) < min(1, rms([bearing.sigma_deg for bearing in found]))
+
+
+@pytest.mark.parametrize(
+    ("place", "cause"),
+    [("49.98,8", "turn bearings by 180°"), ("50.0003,8", "too near"), ("north", "not a position")],
+)
+def test_a_drive_that_cannot_be_right_is_refused(tmp_path, place, cause):
+    assert cause in calibrate(drive(tmp_path / "car"), tmp_path / "c.json", "--transmitter", place).stderr
+    assert not (tmp_path / "c.json").exists()
+
+
+def test_a_drive_needs_a_track(tmp_path):
+    done = calibrate(miswired(tmp_path, 33), tmp_path / "c.json", "--transmitter", TRANSMITTER)
+    assert "no position and heading" in done.stderr
+
+
+def test_a_reciprocal_needs_confirming(tmp_path):
+    scene = miswired(tmp_path, 33, gains_db=[0] * 8, phases_deg=[0] * 8)
+    assert "--confirm" in calibrate(scene, tmp_path / "c.json", "--bearing", 213).stderr
+    assert not (tmp_path / "c.json").exists()
+    assert calibrate(scene, tmp_path / "c.json", "--bearing", 213, "--confirm").returncode == 0
+
+
+def test_one_file_holds_several_bands(tmp_path):
+    path, phases_deg = tmp_path / "c.json", {"121.": PHASES_DEG, "133.": PHASES_DEG[::-1]}
+
+    def on(band, bearing_deg):
+        scene = miswired(tmp_path, bearing_deg, phases_deg=phases_deg[band])
+        scene.write_text(scene.read_text().replace("121.", band))
+        return scene
+
+    for band, version in (("121.", 1), ("133.", 2), ("121.", 2)):
+        assert calibrate(on(band, 33), path, "--bearing", 33, "--add-band").returncode == 0
+        assert json.loads(path.read_text())["version"] == version
+    assert len(json.loads(path.read_text())["other_bands"]) == 1
+    for band in phases_deg:
+        assert worst_deg(trusted(cdf.find_bearings(on(band, 250), calibration=path)), 250) < 0.3
+
+
 def test_it_is_refused_for_another_array(calibration):
     with pytest.raises(cdf.InputError, match="another array"):
         cdf.find_bearings(ROOT / "recordings/foxhunt", calibration=calibration)
@@ -74,7 +129,8 @@ def test_a_distant_frequency_gets_a_warning(calibration, tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "version 2"),
+        ({"version": 3}, "version 3"),
+        ({"ripple": [[[0, 0]] * 2] * 8}, "odd length"),
         ({"format": "x"}, "not a calibration"),
         ({"gains": [[1, 0]]}, "all 8"),
         ({"gains": [[0, 0]] * 8}, "dead"),
@@ -104,6 +160,8 @@ def test_audio_is_zeroed(tmp_path):
     found = list(cdf.find_bearings(wav, array=array, audio_input=True, calibration=tmp_path / "c.json"))
     assert len(found) == 3
     assert worst_deg(found, 140) < 1.5
+    assert {bearing.flags for bearing in found} == {()}
+    assert {bearing.flags for bearing in cdf.find_bearings(wav, array=array, audio_input=True)} == {("uncalibrated",)}
 
 
 @pytest.mark.parametrize(

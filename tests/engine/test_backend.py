@@ -142,11 +142,20 @@ def pattern(*waves):
 
 
 @pytest.mark.parametrize("plan", [{}, BLANK])
-def test_the_angular_spectrum_is_of_what_was_heard_whatever_the_method(method, plan):
+def test_the_angular_spectrum_of_the_papers_circuit_is_a_beam_on_what_was_heard(plan):
     made = scene(emitter(70.0, reflection=[{"bearing_deg": 200.0, "level_db": -14.0}]), plan=plan)
-    power = 10 ** (np.array(spectrum_of(made, method=method).spectra[0].levels_db) / 10)
+    power = 10 ** (np.array(spectrum_of(made, method="double-delay").spectra[0].levels_db) / 10)
     true = pattern((70, 1), (200, 0.2))
     assert np.abs(power - true).max() < np.abs(pattern((70, 1)) - true).max() / 2
+
+
+def test_the_angular_spectrum_of_ml_is_its_likelihood():
+    report = spectrum_of(scene(emitter(70.0, street={"level_db": -5.0})), method="ml")
+    (found,), power = report.bearings, 10 ** (np.array(report.spectra[0].levels_db) / 10)
+    off_deg = (np.arange(360) - found.bearing_deg + 180) % 360 - 180
+    assert found.sigma_deg > 1
+    assert abs(off_deg[power.argmax()]) < found.sigma_deg
+    assert np.sqrt(np.average(off_deg**2, weights=power)) == pytest.approx(np.hypot(found.sigma_deg, 1), rel=0.3)
 
 
 def test_new_fields_travel_and_an_old_subscriber_passes_over_them():

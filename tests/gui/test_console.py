@@ -14,8 +14,9 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from driving import CABLES_DEG, TRANSMITTER, drive
 
-from support import CDF, CHANNEL_HZ, emitter, run_cdf, scene, shared, unavailable, worst_deg, write_scene
+from support import CDF, CHANNEL_HZ, emitter, run_cdf, scene, shared, trusted, unavailable, worst_deg, write_scene
 
 try:
     from PySide6.QtCore import QPoint, QSettings
@@ -226,6 +227,22 @@ def test_calibrate_on_a_known_transmitter(sit, tmp_path):
     assert worst_deg(list(cdf.find_bearings(tmp_path / "site", calibration=tmp_path / "site.json")), 100) < 0.3
 
 
+def test_calibrate_by_driving_in_a_circle(sit, tmp_path):
+    seat = sit(drive(tmp_path / "circle", cable_phases_deg=CABLES_DEG))
+    seat.until(lambda: seat.text("bearing")[:1].isdigit())
+    seat.click("Pause")
+    seat.press("Home")
+    seat.click("Calibrate…")
+    seat.type("Or its position", TRANSMITTER)
+    seat.name_file(tmp_path / "car.json")
+    seat.reads("doing", "Calibrating")
+    seat.click("Play")
+    seat.until(lambda: 8 < sum(seat.console.controller.status.covered) < 24)
+    seat.until(lambda: len(compass(seat.console.ppi.grab().toImage(), theme.ACCENT)) > 2000)
+    seat.reads("message", "rms before")
+    assert worst_deg(list(cdf.find_bearings(tmp_path / "circle", calibration=tmp_path / "car.json")), 0) < 1
+
+
 def test_a_known_transmitter_finds_the_first_aerial(sit, tmp_path):
     path = recorded(tmp_path / "free", emitter(), plan={"sync": "free"}, faults={"start_slot": 3.3}, duration_s=3.0)
     seat = sit(path, speed=0.25)
@@ -381,12 +398,13 @@ def test_the_demo_is_shown(tmp_path):
 
 def test_the_real_recording_is_shown_and_scoped(sit):
     stem = shared("real/rotaryclub-ft70d")
-    found = [b for b in cdf.find_bearings(f"{stem}.wav", array=f"{stem}.toml", audio_input=True) if not b.flags]
+    found = trusted(cdf.find_bearings(f"{stem}.wav", array=f"{stem}.toml", audio_input=True))
     array = load_array(f"{stem}.toml")
     options, settings = SourceOptions(audio_input=True), Settings(array=array)
     seat = sit(f"{stem}.wav", options=options, settings=settings, speed=8, loop=True)
     seat.click("Scope")
-    seat.sees_pointer(theme.GOOD, found[len(found) // 2].bearing_deg, 4)
+    seat.sees_pointer(theme.FLAGGED, found[len(found) // 2].bearing_deg, 4)
+    seat.reads("flags", "until it is calibrated")
     seat.until(lambda: len(compass(seat.console.scope.grab().toImage(), theme.ACCENT)) > 500)
 
 

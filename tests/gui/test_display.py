@@ -172,7 +172,7 @@ def test_the_lamps(steady):
 
 
 def test_the_history_and_the_list_and_its_export(steady, tmp_path):
-    steady.send(*[{"deg": 90.0}] * 20, *[{}] * 20, *[{"deg": 270.0, "flags": ("multipath",)}] * 5)
+    steady.send(*[{"deg": 90.0}] * 20, *[{}] * 20, *[{"deg": 270.0, "flags": ("ambiguous",)}] * 5)
     history = steady.console.history
     for colour, bearing_deg in ((theme.GOOD, 90), (theme.FLAGGED, 270)):
         image = history.plots.view.grab().toImage()
@@ -184,14 +184,14 @@ def test_the_history_and_the_list_and_its_export(steady, tmp_path):
     steady.settle()
     model = steady.console.transmissions.table.model()
     assert [[model.index(row, column).data() for column in range(6)] for row in range(model.rowCount())] == [
-        ["0:04.0", "121.5 MHz", "270.0° ▲", "±0.4°", "0.5 s", "multipath"],
+        ["0:04.0", "121.5 MHz", "270.0° ▲", "±0.4°", "0.5 s", "ambiguous"],
         ["0:00.0", "121.5 MHz", "090.0°", "±0.4°", "2.0 s", ""],
     ]
     steady.click("Export…")
     steady.name_file(tmp_path / "heard.csv")
     with (tmp_path / "heard.csv").open() as file:
         rows = [(row["bearing_deg"], row["duration_s"], row["flags"]) for row in csv.DictReader(file)]
-    assert rows == [("90.0", "2.0", ""), ("270.0", "0.5", "multipath")]
+    assert rows == [("90.0", "2.0", ""), ("270.0", "0.5", "ambiguous")]
 
 
 def test_what_a_remote_station_cannot_offer_is_disabled_with_the_reason(steady, tmp_path):

@@ -125,7 +125,18 @@ def test_the_document_is_whole_but_not_crossed_before_a_bearing_and_long_after_o
     assert fetch(kraken.port, "/DOA_value.html").count(b"\n") == 1  # the app keeps the last line
 
 
-@pytest.mark.parametrize("change", [{"flags": ("multipath",)}, {"flags": ("stale",)}, {"latitude_deg": None}])
+def test_a_bearing_among_reflections_is_crossed_with_less_confidence(kraken):
+    confidences = []
+    for change in ({"sigma_deg": 0.2}, {"sigma_deg": 6.0, "flags": ("multipath",)}):
+        kraken.send(report_of(placed(**change)))
+        assert kraken.read()["is_crossed"]
+        confidences.append(float(fetch(kraken.port, "/DOA_value.html").split(b",")[2]))
+    assert confidences[1] < confidences[0] - 5
+
+
+@pytest.mark.parametrize(
+    "change", [{"flags": ("ambiguous", "multipath")}, {"flags": ("stale",)}, {"latitude_deg": None}]
+)
 def test_a_flagged_or_unplaced_bearing_is_never_crossed(kraken, change):
     kraken.send(report_of(placed(**change)))
     assert not kraken.read()["is_crossed"]

@@ -7,6 +7,7 @@ from cdf.dsp.estimate import Estimate
 from cdf.dsp.finders.finder import Finder
 from cdf.dsp.systems.fm_audio import FmAudio
 from cdf.dsp.windows import Window
+from cdf.model.records import UNCALIBRATED
 from cdf.model.settings import Settings
 from cdf.model.stream import StreamInfo
 
@@ -31,6 +32,7 @@ class AudioFinder(Finder):
             self._notes += settings.calibration.check(self.array, True, list(frequencies_hz))
             turn_deg = settings.calibration.audio_turn_deg or 0.0
         else:
+            self._standing_flags.add(UNCALIBRATED)
             self._notes.append(
                 "the receiver's audio delay turns every bearing by the same unknown angle; "
                 "`cdf calibrate` measures it on a known transmitter"

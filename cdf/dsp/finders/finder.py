@@ -8,9 +8,9 @@ from cdf.base.units import compass_deg
 from cdf.dsp.analysis import Analysis
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import USELESS_DEG, VAGUE_DEG, Estimate
+from cdf.dsp.estimate import USELESS_DEG, Estimate
 from cdf.dsp.windows import Window
-from cdf.model.records import AMBIGUOUS, FLAGS, GAP, OVERLOAD, RELATIVE, RESYNC, Bearing, Lock, Report
+from cdf.model.records import AMBIGUOUS, FLAGS, GAP, OVERLOAD, RELATIVE, RESYNC, Bearing, Lock, Report, is_vague
 from cdf.model.settings import Settings
 from cdf.model.stream import StreamInfo, array_in_use, window_in_use_s
 
@@ -110,7 +110,7 @@ class Finder:
         return tuple(new)
 
     def _record(self, window: Window, frequency_hz: float | None, found: Estimate, flags: set[str]) -> Bearing:
-        flags = flags | found.flags | ({AMBIGUOUS} if found.sigma_deg > VAGUE_DEG else set())
+        flags = flags | found.flags | ({AMBIGUOUS} if is_vague(found.sigma_deg, found.flags) else set())
         start_s, stop_s = found.stretch_s or (window.start_s, window.start_s + window.duration_s)
         level_dbfs, band_hz = found.strength.level_dbfs, found.strength.band_hz
         if (
@@ -133,5 +133,6 @@ class Finder:
             station=self._station_name,
             channel=self._channel_names.get(frequency_hz),
             level_dbfs=None if level_dbfs is None else round(level_dbfs, 1),
+            reflection_deg=None if found.reflection_deg is None else compass_deg(found.reflection_deg, 0),
             bandwidth_hz=self._given_width_hz or (band_hz and float(f"{band_hz[1] - band_hz[0]:.3g}")),
         )

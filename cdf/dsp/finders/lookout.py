@@ -135,6 +135,8 @@ class Lookout:
 def _heard(probe: _Probe | None, window: Window, timing: Timing) -> tuple[float, float] | None:
     """The offset and width of a probe's signal."""
     for found in probe.estimate(window, timing) if probe else ():
+        if AMBIGUOUS in found.flags:  # then its frequency is in doubt too
+            continue
         assert probe
         low_hz, high_hz = found.strength.band_hz or (0, 0)
         return probe.channel.offset_hz + found.strength.centre_hz, high_hz - low_hz

@@ -10,21 +10,21 @@ from cdf.base.units import wrap
 from cdf.dsp.change import CHANGE_RAD
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import VAGUE_DEG, Estimate, Setup
-from cdf.dsp.ml.beamformer import Beamformer
+from cdf.dsp.estimate import Estimate, Setup
 from cdf.dsp.ml.measurement import Measurement
 from cdf.dsp.ml.meter import Meter
-from cdf.dsp.ml.separate import separator_for
-from cdf.model.records import AMBIGUOUS
+from cdf.dsp.ml.waves.beamformer import Beamformer
+from cdf.dsp.ml.waves.separate import separator_for
+from cdf.model.records import AMBIGUOUS, MULTIPATH, usable
 
-_PLAIN_SNR_DB = 10.0  # with less, noise matters more than the paths do
+_GHOST_SNR_DB = 10.0  # clicks, and what nulled neighbours leave, stay under this and look like no wave
 
 
 class MaximumLikelihood:
     def __init__(self, setup: Setup) -> None:
         self._live = setup.array.live
         self._meter = Meter(setup)
-        self._beamformer = Beamformer(setup)
+        self._beamformer = Beamformer(setup.array, setup.channel.frequency_hz, setup.band)
         self._separator = separator_for(setup, self._meter.compact, self._beamformer)
 
     def estimate(self, baseband: Baseband, timing: Timing) -> list[Estimate]:
@@ -34,8 +34,8 @@ class MaximumLikelihood:
         if self._separator or len(found) < 2:
             return found
         # A doubtful scrap beside something better is more likely the same transmitter than another.
-        best = min(found, key=lambda estimate: (bool(estimate.flags), -estimate.strength.snr_db))
-        return [estimate for estimate in found if estimate is best or not estimate.flags]
+        best = min(found, key=lambda estimate: (not usable(estimate.flags), -estimate.strength.snr_db))
+        return [estimate for estimate in found if estimate is best or usable(estimate.flags)]
 
     def _each(self, baseband: Baseband, timing: Timing) -> Iterator[Estimate]:
         untwist, compact = self._beamformer.untwisted, self._meter.compact
@@ -57,19 +57,15 @@ class MaximumLikelihood:
             other = self._beamformer.wave(np.exp(1j * rival_rad[self._live]))[0]
             if reading.is_contradicted_by(math.degrees(other.bearing_rad)):
                 flags |= {AMBIGUOUS}
-        bearing_deg, dissent_deg = reading.bearing_deg, 0.0
-        if reading.is_rough and measured.slot_covariance and measured.strength.snr_db > _PLAIN_SNR_DB:
-            # The fine weighting assumes a steady wave, and gains nothing once paths fade against each other.
-            bearing_deg = self._beamformer.plain_deg(measured.slot_covariance())
-            dissent_deg = abs(wrap(bearing_deg - reading.bearing_deg, 360))
-            if reading.is_contradicted_by(bearing_deg):
-                flags |= {AMBIGUOUS}
-        if AMBIGUOUS in flags and measured.strength.spills:  # neither a wave nor in the channel: a switch's clicks
+        if reading.is_broken and measured.strength.snr_db < _GHOST_SNR_DB:
             return []
+        reflection_rad = reading.peaks.reflection_rad if MULTIPATH in flags else None
         return [
             Estimate(
-                bearing_deg=bearing_deg,
-                sigma_deg=math.hypot(reading.sigma_deg, min(dissent_deg, VAGUE_DEG)),
+                bearing_deg=reading.bearing_deg,
+                sigma_deg=reading.sigma_deg,
+                reflection_deg=None if reflection_rad is None else math.degrees(reflection_rad),
+                likelihood=reading.peaks.density,
                 strength=measured.strength,
                 flags=flags,
                 elevation_deg=None if flags else reading.elevation_deg,
@@ -87,8 +83,8 @@ def _merge(found: list[Estimate], new: Estimate) -> None:
         apart_deg = wrap(new.bearing_deg - old.bearing_deg, 360)
         variance = old.sigma_deg**2 + new.sigma_deg**2 + 1e-18
         if abs(apart_deg) < math.degrees(CHANGE_RAD) / 2 + 3 * math.sqrt(variance):
-            better = min(old, new, key=lambda estimate: (bool(estimate.flags), estimate.sigma_deg))
-            if old.flags == new.flags:
+            better = min(old, new, key=lambda estimate: (not usable(estimate.flags), estimate.sigma_deg))
+            if old.flags - {MULTIPATH} == new.flags - {MULTIPATH}:
                 pooled_deg = old.sigma_deg * new.sigma_deg / math.sqrt(variance)
                 better = replace(
                     better,

@@ -57,7 +57,6 @@ class Measurement:
     strength: Strength
     bounds_s: tuple[float, float] | None  # None for the whole window
     rivals_rad: list[NDArray[np.float64]]  # phases that another choice of carrier would give
-    slot_covariance: Callable[[], NDArray[np.complex128]] | None = None  # for paths that fade against each other
 
 
 def in_all_slots(phasors: NDArray[np.complex128], live: NDArray[np.bool_]) -> NDArray[np.complex128]:

@@ -40,10 +40,10 @@ class Delays:
         self._reading = Reading(setup, baselines_rad, most_repetitive_rad(differences, setup.settings.harmonic))
         self._squelch = Squelch(channel, setup.settings.squelch_db)
         self._cables: NDArray[np.complex128] | None = None  # each slot's gain
-        if setup.settings.calibration:
-            gains = dict(zip(array.used_aerials, setup.settings.calibration.gain_vector, strict=True))
+        if band := setup.band:
+            gains = dict(zip(array.used_aerials, band.gain_vector, strict=True))
             self._cables = np.array([gains.get(aerial, 1) for aerial in array.sequence])
-            if setup.settings.calibration.coupling:
+            if band.coupling:
                 setup.notes.append("this method uses the calibration's cable gains alone; ml uses the coupling too")
         self._live = array.live
         self._slots_rad = electrical_rad(array.slot_positions_m, channel.frequency_hz)

@@ -90,7 +90,7 @@ class Hearing:
 
         flags = set()
         if misfit_rad > _POOR_FIT_RAD or misfit > 0.25:
-            flags.add(MULTIPATH)
+            flags |= {MULTIPATH, AMBIGUOUS}  # a circuit's sigma does not cover strong reflections
         rivalled = self._rival is not None and self._rival.score > wave.score * (0.97 - phase_noise - misfit)
         if rivalled or dissent_rad > CHANGE_RAD + noise_rad or self._has_changed():
             flags.add(AMBIGUOUS)

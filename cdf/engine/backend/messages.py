@@ -73,6 +73,8 @@ class Watch:
 class Calibrate:
     bearing_deg: float
     path: Path | None  # None gives up
+    place: tuple[float, float] | None = None  # the transmitter's latitude and longitude, in place of its bearing
+    confirmed: bool = False  # even if it turns bearings by more than cables could
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,7 @@ class Status:
     logging: Path | None = None
     listening: bool = False
     calibrated: float | None = None  # the share of a calibration in hand that is done
+    covered: tuple[bool, ...] = ()  # on a drive, the directions heard so far, clockwise from the array's north
 
     @property
     def array(self) -> Array | None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from cdf.array.geometry import Array
 from cdf.array.steering import electrical_rad
 from cdf.dsp.analysis import Analysis
-from cdf.dsp.angular import MEASURING, Manifold, slot_response
+from cdf.dsp.angular import MEASURING, Pattern, slot_response
 from cdf.dsp.dwells import Timing, dwell_cells, edge_products
 from cdf.dsp.systems.discriminator import delay_and_mix, limit
 from cdf.dsp.systems.harmonics import HarmonicFilter
@@ -40,7 +40,7 @@ def trace(analysis: Analysis, array: Array, method: str) -> Trace | None:
     if not usable.any() or not (analysis.estimates[0] or clear[usable].all()):
         return None
 
-    manifold = Manifold(array, baseband.channel.frequency_hz, None)
+    manifold = Pattern(array, baseband.channel.frequency_hz, None)
     slots_rad = electrical_rad(array.slot_positions_m, baseband.channel.frequency_hz)
     ideal_rad, cos_elevation = np.full(len(live), np.nan), 1.0
     if analysis.estimates[0]:

@@ -104,6 +104,7 @@ class Session:
             logging=paths.get(LOGGING),
             listening=LISTENING in paths,
             calibrated=self._calibrating.done if self._calibrating else None,
+            covered=self._calibrating.covered if self._calibrating else (),
         )
         if status.array is None or not status.channels_hz or status.is_audio:
             return status
@@ -151,9 +152,7 @@ class Session:
             if command.path and self._player.ended:
                 raise InputError("the source has ended; play it again, and calibrate while the transmitter is heard")
             if command.path:
-                self._calibrating = Calibrating(
-                    self.status(), command.bearing_deg, command.path, self._watch.channel_hz
-                )
+                self._calibrating = Calibrating(self.status(), command, command.path, self._watch.channel_hz)
 
     def hand_over(self, successor: "Session") -> None:
         """Its outputs carry on, but for a recording and an audio file, which are of one run of samples."""

@@ -57,13 +57,15 @@ def test_with_a_reflection_it_is_no_worse_than_a_beamformer(echo_deg, phase_deg,
     assert worst_deg(found, 100) < abs(plain_deg - 100) + 0.15
 
 
-def test_a_strong_reflection_is_flagged_and_a_weak_one_widens_sigma():
+def test_a_strong_reflection_is_flagged_and_named_and_a_weak_one_widens_sigma():
     strong, weak, none = (
         bearings(scene(emitter(reflection=[{"bearing_deg": 200, "level_db": level_db}])))[0]
         for level_db in (-6, -22, -90)
     )
     assert (strong.flags, weak.flags, none.flags) == (("multipath",), (), ())
-    assert weak.sigma_deg > 10 * none.sigma_deg
+    assert (strong.reflection_deg, weak.reflection_deg) == (pytest.approx(200, abs=3), None)
+    assert weak.sigma_deg > 2 * none.sigma_deg
+    assert all(abs(each.bearing_deg - 100) < 3 * each.sigma_deg < 1 for each in (strong, weak))
 
 
 def rough_scene(seed, modulation, level_db=-18, doppler_hz=20, delay_s=1e-4, level_dbfs=-3):

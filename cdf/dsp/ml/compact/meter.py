@@ -16,7 +16,6 @@ from cdf.dsp.ml.compact.bursts import active_runs
 from cdf.dsp.ml.compact.first_guess import Guesser
 from cdf.dsp.ml.compact.response import Trial
 from cdf.dsp.ml.compact.slicer import Slicer
-from cdf.dsp.ml.covariance import slot_covariance, switch_is_fast
 from cdf.dsp.ml.measurement import LEAST_CYCLES, SURE_TURNS, Guess, Measurement, Untwist, in_all_slots, step_rad
 from cdf.dsp.squelch import Squelch
 
@@ -60,7 +59,6 @@ class CompactMeter:
         self.guesser = Guesser(self._live, TUNING_ROOM / 2 * channel.bandwidth_hz * channel.cycle_s)
         self._squelch = Squelch(channel, setup.settings.squelch_db)
         self._step_rad = step_rad(setup)
-        self._switch_is_fast = switch_is_fast(channel)
 
     def stretches(self, baseband: Baseband, timing: Timing) -> Iterator[Stretch]:
         """The whole window, or each burst in it."""
@@ -112,14 +110,8 @@ class CompactMeter:
 
         centre_hz, band_hz = trial.occupied_hz(stretch.timing.dwell_s * stretch.timing.slots)
         strength = replace(strength, centre_hz=centre_hz, band_hz=band_hz)
-
-        def covariance() -> NDArray[np.complex128]:
-            return slot_covariance(stretch.cells, self._live, self.guesser.carrier_turns(stretch.fine)[0])[0]
-
         response = replace(response, timing_sigma_slots=stretch.timing.sigma_slots)
-        return Measurement(
-            response, slot_phasors, strength, stretch.bounds_s, rivals, covariance if self._switch_is_fast else None
-        )
+        return Measurement(response, slot_phasors, strength, stretch.bounds_s, rivals)
 
     def strength(self, stretch: Stretch, slot_phasors: NDArray[np.complex128]) -> Strength | None:
         return self._squelch.strength(stretch.baseband, stretch.timing, slot_phasors)

@@ -15,12 +15,12 @@ from cdf.array.steering import bearing_rad, horizon
 from cdf.base.errors import InputError
 from cdf.base.units import format_frequency
 from cdf.dsp.estimate import Estimate, Setup
-from cdf.dsp.ml.beamformer import Beamformer
 from cdf.dsp.ml.compact.meter import CompactMeter, Stretch
 from cdf.dsp.ml.covariance import WIDEST_SIGNAL, slot_covariance, switch_is_fast
 from cdf.dsp.ml.measurement import in_all_slots
+from cdf.dsp.ml.waves.beamformer import Beamformer
 from cdf.dsp.plane_wave import LEAST_COS_ELEVATION
-from cdf.model.records import MULTIPATH
+from cdf.model.records import AMBIGUOUS, MULTIPATH
 
 _LEAST_SHARE = 0.005  # of the power, for a further transmitter
 _LEAST_GAIN = 2.5  # by which a further transmitter must cut what is unexplained
@@ -100,6 +100,7 @@ class Separator:
             stronger = order[:rank]
             echo = np.abs(between[n, stronger]) ** 2 > _ECHO**2 * (between[n, n] * between.diagonal()[stronger]).real
             flags = {MULTIPATH} if echo.any() or left > _POOR_FIT * strengths[n] else set()
+            flags |= {AMBIGUOUS} if echo.any() else set()  # this one is the reflection
             if math.hypot(*directions[n]) >= LEAST_COS_ELEVATION:
                 estimate = Estimate(
                     bearing_deg=math.degrees(bearing_rad(directions[n])),

@@ -1,0 +1,1 @@
+"""Measuring an array on transmitters at known bearings."""

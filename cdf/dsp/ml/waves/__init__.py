@@ -1,0 +1,1 @@
+"""The second stage of `ml`: which waves the aerials heard."""
