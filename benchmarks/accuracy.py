@@ -1,13 +1,16 @@
-"""Error against C/N0 for each method, beside the Cramér–Rao bound; and false bearings on noise.
+"""Error against strength, neighbours and scatter; how often it lies within 2σ; and false bearings on noise.
 
     .venv/bin/python benchmarks/accuracy.py --plot docs/accuracy.png
 
-Each point is 200 windows of 0.1 s from 40 random bearings, on earp-vhf at 121.5 MHz, simulated in 8 bits.
+Windows are 0.1 s, from random bearings, simulated in 8 bits. Only usable bearings are judged.
 """
 
 import argparse
 import math
 import os
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -18,78 +21,159 @@ from cdf.array.geometry import load_array
 from cdf.engine.pipeline import Pipeline
 from cdf.model.records import Report
 from cdf.model.settings import Settings
-from cdf.sim.scene import Emitter, Receiver, Scene
+from cdf.sim.scene import Emitter, Receiver, Scene, Street, SwitchFaults
 from cdf.sim.source import SceneSource
 from cdf.theory.bounds import cramer_rao_deg
 
 METHODS = ("ml", "double-delay")
-CHANNEL_HZ = 121.5e6
-LEVELS_DBHZ = range(25, 85, 5)
-SCENES, WINDOWS = 40, 5
-ARRAY = load_array("earp-vhf")
-RECEIVER = Receiver(sample_rate_hz=256e3, centre_hz=CHANNEL_HZ - 40e3, dc_dbfs=-38)
+VHF_HZ, PICO_HZ = 121.5e6, 145.5e6
+VOICES, LEVELS_DBHZ = ("am", "fm", "usb"), range(25, 85, 5)
+STRONGER_DB, APARTS_HZ = (0, 20, 40), (12.5e3, 25e3, 50e3, 100e3, 300e3)
+BANDS_HZ, SCATTER_DB = (PICO_HZ, 433.92e6), (-30, -20, -15, -10, -6, -3)
+FREE_RUNNING = {"clock_error_ppm": 60, "start_slot": 2.4}
 
 
-def bound_deg(cn0_dbhz):
-    return cramer_rao_deg(math.pi * 3.0 * CHANNEL_HZ / 299_792_458, cn0_dbhz, 0.1)
+class Result(NamedTuple):
+    given: float  # the share of windows
+    rms_deg: float
+    sigma_deg: float
+    covered: float  # the share within 2σ
+
+    def __str__(self):
+        return "{:5.0%} given, {:6.3f}° rms, σ {:6.3f}°, {:4.0%} within 2σ".format(*self)
 
 
-def bearings(events, method):
-    reports = Pipeline(Settings(method=method, frequencies_hz=(CHANNEL_HZ,))).run(events)
+def on_vhf(*emitters, **more):
+    receiver = Receiver(sample_rate_hz=256e3, centre_hz=VHF_HZ - 40e3, dc_dbfs=-38)
+    return Scene(array=load_array("earp-vhf"), receiver=receiver, emitters=emitters, **more)
+
+
+def on_pico(*emitters, channel_hz=PICO_HZ, rate_hz=256e3, below_hz=40e3, clicks_dbhz=None, **more):
+    receiver = Receiver(sample_rate_hz=rate_hz, centre_hz=channel_hz - below_hz, dc_dbfs=-38)
+    switch = SwitchFaults(**FREE_RUNNING, transient_dbhz=clicks_dbhz)
+    return Scene(array=load_array("pico-rtlsdr"), receiver=receiver, switch=switch, emitters=emitters, **more)
+
+
+def sender(rng, frequency_hz, cn0_dbhz, modulation="fm", **more):
+    place = {"bearing_deg": rng.uniform(0, 360), "carrier_offset_hz": rng.uniform(-400, 400)}
+    return Emitter(frequency_hz=frequency_hz, cn0_dbhz=cn0_dbhz, modulation=modulation, **place, **more)
+
+
+def bearings(events, method, channel_hz):
+    reports = Pipeline(Settings(method=method, frequencies_hz=(channel_hz,))).run(events)
     return [bearing for report in reports if isinstance(report, Report) for bearing in report.bearings]
 
 
-def point(modulation, cn0_dbhz):
-    """For each method: the share of windows with an unflagged bearing, their rms error, and their rms sigma."""
-    rng = np.random.default_rng(cn0_dbhz)
-    found = {method: [] for method in METHODS}
-    for seed in range(SCENES):
-        true_deg = rng.uniform(0, 360)
-        emitter = Emitter(
-            frequency_hz=CHANNEL_HZ,
-            bearing_deg=true_deg,
-            cn0_dbhz=cn0_dbhz,
-            modulation=modulation,
-            carrier_offset_hz=rng.uniform(-400, 400),
+def judge(scenes, methods=("ml",)):
+    """For each method, against each scene's first emitter."""
+    found = {method: [] for method in methods}
+    for scene in scenes:
+        events, true = list(SceneSource(scene).events()), scene.emitters[0]
+        for method, pairs in found.items():
+            good = [bearing for bearing in bearings(events, method, true.frequency_hz) if bearing.usable]
+            pairs += [(abs(math.remainder(b.bearing_deg - true.bearing_deg, 360)), b.sigma_deg) for b in good]
+    windows, results = sum(scene.duration_s for scene in scenes) * 10, []
+    for pairs in found.values():
+        errors, sigmas = np.transpose(pairs or [(np.nan, np.nan)])
+        results.append(
+            Result(
+                len(pairs) / windows, *np.sqrt([np.mean(errors**2), np.mean(sigmas**2)]), np.mean(errors <= 2 * sigmas)
+            )
         )
-        scene = Scene(array=ARRAY, receiver=RECEIVER, duration_s=WINDOWS / 10, seed=seed, emitters=(emitter,))
-        events = list(SceneSource(scene).events())
-        for method in METHODS:
-            good = [bearing for bearing in bearings(events, method) if not bearing.flags]
-            found[method] += [(math.remainder(b.bearing_deg - true_deg, 360), b.sigma_deg) for b in good]
-    return {
-        method: (len(pairs) / (SCENES * WINDOWS), *np.sqrt(np.mean(np.square(pairs or [(np.nan,) * 2]), axis=0)))
-        for method, pairs in found.items()
-    }
+    return results
+
+
+def alone(case):
+    modulation, cn0_dbhz = case
+    rng = np.random.default_rng(cn0_dbhz)
+    return judge(
+        [on_vhf(sender(rng, VHF_HZ, cn0_dbhz, modulation), duration_s=0.5, seed=n) for n in range(24)], METHODS
+    )
+
+
+def beside(case):
+    stronger_db, apart_hz = case
+    rng = np.random.default_rng(stronger_db)
+    pairs = [(sender(rng, PICO_HZ, 65), sender(rng, PICO_HZ + apart_hz, 65 + stronger_db)) for _ in range(12)]
+    return judge([on_pico(*pair, rate_hz=1024e3, duration_s=0.4, seed=n) for n, pair in enumerate(pairs)])
+
+
+def in_street(case):
+    """Parked and at 14 m/s in turn."""
+    channel_hz, level_db = case
+    rng = np.random.default_rng(-level_db)
+    sent = [sender(rng, channel_hz, 75, street=Street(level_db=level_db, speed_m_s=14 * (n % 2))) for n in range(100)]
+    return judge([on_pico(each, channel_hz=channel_hz, duration_s=0.1, seed=n) for n, each in enumerate(sent)])
+
+
+def on_noise(case):
+    name, method, scene, channel_hz = case
+    false = bearings(SceneSource(scene).events(), method, channel_hz)
+    return f"{name}, {method}: {len(false)} false bearings in {scene.duration_s / 3600:g} h"
+
+
+def sweep(pool, measure, curves, points):
+    """[curve][point][method], printed as they come."""
+    cases, results = list(product(curves, points)), []
+    for case, found in zip(cases, pool.map(measure, cases), strict=True):
+        print(f"{measure.__name__:9} {case!s:20}", " | ".join(map(str, found)), flush=True)
+        results.append(found)
+    return [results[n : n + len(points)] for n in range(0, len(cases), len(points))]
+
+
+def shown(curve, field="rms_deg", method=0):
+    return [getattr(point[method], field) if point[method].given >= 0.5 else np.nan for point in curve]
+
+
+def draw(voices, neighbours, streets, path):
+    figure, (top, (near, street, coverage)) = plt.subplots(2, 3, figsize=(12, 7.6), layout="constrained")
+    bounds_deg = [cramer_rao_deg(math.pi * 3.0 * VHF_HZ / 299_792_458, level, 0.1) for level in LEVELS_DBHZ]
+    for plot, modulation, curve in zip(top, VOICES, voices, strict=True):
+        plot.semilogy(LEVELS_DBHZ, bounds_deg, "k--", label="Cramér–Rao bound")
+        for number, method in enumerate(METHODS):
+            plot.semilogy(LEVELS_DBHZ, shown(curve, method=number), marker="os"[number], label=method)
+        plot.set(title=f"earp-vhf, {modulation.upper()} voice", xlabel="C/N0 (dB-Hz)", ylim=(0.003, 10))
+    for stronger_db, curve, marker in zip(STRONGER_DB, neighbours, "os^", strict=True):
+        near.loglog(np.divide(APARTS_HZ, 1e3), shown(curve), marker=marker, label=f"{stronger_db} dB stronger")
+    near.set(title="pico-rtlsdr, FM at 65 dB-Hz beside another", xlabel="the neighbour's offset (kHz)", ylim=(0.1, 3))
+    near.set_xticks(np.divide(APARTS_HZ, 1e3), [f"{hz / 1e3:g}" for hz in APARTS_HZ])
+    near.minorticks_off()
+    near.set_yticks([0.1, 0.3, 1, 3])
+    for channel_hz, curve, marker in zip(BANDS_HZ, streets, "os", strict=True):
+        street.semilogy(SCATTER_DB, shown(curve), marker=marker, label=f"{channel_hz / 1e6:g} MHz")
+        coverage.plot(
+            SCATTER_DB, 100 * np.array(shown(curve, "covered")), marker=marker, label=f"{channel_hz / 1e6:g} MHz"
+        )
+    coverage.axhline(95.4, color="k", linestyle="--", label="a Gaussian's share")
+    street.set(title="pico-rtlsdr in a street", xlabel="scatter against the direct wave (dB)")
+    coverage.set(title="Errors within 2σ in that street", xlabel=street.get_xlabel(), ylabel="%", ylim=(60, 101))
+    for plot in (*top, near, street):
+        plot.set_ylabel("rms error in 0.1 s (degrees)")
+        plot.yaxis.set_major_formatter("{x:g}")
+    for plot in figure.axes:
+        plot.grid(alpha=0.3)
+        plot.legend()
+    figure.suptitle("Simulated; a point is drawn where half the windows or more give a usable bearing")
+    figure.savefig(path, dpi=90)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--plot", default="accuracy.png")
-    parser.add_argument("--noise-hours", type=float, default=1, help="of noise to count false bearings in")
+    parser.add_argument("--noise-hours", type=float, default=1, help="of each kind of noise to count false bearings in")
     options = parser.parse_args()
-    figure, axes = plt.subplots(1, 3, figsize=(12, 4.2), sharey=True, layout="constrained")
-    print("signal C/N0  bound  " + "".join(f"{method + ': given, rms, sigma':>34}" for method in METHODS))
-    for plot, modulation in zip(axes, ("am", "fm", "usb"), strict=True):
-        points = [point(modulation, level) for level in LEVELS_DBHZ]
-        for level, result in zip(LEVELS_DBHZ, points, strict=True):
-            cells = "".join("{:18.0%} {:7.3f} {:7.3f}".format(*result[method]) for method in METHODS)
-            print(f"{modulation:6} {level:4} {bound_deg(level):6.3f}  {cells}", flush=True)
-        plot.semilogy(LEVELS_DBHZ, list(map(bound_deg, LEVELS_DBHZ)), "k--", label="Cramér–Rao bound")
-        for method, marker in zip(METHODS, "os", strict=True):
-            errors_deg = [result[method][1] if result[method][0] >= 0.5 else np.nan for result in points]
-            plot.semilogy(LEVELS_DBHZ, errors_deg, marker=marker, label=method)
-        plot.set(title=f"{modulation.upper()} voice", xlabel="C/N0 (dB-Hz)")
-        plot.grid(alpha=0.3)
-    axes[0].set_ylabel("rms error in 0.1 s (degrees)")
-    axes[0].yaxis.set_major_formatter("{x:g}")
-    axes[0].legend()
-    figure.suptitle("earp-vhf at 121.5 MHz, simulated; a point is drawn where half the windows or more give a bearing")
-    figure.savefig(options.plot, dpi=90)
-    for method in METHODS if options.noise_hours else ():
-        noise = Scene(array=ARRAY, receiver=RECEIVER, duration_s=3600 * options.noise_hours)
-        false = bearings(SceneSource(noise).events(), method)
-        print(f"{method}: {len(false)} false bearings in {options.noise_hours:g} h of noise")
+    with ProcessPoolExecutor() as pool:
+        sweeps = ((alone, VOICES, LEVELS_DBHZ), (beside, STRONGER_DB, APARTS_HZ), (in_street, BANDS_HZ, SCATTER_DB))
+        draw(*(sweep(pool, *each) for each in sweeps), options.plot)
+        if duration_s := 3600 * options.noise_hours:
+            cases = [
+                ("pico-rtlsdr, clicks", "ml", on_pico(clicks_dbhz=55, duration_s=duration_s), PICO_HZ),
+                ("pico-rtlsdr, on the DC spike", "ml", on_pico(below_hz=0, duration_s=duration_s), PICO_HZ),
+                *(("earp-vhf", method, on_vhf(duration_s=duration_s), VHF_HZ) for method in METHODS),
+            ]
+            for line in pool.map(on_noise, cases):
+                print(line, flush=True)
 
 
-main()
+if __name__ == "__main__":
+    main()

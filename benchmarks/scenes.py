@@ -7,6 +7,7 @@ Only records that lie wholly inside a transmission are judged, each against the 
 
 import csv
 import math
+import statistics
 import sys
 from pathlib import Path
 
@@ -37,12 +38,14 @@ def judge(stem, rows, channels_hz, method):
             and row["start_s"] - 1e-6 <= bearing.offset_s <= row["stop_s"] - bearing.duration_s + 1e-6
         ]
         if errors_deg or not rows:
-            judged.append((min(errors_deg, default=math.nan), bearing.sigma_deg, bool(bearing.flags)))
+            judged.append((min(errors_deg, default=math.nan), bearing.sigma_deg, not bearing.usable))
     if not judged:
         return "no bearings"
     errors_deg, sigmas_deg, flagged = zip(*judged, strict=True)
+    covered = sum(error <= 2 * sigma for error, sigma, _ in judged) / len(judged)
     return (
-        f"{len(judged):2} records, {sum(flagged):2} flagged, "
+        f"{len(judged):3} records, {sum(flagged):2} unusable, {covered:4.0%} within 2σ, "
+        f"median {statistics.median(errors_deg):6.3f}°, "
         f"rms {rms(errors_deg):6.3f}°, worst {max(errors_deg):6.2f}°, sigma {rms(sigmas_deg):6.3f}°"
     )
 
@@ -50,7 +53,9 @@ def judge(stem, rows, channels_hz, method):
 for meta in sorted(Path(sys.argv[1]).glob("*.sigmf-meta")):
     stem = meta.with_suffix("")
     with stem.with_suffix(".truth.csv").open() as file:
-        rows = [{k: float(v) for k, v in row.items() if k != "modulation"} for row in csv.DictReader(file)]
+        rows = [{k: float(v) for k, v in row.items() if k != "modulation" and v} for row in csv.DictReader(file)]
+    if rows and "bearing_deg" not in rows[0]:
+        continue  # its truth is a position
     channels_hz = sorted({row["frequency_hz"] for row in rows}) or [100e6]
     for name in serving(load_array(stem.with_suffix(".toml")), channels_hz[-1]):
         print(f"{stem.name:20} {name:13} {judge(stem, rows, channels_hz, name)}")

@@ -35,6 +35,10 @@ START = datetime(2026, 3, 1, 6, tzinfo=UTC)
 REEL_S, REELS = 20, 12
 
 
+def usable(row):
+    return row["flags"] in ("", "multipath")
+
+
 def write_scene(path, rng, transmissions, duration_s=None):
     """The Pico build, with a switch that runs off its rate and starts anywhere."""
     lines = [f"duration_s = {duration_s}"] * bool(duration_s)
@@ -69,7 +73,7 @@ def whole_rows(paths, tally):
 def judge(row, true_deg, tally):
     """Gives the error of an unflagged row, and otherwise zero."""
     tally["rows"] += 1
-    if row["flags"]:
+    if not usable(row):
         tally["flagged"] += 1
         return 0.0
     error_deg = (
@@ -113,7 +117,7 @@ def day(folder, hours):
         place, into_s = divmod(at_s + float(row["duration_s"]) / 2, REEL_S)
         on_air = [each for each in reels[order[int(place)]][0] if each[0] - 0.05 <= into_s <= each[1] + 0.05]
         worst_deg = max(worst_deg, judge(row, on_air[0][2] if on_air else None, tally))
-        heard.update((place, each) for each in on_air if not row["flags"])
+        heard.update((place, each) for each in on_air if usable(row))
     show(
         tally,
         memory,
@@ -180,7 +184,7 @@ def live(folder, minutes, kills):
     for row in whole_rows([folder / "log.csv"], tally):
         run = max(each for each in runs if each[0] <= datetime.fromisoformat(row["time"]).timestamp())
         worst_deg = max(worst_deg, judge(row, run[1], tally))
-        heard.update([] if row["flags"] else [run])
+        heard.update([run] if usable(row) else [])
     first, *_, last = (float(np.median(part)) for part in np.array_split(np.array(lags_s), 10))
     show(
         tally,

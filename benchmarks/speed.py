@@ -27,13 +27,13 @@ CENTRE_HZ = 121.2e6
 BEARING_DEG = 63
 
 
-def simulate(folder, name, rate_hz, duration_s, offsets_hz, array="earp-vhf"):
+def simulate(folder, name, rate_hz, duration_s, offsets_hz, array="earp-vhf", street=False):
     text = f'array = "{array}"\nduration_s = {duration_s}\n'
     text += f"[receiver]\nsample_rate_hz = {rate_hz}\ncentre_hz = {CENTRE_HZ}\ndc_dbfs = -38\n"
     text += "[switch]\nclock_error_ppm = 60\nstart_slot = 2.4\n" * (array != "earp-vhf")
     for number, offset_hz in enumerate(offsets_hz):
         text += f'[[emitter]]\nfrequency_hz = {CENTRE_HZ + offset_hz}\nbearing_deg = {BEARING_DEG}\nmodulation = "am"\n'
-        text += f"carrier_offset_hz = {240 - 37 * number}\n"
+        text += f"carrier_offset_hz = {240 - 37 * number}\n" + "street.level_db = -15\n" * street
     (folder / f"{name}.toml").write_text(text)
     subprocess.run([*CDF, "simulate", f"{name}.toml"], cwd=folder, check=True, stderr=subprocess.DEVNULL)
     return folder / f"{name}.sigmf-data"
@@ -118,6 +118,7 @@ def main():
         tenth = simulate(folder, "tenth", 2.4e6, 6, [300e3])
         brief = simulate(folder, "brief", 2.4e6, 0.1, [300e3])
         pico = simulate(folder, "pico", 2.4e6, 60, [300e3], "pico-rtlsdr")
+        street = simulate(folder, "street", 2.4e6, 20, [300e3], "pico-rtlsdr", street=True)
 
         print("60 s at 2.4 MS/s, one channel")
         rates = {}
@@ -142,6 +143,10 @@ def main():
                 f"{rate / rates['plain']:.1f} × plain, {rate / rates['lean']:.1f} × lean; "
                 f"{memory_mb:.0f} MB, and {run([*CDF, 'log', tenth, '--method', method])[1]:.0f} MB on a tenth as much"
             )
+        cost_s, _, memory_mb, found = log_cost(street, "ml", runs)
+        print(
+            f"  the same on pico-rtlsdr among scatter: {2.4 * 19.9 / cost_s:.0f} MS per CPU second, {memory_mb:.0f} MB"
+        )
         if options.brief:
             return
         wide = simulate(folder, "wide", 20e6, 5, [3e6])

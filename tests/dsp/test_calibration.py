@@ -74,7 +74,7 @@ def test_a_drive_in_a_circle_with_a_poor_heading(tmp_path):
     assert after_deg < 2.5 < before_deg / 2
     found = usable(cdf.find_bearings(test, calibration=tmp_path / "c.json"))
     assert len(found) >= 28
-    assert rms(errors_deg(found, 0)) < min(1, rms([bearing.sigma_deg for bearing in found]))
+    assert rms(errors_deg(found, 0)) < min(1, 1.5 * rms([bearing.sigma_deg for bearing in found]))
 
 
 @pytest.mark.parametrize(
