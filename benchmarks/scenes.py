@@ -9,6 +9,7 @@ import csv
 import math
 import statistics
 import sys
+from collections import Counter
 from pathlib import Path
 
 import cdf
@@ -21,13 +22,13 @@ def rms(values):
 
 
 def judge(stem, rows, channels_hz, method):
-    at_once = max((sum(row["start_s"] == other["start_s"] for row in rows) for other in rows), default=0)
+    at_once = max(Counter((row["start_s"], row["frequency_hz"]) for row in rows).values(), default=1)
     found = cdf.find_bearings(
         stem,
         array=stem.with_suffix(".toml"),
         frequencies_hz=channels_hz,
         method=method,
-        emitters=at_once // len(channels_hz) if rows and method == "ml" else 1,
+        emitters=at_once if method == "ml" else 1,
     )
     judged = []
     for bearing in found:

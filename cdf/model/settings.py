@@ -58,7 +58,7 @@ class Tuning(Declared):
         unset="the source's own, or its centre", within=_RADIO_HZ, repeats=True)
     bandwidth_hz: float | None = option(
         "--bandwidth HZ", FREQUENCY, "the width of the signal itself, like 12.5k",
-        unset="a recording's own, or 12.5k", within=(*BANDWIDTHS_HZ, "Hz"), table="signal")
+        unset="a recording's own, or 12.5k and wider if the signal is", within=(*BANDWIDTHS_HZ, "Hz"), table="signal")
     known_frequency_hz: float | None = option(
         "--known-frequency HZ", FREQUENCY,
         "the transmitter at --known-bearing stays on this channel; use it whenever needed",

@@ -191,7 +191,7 @@ class Ppi(QWidget):
         ahead = ["Blue mark: ahead"] * (view.heading_up or view.heading_deg is not None)
         corners = {
             (-1, -1): ["Heading up" if view.heading_up else "North up", frame, *ahead],
-            (-1, 1): ["Length: SNR", "Wedge: ±2σ", "Glow: the last 3 s", "Lobe: angular spectrum"],
+            (-1, 1): ["Length: SNR", "Wedge: ±2σ", "Glow: the last 3 s", "Lobe: likely bearings"],
             (1, 1): ["◉ Transmitter", "◇ Reflection"][: len(view.markers)]
             + ["Drag round the rim"] * bool(view.markers),
         }

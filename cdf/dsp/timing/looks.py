@@ -17,8 +17,16 @@ from cdf.dsp.timing.sighting import Sighting
 PLAIN_STRENGTH = 20.0  # edges this strong are placed to 0.005 slot, which is finer than the pattern's bias
 _FINE_SLOTS = 0.02  # a pattern this sure would gain little from a stronger signal
 _AGREEING_SLOTS = 0.1  # beyond the noise; signals on both sides of a channel mimic edges half a slot out
+_ON_TUNE_SLOTS = 0.2  # over this lag, a signal 0.8 slot rates off the channel turns by 60°
 
 Look = tuple[Sighting, Baseband]
+
+
+def is_on_tune(baseband: Baseband) -> bool:
+    """Whether most of its power lies near the channel. A neighbour whose sidebands the filter cuts can fake a count."""
+    samples, lag = baseband.samples, max(1, round(_ON_TUNE_SLOTS * baseband.channel.dwell_s * baseband.channel.rate_hz))
+    lag = min(lag, max(1, int(baseband.channel.rate_hz / (8 * baseband.channel.bandwidth_hz))))
+    return bool(np.vdot(samples[:-lag], samples[lag:]).real > np.vdot(samples, samples).real / 2)
 
 
 def by_edges(basebands: Sequence[Baseband], most_drift: float) -> Look | None:

@@ -22,7 +22,7 @@ from cdf.dsp.timing.clock import Clock, Elsewhere
 from cdf.dsp.timing.continuity import same_carrier, same_signal_shift
 from cdf.dsp.timing.drift import DriftFilter
 from cdf.dsp.timing.edges import LEAST_SAMPLES_PER_DWELL
-from cdf.dsp.timing.looks import PLAIN_STRENGTH, Look, by_edges, closely
+from cdf.dsp.timing.looks import PLAIN_STRENGTH, Look, by_edges, closely, is_on_tune
 from cdf.dsp.timing.marker import read_marker
 from cdf.dsp.timing.rate import RateSearch
 from cdf.dsp.timing.sighting import DECISIVE, Sighting
@@ -191,6 +191,15 @@ class SignalClock(Clock):
         self._counted = False
 
     def _look(self, window: Window, basebands: Sequence[Baseband], elsewhere: Elsewhere) -> Look | None:
+        """A channel that holds mostly noise or a neighbour is the last resort."""
+        if clear := list(filter(is_on_tune, basebands)):
+            return self._look_at(window, clear, elsewhere) or (
+                self._look_at(window, basebands, list) if len(clear) < len(basebands) else None
+            )
+        others = elsewhere()
+        return (self._look_at(window, others, list) if others else None) or self._look_at(window, basebands, list)
+
+    def _look_at(self, window: Window, basebands: Sequence[Baseband], elsewhere: Elsewhere) -> Look | None:
         edges = by_edges(basebands, self._most_drift)
         settled = self._ever_seen and (self._counted or not self._has_marker) and not self._in_doubt
         if edges and settled and edges[0].strength >= PLAIN_STRENGTH and self._filter.expects(edges[0], _SLIP_SLOTS):

@@ -40,6 +40,15 @@ def test_a_neighbour_is_nulled_and_what_is_left_shows_in_sigma(true_deg, other_d
     assert found[0].level_dbfs == pytest.approx(-12 - 10 * np.log10(1 + 10 ** (stronger_db / 10)), abs=1.5)
 
 
+@pytest.mark.parametrize(("true_deg", "other_deg", "apart_hz"), [(249, 171, -50e3), (50, 191, -50e3), (137, 130, 50e3)])
+def test_a_neighbour_at_the_edge_of_the_channels_filter_does_not_time_the_switch(true_deg, other_deg, apart_hz):
+    """With half its sidebands cut off it shows a false all-off slot."""
+    made = pico(voice(true_deg), voice(other_deg, 105, apart_hz), rate_hz=1024e3, duration_s=0.4)
+    found = trusted(bearings(made, **ON_CHANNEL))
+    assert len(found) == 4
+    assert worst_deg(found, true_deg) < 2
+
+
 def test_a_neighbour_outside_the_capture_is_nulled_too():
     """Its sidebands reach in, as they do past a receiver's filter."""
     source = SceneSource(pico(voice(73), voice(200, 95, 100e3), rate_hz=1024e3, receiver={"datatype": "cf32_le"}))
