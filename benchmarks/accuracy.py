@@ -144,9 +144,11 @@ def draw(voices, neighbours, streets, path):
         coverage.plot(
             SCATTER_DB, 100 * np.array(shown(curve, "covered")), marker=marker, label=f"{channel_hz / 1e6:g} MHz"
         )
+    street.minorticks_off()
+    street.set_yticks([0.1, 0.3, 1, 3])
     coverage.axhline(95.4, color="k", linestyle="--", label="a Gaussian's share")
     street.set(title="pico-rtlsdr in a street", xlabel="scatter against the direct wave (dB)")
-    coverage.set(title="Errors within 2σ in that street", xlabel=street.get_xlabel(), ylabel="%", ylim=(60, 101))
+    coverage.set(title="Errors within 2σ in that street", xlabel=street.get_xlabel(), ylabel="%", ylim=(50, 101))
     for plot in (*top, near, street):
         plot.set_ylabel("rms error in 0.1 s (degrees)")
         plot.yaxis.set_major_formatter("{x:g}")

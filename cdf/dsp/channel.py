@@ -24,6 +24,7 @@ _SAMPLES_PER_DWELL = 4
 # The filter, in units of the least output rate: flat to 0.2, −6 dB at 0.42, and −60 dB from 0.65.
 _CUTOFF, _STOP = 0.42, 0.65
 FLAT_CAPTURE = 0.425  # of the sample rate, either side of the centre: a receiver's own filter is flat this far
+_LEAST_SIDEBANDS = 35.0  # times the noise in one bin: four bins of noise reach it once in a billion windows
 _FILTER_LENGTH = 8
 _KAISER_BETA = 5.7
 _CHUNK_SAMPLES = 1 << 14  # converted at a time, so that the floats stay in the processor's cache
@@ -156,7 +157,7 @@ class Channel:
             once = np.exp(2j * np.pi * np.arange(len(samples)) / (self.rate_hz * self.cycle_s))
             probes = np.stack([once, once.conj(), once**2, once.conj() ** 2])
             sidebands = np.sum(np.abs(probes @ (samples - mean) / len(samples)) ** 2)
-            if sidebands > min(0.2 * line, 0.1 * rest):
+            if sidebands > max(min(0.2 * line, 0.1 * rest), _LEAST_SIDEBANDS * rest / len(samples)):
                 return np.complex64(0)
         return mean
 

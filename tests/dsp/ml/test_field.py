@@ -160,3 +160,8 @@ def test_noise_the_dc_spike_and_clicks_give_no_bearing_on_a_free_running_switch(
 def test_every_method_gives_the_level_and_an_snr_that_keeps_rising(method):
     (found,) = bearings(scene(emitter(cn0_dbhz=100), receiver={"datatype": "cf32_le"}, duration_s=0.1), method=method)
     assert (found.level_dbfs, found.snr_db) == (pytest.approx(-12, abs=1), pytest.approx(100 - 41, abs=1.5))
+
+
+def test_a_dc_spike_barely_over_the_noise_is_not_taken_for_a_carrier():
+    made = pico(rate_hz=256e3, receiver={"centre_hz": PICO_HZ, "dc_dbfs": -39.0}, duration_s=20.0)
+    assert bearings(made, **ON_CHANNEL) == []
