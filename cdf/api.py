@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import numbers
 import os
 from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from cdf.base.errors import InputError
 from cdf.base.units import MAX_FREQUENCY_HZ, parse_frequency_hz
 from cdf.engine.engine import Engine
-from cdf.model.options import FILE
+from cdf.model.options import BAND, FILE, Kind
 from cdf.model.records import Bearing, Report
 from cdf.model.settings import DEFAULTS, MAX_RATE_HZ, MIN_RATE_HZ, Settings, SourceOptions, from_given
 from cdf.model.stream import Block, End, Event, Source, StreamInfo
@@ -77,12 +78,25 @@ def find_bearings(source: str | os.PathLike[str] | Samples, **keywords: Any) -> 
     channels = given.get("frequencies_hz", ())
     channels = [channels] if isinstance(channels, str) or not isinstance(channels, Iterable) else channels
     given["frequencies_hz"] = tuple(parse_frequency_hz(hz) if isinstance(hz, str) else float(hz) for hz in channels)
+    given |= {name: _ranges(given[name], _KEYWORDS[name].kind) for name in ("band", "lockout") if name in given}
     given["array"] = given.get("array") and os.fspath(given["array"])
     if not isinstance(given.get("position", ""), str):
         given["position"] = "{:.7f},{:.7f}".format(*given["position"])
     tuning, settings = from_given(given)
     opened = adapted(source, tuning) if isinstance(source, Samples) else open_source(os.fspath(source), tuning)
     return _bearings(Engine(opened, settings))
+
+
+def _ranges(given: Any, kind: Kind) -> tuple[tuple[float, float], ...]:
+    """Text, or a list of which each item is text, a frequency or a pair of them. A band may be one bare pair too."""
+    if (
+        isinstance(given, str)
+        or not isinstance(given, Iterable)
+        or (kind is BAND and (given := list(given)) and all(isinstance(end, numbers.Real) for end in given))
+    ):
+        given = [given]
+    ends = ([item] if isinstance(item, str | numbers.Real) else item for item in given)
+    return tuple(kind.read("-".join(end if isinstance(end, str) else f"{end:f}Hz" for end in each)) for each in ends)
 
 
 def _bearings(engine: Engine) -> Iterator[Bearing]:

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 from typing import Annotated, Literal
 
+import msgspec
 import numpy as np
 from msgspec import Meta
 from numpy.typing import NDArray
@@ -193,6 +194,11 @@ class Array(Table, frozen=True, kw_only=True):
 
     def _places_m(self, sequence: tuple[int, ...]) -> NDArray[np.float64]:
         return np.vstack([np.zeros(2), self.positions_m])[list(sequence)]
+
+    def with_dwell(self, dwell_s: float) -> "Array":
+        """The same, whatever the sample rate."""
+        switch = msgspec.structs.replace(self.switch, dwell_s=dwell_s, dwell_samples=None, rotation_hz=None)
+        return msgspec.structs.replace(self, switch=switch)
 
     def dwell_s(self, sample_rate_hz: float) -> float:
         """The nominal length of a slot, which must be at least one sample."""

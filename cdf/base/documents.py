@@ -40,9 +40,14 @@ class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     """A table in a file that people write, where an unknown key is a slip and not an extension."""
 
 
-def read_text(path: Path, max_bytes: int) -> str:
+def read_text(path: Path, max_bytes: int, code_page: bool = False) -> str:
+    """With `code_page`, a file that is not UTF-8 is taken for Western Windows, for the sake of the names in it."""
     with file_errors("read", path), path.open("rb") as file:
-        return decode_text(file.read(max_bytes + 1), max_bytes, path)
+        raw = file.read(max_bytes + 1)
+    text = decode_text(raw, max_bytes, path)
+    if code_page and "\ufffd" in text and b"\0" not in raw and "\ufffd".encode() not in raw:
+        return decode_text(raw.decode("cp1252", "replace").encode(), 3 * max_bytes, path)
+    return text
 
 
 def decode_text(raw: bytes, max_bytes: int, path: Path) -> str:

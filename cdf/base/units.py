@@ -8,6 +8,7 @@ from cdf.base.errors import InputError
 
 _FREQUENCY = re.compile(r"\s*(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?\s*([kmg]?)(?:hz)?\s*", re.IGNORECASE)
 MAX_FREQUENCY_HZ = 300e9
+_MOST_BARE_MHZ = 10_000
 _EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9}
 
 
@@ -18,6 +19,26 @@ def parse_frequency_hz(text: str) -> float:
         raise InputError(f"{text!r} is not a frequency; write it like 121.5M, 121.5MHz or 121500000")
     digits, exponent, prefix = match.groups("")
     return float(Decimal(digits + exponent).scaleb(_EXPONENTS[prefix.lower()]))
+
+
+def parse_range_hz(text: str) -> tuple[float, float]:
+    """Read `144-148M`, `144M-148M` or `144 to 148 MHz`; or one frequency, as both ends. Small bare numbers are MHz."""
+    ends = [_FREQUENCY.fullmatch(end) for end in re.split(r"(?<![eE])[-–—:]|\.\.|\bto\b", text)]
+    if len(ends) > 2 or not (ends[0] and ends[-1]):
+        raise InputError(f"{text!r} is not a range of frequencies; write it like 144-148M")
+    bare = "M" * (float(ends[-1][1]) < _MOST_BARE_MHZ and not (ends[-1][2] or "hz" in text.lower()))
+    low_hz, high_hz = (
+        parse_frequency_hz(end[1] + (end[2] or "") + (end[3] or ends[-1][3] or bare)) for end in (ends[0], ends[-1])
+    )
+    if low_hz > high_hz and not ends[0][3]:  # as in 144000000-148M
+        low_hz = parse_frequency_hz(ends[0][0])
+    if not 1e3 <= low_hz <= high_hz <= MAX_FREQUENCY_HZ:
+        raise InputError(f"{text!r} is not a range of radio frequencies; give the lower first, like 144-148M")
+    return low_hz, high_hz
+
+
+def format_range(low_hz: float, high_hz: float) -> str:
+    return format_frequency(low_hz) + f" to {format_frequency(high_hz)}" * (high_hz > low_hz)
 
 
 def format_frequency(frequency_hz: float) -> str:

@@ -73,7 +73,10 @@ def run(options: argparse.Namespace) -> None:
 def _why_nothing(options: argparse.Namespace, info: StreamInfo | None, heard_s: float, locked: bool) -> str:
     if not heard_s:
         return "no bearings: the source has no run of finite samples long enough for a bearing; check its datatype"
-    if info and not (info.is_audio or options.frequencies_hz or info.frequencies_hz):
+    if options.band:
+        timing = "" if locked else ", and the switch's timing was never found"
+        return f"no bearings: no switched signal was heard in the band{timing}; check the aerials, --gain and --array"
+    if info and not (info.is_audio or options.channels or options.frequencies_hz or info.frequencies_hz):
         return "no bearings at the centre of the capture; name the channel with --frequency"
     if not locked:
         return "no bearings: the switch's timing was never found; check the signal, the reference and --array"

@@ -81,7 +81,8 @@ def for_examining(options: argparse.Namespace) -> tuple[SourceOptions, Settings]
     given = {name: value for name, value in vars(options).items() if name not in Settings.options()}
     kept = {name: getattr(options, name) for name in ("array", "frequencies_hz", "bandwidth_hz", "window_s")}
     tuning, settings = from_given(given | kept)
-    return replace(tuning, known_frequency_hz=options.known_frequency_hz), settings
+    band = () if tuning.frequencies_hz else options.band  # which still says where to tune
+    return replace(tuning, known_frequency_hz=options.known_frequency_hz, band=band, may_scan=False), settings
 
 
 def check_png(path: Path | None, what: str) -> None:

@@ -9,7 +9,7 @@ from cdf.array.geometry import preset_names
 from cdf.base.documents import Table, convert, read_toml, require_version
 from cdf.base.errors import InputError
 from cdf.base.units import parse_frequency_hz
-from cdf.model.options import ADDRESS, FILE, FREQUENCY, POSITION, SQUELCH, Kind, Option
+from cdf.model.options import ADDRESS, BAND, FILE, FREQUENCY, POSITION, RANGE, SQUELCH, Kind, Option
 from cdf.model.settings import MAX_CHANNELS, OPTIONS, RECEIVERS, check_name
 from cdf.sources.position import DEVICES
 
@@ -72,6 +72,8 @@ def _options(station: Any, folder: Path, command: str, other_source: str | None)
             FREQUENCY: _hz,
             FILE: lambda name: Path(beside(name)),
             ADDRESS: str,
+            BAND: BAND.read,
+            RANGE: lambda given: RANGE.read(str(given)),
             SQUELCH: SQUELCH.read,
         }
         return readers[kind](value) if kind in readers else value

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from cdf.dsp.band.sweep import Sweep
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import Estimate
@@ -17,6 +18,7 @@ class Analysis:
     timing: Timing | None  # None while the switch has not been found
     basebands: list[Baseband]
     estimates: list[list[Estimate]]
+    sweep: Sweep | None = None  # of the band, if one is being watched
 
     def only(self, frequency_hz: float | None) -> "Analysis":
         """The same with one channel: this one if it is there, or else the first."""

@@ -19,42 +19,21 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from cdf.dsp.channel import TUNING_ROOM, Baseband, Channel, per_channel
-from cdf.dsp.compiled import compiled
 from cdf.dsp.dwells import Timing
+from cdf.dsp.resampling import Resampler
 from cdf.dsp.taper import rounded_ends
 
-_TAPS, _KAISER_BETA = 16, 6.2  # flat to 0.37 of the sample rate, with images 65 dB down
-_FRACTIONS = 2048  # places between two samples; rounding to one leaves noise 80 dB under a signal
+_RESAMPLER = Resampler(16)
 RAMP_CYCLES = 3  # at each end, so that a strong carrier does not leak into the next row
 _MEMORY = 0.9
 _EDGE_ROOM = 1.2  # the weakest and the strongest mode of noise each stray from their limits by a few percent
-_CYCLES_A_ROW = 3  # with fewer, chance would decide most of the covariance of the rows
+CYCLES_A_ROW = 3  # with fewer, chance would decide most of the covariance of the rows
 
 
-def _interpolator() -> NDArray[np.float32]:
-    offset = np.arange(_FRACTIONS + 1)[:, None] / _FRACTIONS + (_TAPS // 2 - 1) - np.arange(_TAPS)
-    taps = np.sinc(offset) * np.i0(_KAISER_BETA * np.sqrt(1 - (2 * offset / _TAPS) ** 2))
-    return np.asarray(taps / taps.sum(axis=1, keepdims=True), np.float32)
-
-
-_TABLE = _interpolator()
-
-
-@compiled
-def _resample(
-    samples: NDArray[np.complex64], table: NDArray[np.float32], start: float, step: float, out: NDArray[np.complex64]
-) -> None:
-    real, imaginary = np.empty(len(samples), np.float32), np.empty(len(samples), np.float32)
-    for n in range(len(samples)):
-        real[n], imaginary[n] = samples[n].real, samples[n].imag
-    for n in range(len(out)):
-        place = np.uint64((start + n * step) * _FRACTIONS + 0.5)
-        whole, row = place // np.uint64(_FRACTIONS), place % np.uint64(_FRACTIONS)
-        x = y = np.float32(0)
-        for tap in range(_TAPS):
-            x += real[whole + np.uint64(tap)] * table[row, tap]
-            y += imaginary[whole + np.uint64(tap)] * table[row, tap]
-        out[n] = complex(x, y)
+def sideband_weights(harmonics: NDArray[np.int64], slots: int) -> NDArray[np.complex128]:
+    """B as [..., slot] for these m."""
+    m = harmonics[..., None] / slots
+    return np.asarray(np.sinc(m) / slots * np.exp(-2j * np.pi * m * (np.arange(slots) + 0.5)))
 
 
 class Rows:
@@ -78,12 +57,11 @@ class Rows:
         """Whether so long a stretch can tell signals apart, and the rows have room for the signal twice over."""
         count, reach = len(self.numbers), min(-self.numbers[0], self.numbers[-1]) if len(self.numbers) else 0
         enough = count >= 2 * len(self.own) and reach >= max(0.75 * self.slots, self.own[-1] + 2)
-        return enough and duration_s * self.rotation_hz >= _CYCLES_A_ROW * count
+        return enough and duration_s * self.rotation_hz >= CYCLES_A_ROW * count
 
     def weights(self, rows: NDArray[np.int64]) -> NDArray[np.complex128]:
         """B as [row k, each of these rows l, slot]."""
-        m = (self.numbers[:, None] - rows)[:, :, None] / self.slots
-        return np.asarray(np.sinc(m) / self.slots * np.exp(-2j * np.pi * m * (np.arange(self.slots) + 0.5)))
+        return sideband_weights(self.numbers[:, None] - rows, self.slots)
 
     def equaliser(self, columns: int) -> NDArray[np.float32]:
         """Undoes the channel's filter, which leaves the noise white."""
@@ -101,6 +79,14 @@ rows_of = per_channel(Rows)
 @lru_cache(maxsize=8)
 def _ramp(length: int) -> NDArray[np.float32]:
     return rounded_ends(2 * length, 0, 2 * length, 0.5)[:length].astype(np.float32)
+
+
+def round_off(run: NDArray[np.complex64], per_cycle: int) -> float:
+    """Tapers both ends in place. Gives how many whole samples it is then worth."""
+    ramp = _ramp(min(RAMP_CYCLES * per_cycle, len(run) // 8))
+    run[: len(ramp)] *= ramp
+    run[len(run) - len(ramp) :] *= ramp[::-1]
+    return len(run) - 1.25 * len(ramp)  # the mean of sin⁴ is 3/8
 
 
 class Snapshots:
@@ -166,10 +152,7 @@ class Folded:
         for first, stop in runs:
             run = stream[(first - lead) * per_cycle : (stop - lead) * per_cycle]
             run[:] = self.cycles[first:stop].ravel()
-            ramp = _ramp(min(RAMP_CYCLES * per_cycle, len(run) // 8))
-            run[: len(ramp)] *= ramp
-            run[len(run) - len(ramp) :] *= ramp[::-1]
-            energy += len(run) - 1.25 * len(ramp)  # the mean of sin⁴ is 3/8
+            energy += round_off(run, per_cycle)
         whole, numbers = scipy.fft.fft(stream, overwrite_x=True), self.rows.numbers
         lowest = int(numbers[0]) * columns - columns // 2
         kept = np.concatenate([whole[lowest:], whole[: lowest + len(numbers) * columns]])
@@ -179,11 +162,8 @@ class Folded:
 
 def fold(baseband: Baseband, timing: Timing) -> Folded:
     rows, rate_hz = rows_of(baseband.channel), baseband.channel.rate_hz
-    cycle_s = timing.dwell_s * timing.slots
-    margin_s = _TAPS / 2 / rate_hz
-    first_s = timing.origin_s + math.ceil((baseband.start_s + margin_s - timing.origin_s) / cycle_s) * cycle_s
-    count = max(0, math.floor((baseband.stop_s - margin_s - first_s) / cycle_s))
+    first_s, count = _RESAMPLER.whole_cycles(timing, baseband.start_s, baseband.stop_s, rate_hz)
     cycles = np.empty((count, timing.slots, rows.per_dwell), np.complex64)
-    start = (first_s - baseband.start_s) * rate_hz - (_TAPS // 2 - 1)
-    _resample(baseband.samples, _TABLE, start, timing.dwell_s * rate_hz / rows.per_dwell, cycles.reshape(-1))
+    start, step = (first_s - baseband.start_s) * rate_hz, timing.dwell_s * rate_hz / rows.per_dwell
+    _RESAMPLER.fill(cycles.reshape(-1), baseband.samples.view(np.float32).reshape(-1, 2), start, step)
     return Folded(rows, Timing(first_s, timing.dwell_s, timing.slots), cycles)

@@ -3,15 +3,14 @@
 import math
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import msgspec
 
 from cdf.base.errors import InputError
-from cdf.dsp.analysis import Analysis, Tap
+from cdf.dsp.analysis import Tap
 from cdf.dsp.angular import angular_spectra
 from cdf.dsp.finders.audio import AudioFinder
-from cdf.dsp.finders.finder import Finder
+from cdf.dsp.finders.finder import Finder, Memory
 from cdf.dsp.finders.iq import IqFinder
 from cdf.dsp.timing.timer import SwitchTimer
 from cdf.dsp.windows import Window, Windower
@@ -47,6 +46,7 @@ class Pipeline:
         self._notes: list[str] = []
         self.timer = SwitchTimer(self._notes)
         self._chain: _Chain | None = None
+        self._memory = Memory()
         self._refused: tuple[StreamInfo, str] | None = None  # the stream that is being skipped, and why
         self._patient = patient
         if info is not None:
@@ -74,7 +74,7 @@ class Pipeline:
         if settings.known_frequency_hz is None and old_hz != new_hz:
             settings = replace(settings, known_bearing_deg=None)  # that was of a transmitter on the other channel
         if info is not None:
-            finder = _finder(info, settings)
+            finder = self._finder(info, settings)
             self.timer.change(info, finder.array, settings)
             if self._chain:
                 self._chain.windower.resize(finder.window_s)
@@ -87,7 +87,7 @@ class Pipeline:
         self.timer.seek()
 
     def _start(self, info: StreamInfo, index: int) -> None:
-        finder = _finder(info, self.settings)
+        finder = self._finder(info, self.settings)
         self._notes.clear()
         self.timer.start(info, index, finder.array, self.settings)
         self._chain = _Chain(Windower(info, finder.window_s), finder)
@@ -119,13 +119,12 @@ class Pipeline:
 
     def _report(self, chain: _Chain, window: Window) -> Report:
         finder, timer = chain.finder, self.timer
-        basebands = finder.select(window)
-        if timing := timer.locate(window, basebands, partial(finder.elsewhere, window), finder.find):
-            estimates = finder.estimate(window, basebands, timing)
-            analysis = Analysis(window, timer.review(window, timing, basebands, estimates), basebands, estimates)
-        else:
-            analysis = Analysis(window, None, basebands, [[] for _ in range(len(basebands) or 1)])
-        if timer.has_lost_signal and self.settings.squelch_db is None:
+        analysis = finder.analyse(window, timer)
+        if (
+            timer.has_lost_signal
+            and self.settings.squelch_db is None
+            and not (self.settings.band or self.settings.scanning)
+        ):
             self._notes.append(_NO_BEARING)
         report = finder.report(analysis, self._notes)
         self._notes.clear()
@@ -136,6 +135,5 @@ class Pipeline:
             report = msgspec.structs.replace(report, spectra=spectra)
         return report if window.pose is None else chain.placer.locate(report, window.pose)
 
-
-def _finder(info: StreamInfo, settings: Settings) -> Finder:
-    return (AudioFinder if info.is_audio else IqFinder)(info, settings)
+    def _finder(self, info: StreamInfo, settings: Settings) -> Finder:
+        return (AudioFinder if info.is_audio else IqFinder)(info, settings, self._memory)

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from cdf.base.errors import InputError, listed
-from cdf.base.units import parse_frequency_hz
+from cdf.base.units import parse_frequency_hz, parse_range_hz
+
+WHOLE_CAPTURE = 0.0, math.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +34,18 @@ def squelch(text: str) -> float | None:
     return None if text == "auto" else float(text)
 
 
+def band(text: str) -> tuple[float, float]:
+    if text.strip().lower() == "all":
+        return WHOLE_CAPTURE
+    low_hz, high_hz = parse_range_hz(text)
+    if low_hz == high_hz:
+        raise InputError(f"{text!r} is not a band; write all, or a range like 144-148M, or use --bandwidth")
+    return low_hz, high_hz
+
+
 NUMBER, WHOLE, TEXT, SWITCH = Kind(float, float), Kind(int, int), Kind(str, str), Kind(bool, bool)
 FREQUENCY, TIME = Kind(parse_frequency_hz, float | str), Kind(_time, datetime)
+BAND, RANGE = Kind(band, str | list[str]), Kind(parse_range_hz, float | str | list[float | str])
 FILE, ADDRESS, POSITION = Kind(Path, str), Kind(str, int | str), Kind(str, str | tuple[float, float])
 GAIN, SQUELCH = Kind(gain, float | Literal["auto"]), Kind(squelch, float | Literal["auto"])
 

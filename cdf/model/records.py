@@ -68,11 +68,17 @@ class Bearing(msgspec.Struct, frozen=True, kw_only=True):
     level_dbfs: float | None = None
     bandwidth_hz: float | None = None
     reflection_deg: Angle | None = None  # where one strong reflection was resolved; counted as bearing_deg is
+    signal: Annotated[int, Meta(ge=1)] | None = None  # with --band, a number that stays with one signal
 
     @property
     def usable(self) -> bool:
         """It has no flag, or only `multipath`. Then `sigma_deg` covers its error."""
         return usable(self.flags)
+
+
+def subject(bearing: Bearing) -> float | None:
+    """What a bearing is of: its channel's frequency, or minus the number of a signal, whose frequency may drift."""
+    return -bearing.signal if bearing.signal else bearing.frequency_hz
 
 
 def pointed(bearing: Bearing, bearing_deg: float, heading_deg: float | None) -> Bearing:

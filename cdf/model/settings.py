@@ -11,11 +11,13 @@ from cdf.base.errors import InputError
 from cdf.base.units import MAX_FREQUENCY_HZ
 from cdf.model.options import (
     ADDRESS,
+    BAND,
     FILE,
     FREQUENCY,
     GAIN,
     NUMBER,
     POSITION,
+    RANGE,
     SQUELCH,
     SWITCH,
     TEXT,
@@ -35,14 +37,15 @@ RECEIVERS = ("rtl_tcp", "rtlsdr", "hackrf", "soapy", "gnuradio", "soundcard")
 DEFAULT_DIFFERENCES = 3
 DEFAULT_BANDWIDTH_HZ = 12_500.0
 DEFAULT_WINDOW_S = 0.1
-MAX_CHANNELS = 64
+MAX_CHANNELS, MAX_LISTED = 64, 2000  # at once, and in a list that is scanned
+DEFAULT_STEP_S = 0.3
 MAX_NAME_LENGTH = 64
 # No controls, line breaks or changes of direction, and nothing that XML forbids.
 NAME_PATTERN = r"\A[^\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]+\Z"
 BANDWIDTHS_HZ, WINDOWS_S = (100, 20e6), (0.002, 10)  # the least and the most
 MIN_RATE_HZ, MAX_RATE_HZ = 1e3, 200e6
 
-
+_LOCKOUT_HZ, _EDGE_HZ = 5000.0, 1000.0
 _RADIO_HZ, _COMPASS = (1e3, MAX_FREQUENCY_HZ, "Hz"), (0, 360, "degrees")
 
 
@@ -63,11 +66,30 @@ class Tuning(Declared):
         "--known-frequency HZ", FREQUENCY,
         "the transmitter at --known-bearing stays on this channel; use it whenever needed",
         within=_RADIO_HZ, table="signal")
+    band: tuple[tuple[float, float], ...] = option(
+        "--band LOW-HIGH", BAND,
+        "find every signal in a range like 144-148M, or with all in the whole capture; repeat for more", (),
+        table="signal", repeats=True)
+    channels: Path | None = option(
+        "--channels FILE.csv", FILE, "a list of channels and their names, as CHIRP saves it", table="signal")
+    lockout: tuple[tuple[float, float], ...] = option(
+        "--lockout HZ", RANGE, "pass over this frequency, or a range like 145.5-145.6M; repeat for more", (),
+        table="signal", repeats=True)
 
     def __post_init__(self) -> None:
-        if len(self.frequencies_hz) > MAX_CHANNELS:
-            raise InputError(f"{len(self.frequencies_hz)} channels is too many; the limit is {MAX_CHANNELS}")
+        if len(self.frequencies_hz) > (most := MAX_LISTED if self.channels else MAX_CHANNELS):
+            raise InputError(f"{len(self.frequencies_hz)} channels is too many; the limit is {most}")
         super().__post_init__()
+
+    def is_locked_out(self, frequency_hz: float) -> bool:
+        """A single frequency takes what lies within a narrow channel of it."""
+        rooms_hz = ((low, high, _LOCKOUT_HZ * (low == high)) for low, high in self.lockout)
+        return any(low - room <= frequency_hz <= high + room for low, high, room in rooms_hz)
+
+    def in_band(self, frequency_hz: float) -> bool:
+        """A station on the band's very edge may be measured just beyond it."""
+        inside = any(low - _EDGE_HZ <= frequency_hz <= high + _EDGE_HZ for low, high in self.band)
+        return inside and not self.is_locked_out(frequency_hz)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,6 +120,7 @@ class SourceOptions(Tuning):
         "--heading DEG", NUMBER, "where the array's north points",
         unset="the GPS's or the recording's, or 0", within=_COMPASS, table="")
     keep_track: bool = False  # a fixed position and heading are only for samples that bring none of their own
+    may_scan: bool = True  # a receiver may be given more than it can hear at once
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,9 +191,17 @@ class Settings(Tuning):
     known_bearing_deg: float | None = option(
         "--known-bearing DEG", NUMBER, "the bearing of the first transmission heard; it fixes relative bearings",
         within=_COMPASS, table="signal")
+    most_signals: int = option(
+        "--most-signals N", WHOLE, "how many signals --band gives at once; past that it keeps the strongest", 64,
+        unset="64", within=(1, 1000, ""), table="signal")
+    step_s: float = option(
+        "--step-time S", NUMBER, "how long a scan listens at each step", DEFAULT_STEP_S,
+        unset=f"{DEFAULT_STEP_S}", within=(WINDOWS_S[0], 3600, "s"), table="signal")
+    hold: bool = option("--hold", SWITCH, "stop a scan on a signal until that ends", False, table="signal")
     station_name: str | None = option(
         "--name NAME", TEXT, "of this station, to go in every record", table="", key="name")
     channel_names: tuple[tuple[float, str], ...] = ()  # by frequency
+    scanning: bool = False  # the source hears a part of the band or the channels at a time
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -218,7 +249,17 @@ def from_given(given: Mapping[str, Any]) -> tuple[SourceOptions, Settings]:
     """From settings by name, as a user gives them: the array and the calibration are still names of files."""
     from cdf.array.calibration import load_calibration
     from cdf.array.geometry import load_array
+    from cdf.base.channel_list import load_channels
 
     loaders: dict[str, Callable[[Any], Any]] = {"array": load_array, "calibration": load_calibration}
-    given = {**given, **{name: load(given[name]) for name, load in loaders.items() if given.get(name) is not None}}
+    given = dict(given) | {name: load(given[name]) for name, load in loaders.items() if given.get(name) is not None}
+    if given.get("channels"):
+        listed = load_channels(given["channels"])
+        given["frequencies_hz"] = tuple(dict.fromkeys([*given.get("frequencies_hz", ()), *listed]))
+        given["channel_names"] = (*((hz, name) for hz, name in listed.items() if name), *given.get("channel_names", ()))
+    if wanted_hz := given.get("frequencies_hz"):
+        is_locked_out = Tuning(lockout=given.get("lockout", ())).is_locked_out
+        given["frequencies_hz"] = tuple(hz for hz in wanted_hz if not is_locked_out(hz))
+        if not (given["frequencies_hz"] or given.get("band")):
+            raise InputError("every channel is locked out; change --lockout")
     return SourceOptions.among(given), Settings.among(given)

@@ -129,10 +129,16 @@ def array_in_use(settings: Settings, info: StreamInfo) -> Array | None:
 
 
 def channels_in_use_hz(settings: Settings, info: StreamInfo | None, with_beacon: bool = False) -> tuple[float, ...]:
+    """With a band there are none but those that were named. Of a list or a scan, they are those in this capture."""
     own_hz = (info.frequencies_hz or ((info.centre_hz,) if info.centre_hz else ())) if info else ()
-    wanted_hz = settings.frequencies_hz or own_hz
-    beacon_hz = (settings.known_frequency_hz,) if with_beacon and wanted_hz and settings.known_frequency_hz else ()
-    return tuple(dict.fromkeys(wanted_hz + beacon_hz))
+    wanted_hz = settings.frequencies_hz or (() if settings.band else own_hz)
+    if info and settings.scanning:
+        wanted_hz = tuple(hz for hz in info.frequencies_hz if hz in wanted_hz)
+    elif info and info.centre_hz and settings.channels:
+        reach_hz = (info.sample_rate_hz - bandwidth_in_use_hz(settings, info)) / 2
+        wanted_hz = tuple(hz for hz in wanted_hz if abs(hz - info.centre_hz) <= reach_hz)[:MAX_CHANNELS]
+    has_beacon = with_beacon and (wanted_hz or settings.band) and settings.known_frequency_hz
+    return tuple(dict.fromkeys((*wanted_hz, *([has_beacon] if has_beacon else []))))
 
 
 def window_in_use_s(settings: Settings, info: StreamInfo | None) -> float:
@@ -204,6 +210,10 @@ class Source:
     start_s: float = 0.0  # of a recording's first sample, counted from its source's sample 0
     duration_s: float | None = None  # from there; None if endless
     live: bool = False  # whether it keeps its own pace
+    steps: int = 1  # of a scan: how many tunings it takes to hear all that was asked for
+
+    def step_on(self) -> None:
+        """Go to the next of them. Its samples come as a new run, and none from before the retuning is in it."""
 
     def events(self) -> Generator[Event, None, None]:
         raise NotImplementedError

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from cdf.base.units import wrap
-from cdf.model.records import AMBIGUOUS, FLAGS, MULTIPATH, VAGUE_DEG, Bearing, Report, is_vague, pointed
+from cdf.model.records import AMBIGUOUS, FLAGS, MULTIPATH, VAGUE_DEG, Bearing, Report, is_vague, pointed, subject
 
 LONGEST_AVERAGE_S = 10.0
 _PAUSE_S = 0.25  # a longer silence ends a transmission; a shorter one is a fade
@@ -67,6 +67,7 @@ class _Average:
         return replace(
             pointed(place, math.degrees(cmath.phase(self._vector)), place.heading_deg),
             time=first.time,
+            frequency_hz=last.frequency_hz,
             offset_s=first.offset_s,
             duration_s=round(last.offset_s + last.duration_s - first.offset_s, 9),
             sigma_deg=max(round(sigma_deg, 4), 1e-4),
@@ -141,7 +142,7 @@ class Transmission:
     def miss(self, bearing: Bearing) -> float:
         """How far a bearing is from carrying this transmission on. Over one, it is another's."""
         latest = self.latest
-        if (bearing.frequency_hz, bearing.method) != (latest.frequency_hz, latest.method):
+        if (subject(bearing), bearing.method) != (subject(latest), latest.method):
             return math.inf
         after_pause = bearing.offset_s - self.stop_s > _PAUSE_S
         if after_pause and self.is_pulsed and bearing.duration_s >= _PULSE_S:

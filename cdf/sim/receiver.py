@@ -53,6 +53,8 @@ def render(scene: Scene, latest: Callable[[], Scene] | None = None) -> Iterator[
             scipy.fft.ifft((narrowed(port) + scipy.fft.fft(noise)) * response) * gain + dc
             for port, noise in zip(_inputs(latest() if latest else scene, switch, time_s), noises, strict=True)
         ]
+        if receiver.image_db is not None:
+            channels = [each + 10 ** (receiver.image_db / 20) * (0.6 + 0.8j) * each.conj() for each in channels]
         if scene.array.switch.sync == "reference":
             channels.append(scipy.fft.ifft(narrowed(switch.reference()) * response) / 2)
         noises = [np.concatenate([noise[kept:], hiss(kept)]) for noise in noises]

@@ -109,6 +109,7 @@ class Receiver(Table, frozen=True, kw_only=True):
     passband: Annotated[float, Meta(ge=0.05, le=0.95)] = 0.9  # width at −6 dB, over the sample rate
     level_dbfs: Annotated[float, Meta(ge=-100, le=40)] = -12.0  # rms, at the scene's busiest
     dc_dbfs: Annotated[float, Meta(ge=-200, le=0)] | None = None
+    image_db: Annotated[float, Meta(ge=-200, le=0)] | None = None  # of each signal, from unequal I and Q
 
     def __post_init__(self) -> None:
         if sample_format(self.datatype).parts != 2:

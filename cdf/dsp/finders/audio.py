@@ -4,7 +4,7 @@ from cdf.base.errors import InputError
 from cdf.dsp.channel import Baseband
 from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import Estimate
-from cdf.dsp.finders.finder import Finder
+from cdf.dsp.finders.finder import Finder, Memory
 from cdf.dsp.systems.fm_audio import FmAudio
 from cdf.dsp.windows import Window
 from cdf.model.records import UNCALIBRATED
@@ -15,8 +15,10 @@ from cdf.model.stream import StreamInfo
 class AudioFinder(Finder):
     _method = "fm-audio"
 
-    def __init__(self, info: StreamInfo, settings: Settings) -> None:
-        super().__init__(info, settings)
+    def __init__(self, info: StreamInfo, settings: Settings, memory: Memory) -> None:
+        super().__init__(info, settings, memory)
+        if settings.band:
+            raise InputError("audio holds one channel; --band needs IQ")
         if self.array.switch.sync != "reference":
             raise InputError('audio is timed by the reference beside it; set sync = "reference" in the array file')
         if self.array.second:

@@ -1,14 +1,19 @@
 """From what a method hears in a window to its report."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
 from cdf.array.geometry import preset_names
 from cdf.base.errors import InputError
 from cdf.base.units import compass_deg
 from cdf.dsp.analysis import Analysis
-from cdf.dsp.channel import Baseband
+from cdf.dsp.band.sweep import Signal
+from cdf.dsp.band.tracks import Tracks
+from cdf.dsp.channel import TUNING_ROOM, Baseband
 from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import USELESS_DEG, Estimate
+from cdf.dsp.timing.timer import SwitchTimer
 from cdf.dsp.windows import Window
 from cdf.model.records import AMBIGUOUS, FLAGS, GAP, OVERLOAD, RELATIVE, RESYNC, Bearing, Lock, Report, is_vague
 from cdf.model.settings import Settings
@@ -20,13 +25,21 @@ _DYNAMIC_RANGE_DB = 60.0  # further under the whole capture, a signal may be an 
 _MOST_WINDOW_SAMPLES = 1 << 25  # of the source
 
 
+@dataclass
+class Memory:
+    """What outlasts a finder, when a setting changes or a scan moves on."""
+
+    tracks: Tracks = field(default_factory=Tracks)
+    said: set[str] = field(default_factory=set)  # the wording of the notes that have been given
+
+
 class Finder:
     """What IQ and audio have in common: the checks on the set-up, the flags and the records."""
 
     _method: str
     _frequencies_hz: Sequence[float | None]
 
-    def __init__(self, info: StreamInfo, settings: Settings) -> None:
+    def __init__(self, info: StreamInfo, settings: Settings, memory: Memory) -> None:
         array = array_in_use(settings, info)
         if array is None:
             presets = ", ".join(preset_names())
@@ -47,7 +60,7 @@ class Finder:
                 f"with under {LEAST_DWELL_SAMPLES} samples a dwell the receiver's filter mixes the aerials, so every "
                 "bearing is flagged; slow the switch or raise the sample rate"
             )
-        self._said: set[str] = set()
+        self._said = memory.said if settings.scanning else set()
         cycle_s = array.dwell_s(info.sample_rate_hz) * len(array.sequence)
         self.least_window_s = LEAST_CYCLES * cycle_s
         if self.window_s < self.least_window_s * (1 - 1e-9):
@@ -59,6 +72,13 @@ class Finder:
             most_s = _MOST_WINDOW_SAMPLES / info.sample_rate_hz
             raise InputError(f"at this sample rate a window can last {most_s:.2g} s at most; shorten --window")
 
+    def analyse(self, window: Window, timer: SwitchTimer) -> Analysis:
+        basebands = self.select(window)
+        if (timing := timer.locate(window, basebands, partial(self.elsewhere, window), self.find)) is None:
+            return Analysis(window, None, basebands, [[] for _ in self._frequencies_hz])
+        estimates = self.estimate(window, basebands, timing)
+        return Analysis(window, timer.review(window, timing, basebands, estimates), basebands, estimates)
+
     def report(self, analysis: Analysis, timing_notes: Sequence[str]) -> Report:
         window, timing = analysis.window, analysis.timing
         self._notes += timing_notes
@@ -66,7 +86,8 @@ class Finder:
         lock: Lock = "resync" if RESYNC in flags else "relative" if RELATIVE in flags else "locked"
         if window.gap:
             flags.add(GAP)
-        if any(analysis.estimates) and window.is_clipped():
+        signals = analysis.sweep.signals if analysis.sweep else []
+        if (signals or any(analysis.estimates)) and window.is_clipped():
             flags.add(OVERLOAD)
         bearings = [
             self._record(window, hz, found, flags)
@@ -74,6 +95,9 @@ class Finder:
             for found in estimates
             if found.sigma_deg < USELESS_DEG
         ]
+        for signal in signals:
+            if on_channel(signal, analysis) is None:  # or it has that channel's records
+                bearings.append(self._record(window, signal.frequency_hz, signal.estimate, flags, signal.number))
         return Report(
             offset_s=round(window.start_s, 9),
             duration_s=round(window.duration_s, 9),
@@ -109,7 +133,9 @@ class Finder:
         self._notes.clear()
         return tuple(new)
 
-    def _record(self, window: Window, frequency_hz: float | None, found: Estimate, flags: set[str]) -> Bearing:
+    def _record(
+        self, window: Window, frequency_hz: float | None, found: Estimate, flags: set[str], signal: int | None = None
+    ) -> Bearing:
         flags = flags | found.flags | ({AMBIGUOUS} if is_vague(found.sigma_deg, found.flags) else set())
         start_s, stop_s = found.stretch_s or (window.start_s, window.start_s + window.duration_s)
         level_dbfs, band_hz = found.strength.level_dbfs, found.strength.band_hz
@@ -128,11 +154,21 @@ class Finder:
             sigma_deg=max(round(found.sigma_deg, 4), 1e-4),
             elevation_deg=None if found.elevation_deg is None else round(found.elevation_deg, 3),
             snr_db=round(found.strength.snr_db, 1),
-            method=self._method,
+            method="ml" if signal else self._method,
             flags=tuple(flag for flag in FLAGS if flag in flags),
             station=self._station_name,
             channel=self._channel_names.get(frequency_hz),
             level_dbfs=None if level_dbfs is None else round(level_dbfs, 1),
             reflection_deg=None if found.reflection_deg is None else compass_deg(found.reflection_deg, 0),
-            bandwidth_hz=self._given_width_hz or (band_hz and float(f"{band_hz[1] - band_hz[0]:.3g}")),
+            bandwidth_hz=(not signal and self._given_width_hz) or (band_hz and float(f"{band_hz[1] - band_hz[0]:.3g}")),
+            signal=signal,
         )
+
+
+def on_channel(signal: Signal, analysis: Analysis) -> float | None:
+    """The chosen channel that hears this signal, if any does."""
+    for baseband, found in zip(analysis.basebands, analysis.estimates, strict=True):
+        channel = baseband.channel
+        if found and abs(signal.frequency_hz - channel.frequency_hz) < TUNING_ROOM / 2 * channel.bandwidth_hz:
+            return channel.frequency_hz
+    return None

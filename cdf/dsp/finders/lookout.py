@@ -1,68 +1,34 @@
 """Looking beyond the chosen channels: for a signal to time the switch by, a wide one, or one beside them."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
-from cdf.array.geometry import Array
-from cdf.base.errors import InputError
 from cdf.base.units import format_frequency, rough_frequency
 from cdf.dsp.channel import TUNING_ROOM, Baseband, Channel
 from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimate, Estimator
+from cdf.dsp.estimate import Estimate
 from cdf.dsp.folding import fold, rows_of
 from cdf.dsp.humps import Hump, find_humps
+from cdf.dsp.probes import Probe, Probes
 from cdf.dsp.windows import Window
 from cdf.model.records import AMBIGUOUS
-from cdf.model.stream import StreamInfo
 
-_MOST_PROBES = 16  # kept, since setting one up takes a few milliseconds
 _GENTLY = 0.01  # of a row's power: weaker modes are not nulled, in case they are the signal itself
 _LEAST_DUE = 0.25  # of its mean density: FM by a tone has 0.64 in its middle
 _MOST_TRIES = 50  # windows in which to try naming a signal beside the channel; a spur would be tried for ever
 
 
-@dataclass(eq=False)
-class _Probe:
-    channel: Channel
-    make: Callable[[Channel], Estimator]
-    window: Window | None = None
-    baseband: Baseband | None = None
-
-    @cached_property
-    def estimator(self) -> Estimator | None:
-        try:
-            return self.make(self.channel)
-        except InputError:  # the method cannot take so wide a signal from this switch
-            return None
-
-    def select(self, window: Window) -> Baseband:
-        if window is not self.window or self.baseband is None:
-            self.window, self.baseband = window, self.channel.select(window)
-        return self.baseband
-
-    def estimate(self, window: Window, timing: Timing) -> list[Estimate]:
-        return self.estimator.estimate(self.select(window), timing) if self.estimator else []
-
-
 class Lookout:
-    def __init__(
-        self, info: StreamInfo, array: Array, channels: list[Channel], make: Callable[[Channel], Estimator]
-    ) -> None:
-        self._info, self._array, self._channels, self._make = info, array, channels, make
+    def __init__(self, channels: list[Channel], probes: Probes) -> None:
+        self._channels, self._probes = channels, probes
         self._bandwidth_hz = channels[0].bandwidth_hz
         self._centre_hz = channels[0].frequency_hz - channels[0].offset_hz
-        self._probes: dict[tuple[float, float], _Probe] = {}
         self._window: Window | None = None
         self._humps: list[Hump] = []
         self._tries = 0
 
     def elsewhere(self, window: Window) -> list[Baseband]:
         """The strongest signal in the capture, unless a channel has it already."""
-        probes = [self._on(hump) for hump in self._humps_in(window)[:1]]
+        probes = [self._probes.on(hump) for hump in self._humps_in(window)[:1]]
         return [probe.select(window) for probe in probes if probe and not self._is_chosen(probe.channel)]
 
     def wider(self, window: Window, narrow: Baseband, timing: Timing) -> tuple[Baseband, list[Estimate]] | None:
@@ -71,7 +37,7 @@ class Lookout:
         for hump in self._humps_in(window):
             reach_hz = max(hump.high_hz - channel.offset_hz, channel.offset_hz - hump.low_hz)
             if hump.low_hz < channel.offset_hz < hump.high_hz and (
-                probe := self._probe(channel.offset_hz, 2 * reach_hz)
+                probe := self._probes.at(channel.offset_hz, 2 * reach_hz)
             ):
                 found = [
                     each
@@ -86,11 +52,13 @@ class Lookout:
         for hump in self._humps_in(window)[:2] if self._tries < _MOST_TRIES else ():
             self._tries += 1
             # One hump may be two signals, with nothing at its centre.
-            flanks = (self._near(hump.centre_hz + side * self._bandwidth_hz) for side in (-1, 1))
-            for probe in (self._on(hump), *flanks):
+            flanks = (self._probes.near(hump.centre_hz + side * self._bandwidth_hz) for side in (-1, 1))
+            for probe in (self._probes.on(hump), *flanks):
                 heard = _heard(probe, window, timing)
                 if heard and probe and probe.channel.bandwidth_hz == self._bandwidth_hz:
-                    heard = _heard(self._near(heard[0]), window, timing)  # the first may have caught only an edge
+                    heard = _heard(
+                        self._probes.near(heard[0]), window, timing
+                    )  # the first may have caught only an edge
                 if heard and all(
                     abs(heard[0] - each.offset_hz) > TUNING_ROOM / 2 * each.bandwidth_hz for each in self._channels
                 ):
@@ -107,32 +75,8 @@ class Lookout:
         near = (abs(probe.offset_hz - each.offset_hz) < each.bandwidth_hz for each in self._channels)
         return probe.bandwidth_hz == self._bandwidth_hz and any(near)
 
-    def _on(self, hump: Hump) -> _Probe | None:
-        """The switch's own sidebands widen a narrow signal's hump by up to a slot rate."""
-        width_hz = hump.high_hz - hump.low_hz
-        is_narrow = width_hz < self._bandwidth_hz + 1 / self._channels[0].dwell_s
-        return self._near(hump.centre_hz, 0 if is_narrow else width_hz)
 
-    def _near(self, offset_hz: float, width_hz: float = 0) -> _Probe | None:
-        step_hz = self._bandwidth_hz / 4
-        return self._probe(round(offset_hz / step_hz) * step_hz, width_hz)
-
-    def _probe(self, offset_hz: float, width_hz: float) -> _Probe | None:
-        """Widths go up in half octaves from the channels' own, as far as the capture has room."""
-        steps = math.ceil(2 * math.log2(max(1, width_hz / self._bandwidth_hz)))
-        room_hz = self._info.sample_rate_hz - 2 * abs(offset_hz)
-        key = offset_hz, min(self._bandwidth_hz * 2 ** (steps / 2), room_hz / TUNING_ROOM)
-        if key[1] < self._bandwidth_hz or self._info.centre_hz is None:
-            return None
-        if key not in self._probes:
-            self._probes = dict(list(self._probes.items())[1 - _MOST_PROBES :])
-            self._probes[key] = _Probe(
-                Channel(self._info, self._array, self._centre_hz + offset_hz, key[1]), self._make
-            )
-        return self._probes[key]
-
-
-def _heard(probe: _Probe | None, window: Window, timing: Timing) -> tuple[float, float] | None:
+def _heard(probe: Probe | None, window: Window, timing: Timing) -> tuple[float, float] | None:
     """The offset and width of a probe's signal."""
     for found in probe.estimate(window, timing) if probe else ():
         if AMBIGUOUS in found.flags:  # then its frequency is in doubt too

@@ -22,7 +22,6 @@ _GHOST_SNR_DB = 10.0  # clicks, and what nulled neighbours leave, stay under thi
 
 class MaximumLikelihood:
     def __init__(self, setup: Setup) -> None:
-        self._live = setup.array.live
         self._meter = Meter(setup)
         self._beamformer = Beamformer(setup.array, setup.channel.frequency_hz, setup.band)
         self._separator = separator_for(setup, self._meter.compact, self._beamformer)
@@ -43,36 +42,38 @@ class MaximumLikelihood:
             parts = [(stretch, self._separator.separate(stretch)) for stretch in compact.stretches(baseband, timing)]
             if any(several for _, several in parts):
                 for stretch, several in parts:
-                    yield from several or self._single(compact.measure_one(stretch, untwist))
+                    yield from several or read_wave(self._beamformer, compact.measure_one(stretch, untwist))
                 return
         for measured in self._meter.measure(baseband, timing, untwist):
-            yield from self._single(measured)
+            yield from read_wave(self._beamformer, measured)
 
-    def _single(self, measured: Measurement | None) -> list[Estimate]:
-        reading = measured and self._beamformer.read(measured.response)
-        if not measured or not reading:
-            return []
-        flags = reading.flags
-        for rival_rad in measured.rivals_rad:  # the carrier may be a rotation rate away, and the bearing another
-            other = self._beamformer.wave(np.exp(1j * rival_rad[self._live]))[0]
-            if reading.is_contradicted_by(math.degrees(other.bearing_rad)):
-                flags |= {AMBIGUOUS}
-        if reading.is_broken and measured.strength.snr_db < _GHOST_SNR_DB:
-            return []
-        reflection_rad = reading.peaks.reflection_rad if MULTIPATH in flags else None
-        return [
-            Estimate(
-                bearing_deg=reading.bearing_deg,
-                sigma_deg=reading.sigma_deg,
-                reflection_deg=None if reflection_rad is None else math.degrees(reflection_rad),
-                likelihood=reading.peaks.density,
-                strength=measured.strength,
-                flags=flags,
-                elevation_deg=None if flags else reading.elevation_deg,
-                stretch_s=measured.bounds_s,
-                slot_phasors=measured.slot_phasors,
-            )
-        ]
+
+def read_wave(beamformer: Beamformer, measured: Measurement | None) -> list[Estimate]:
+    """The second stage. It gives nothing for what is like no wave."""
+    reading = measured and beamformer.read(measured.response)
+    if not measured or not reading:
+        return []
+    flags = reading.flags
+    for rival_rad in measured.rivals_rad:  # the carrier may be a rotation rate away, and the bearing another
+        other = beamformer.wave(np.exp(1j * rival_rad[beamformer.live]))[0]
+        if reading.is_contradicted_by(math.degrees(other.bearing_rad)):
+            flags |= {AMBIGUOUS}
+    if reading.is_broken and measured.strength.snr_db < _GHOST_SNR_DB:
+        return []
+    reflection_rad = reading.peaks.reflection_rad if MULTIPATH in flags else None
+    return [
+        Estimate(
+            bearing_deg=reading.bearing_deg,
+            sigma_deg=reading.sigma_deg,
+            reflection_deg=None if reflection_rad is None else math.degrees(reflection_rad),
+            likelihood=reading.peaks.density,
+            strength=measured.strength,
+            flags=flags,
+            elevation_deg=None if flags else reading.elevation_deg,
+            stretch_s=measured.bounds_s,
+            slot_phasors=measured.slot_phasors,
+        )
+    ]
 
 
 def _merge(found: list[Estimate], new: Estimate) -> None:

@@ -13,6 +13,7 @@ from cdf.dsp.estimate import Setup, Strength
 LEAST_CYCLES = 3
 SEGMENTS = 24
 SURE_TURNS = 0.125  # four standard deviations from the next whole turn's halfway point
+_MOST_TURNS = 0.4  # a guess from the folded spectrum is never wrong by more than one
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,11 @@ class Measurement:
     strength: Strength
     bounds_s: tuple[float, float] | None  # None for the whole window
     rivals_rad: list[NDArray[np.float64]]  # phases that another choice of carrier would give
+
+
+def doubt_turns(margin: float) -> float:
+    """The doubt in a guess's ramp, given its margin in log-likelihood over the same with one turn more or less."""
+    return min(_MOST_TURNS, float((2 * max(margin, 0) + 1e-9) ** -0.5))
 
 
 def in_all_slots(phasors: NDArray[np.complex128], live: NDArray[np.bool_]) -> NDArray[np.complex128]:

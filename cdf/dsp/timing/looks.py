@@ -59,6 +59,9 @@ def closely(
     (fine, baseband), whole = edges, pattern[0]
     apart = wrap(fine.lag - whole.lag_at(fine.time_s), 1)
     agree = abs(apart) < _AGREEING_SLOTS + 3 * (fine.lag_sigma + whole.lag_sigma)
+    if baseband.channel.bandwidth_hz * expected.dwell_s > 1 and fine.strength >= PLAIN_STRENGTH / 2:
+        # A signal wider than the slot rate overlaps its own sidebands, so its pattern is good for the count at most.
+        return (replace(fine, lag=whole.lag_at(fine.time_s) + apart, counts=whole.counts), baseband) if agree else edges
     if not agree and fine.strength >= PLAIN_STRENGTH and whole.lag_sigma > _FINE_SLOTS:
         return edges
     if agree and fine.strength >= PLAIN_STRENGTH:

@@ -150,6 +150,10 @@ class SwitchTimer:
             if sync == "free" and not array.has_marker:
                 self._notes.append("the switch has no marker, so bearings are relative; --known-bearing fixes them")
             return clock, None
+        if settings.scanning:
+            raise InputError("a scan loses the switch's count at every step, so --known-bearing cannot give it")
+        if not channels_in_use_hz(settings, info, with_beacon=True):
+            raise InputError("with --band, --known-bearing needs its transmitter's channel; give --known-frequency")
         if beacon_hz is None and (array.has_marker or not clock.wants_count):
             self._notes.append("--known-bearing is not used: this switch gives its own count; see `cdf calibrate`")
         known_hz = beacon_hz or channels_in_use_hz(settings, info)[0]

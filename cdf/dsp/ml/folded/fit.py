@@ -1,10 +1,5 @@
-"""From a rough h to the likeliest.
+"""From a rough h to the likeliest."""
 
-Three flaws are fitted with it, so that they do not pass for it: a late start to every slot, a dead time at the edges,
-and leakage into an all-off slot.
-"""
-
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,15 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.compiled import compiled
 from cdf.dsp.estimate import occupied_hz
 from cdf.dsp.folding import Rows, Snapshots
 from cdf.dsp.ml.folded import scoring
 from cdf.dsp.ml.folded.beams import Floats, Matrix, beam, survey_rows
+from cdf.dsp.ml.folded.flaws import FlawedSwitch
 from cdf.dsp.ml.folded.spectrum import weigh_columns
 
 _MOST_ROUNDS = 6
-_FLAW = 0.05  # the likely size of dead time in slots, and of leakage in amplitude: 1.5 µs in 30, and eight at −35 dB
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,21 +53,11 @@ class Fit:
 
 class Fitter:
     def __init__(self, rows: Rows, live: NDArray[np.bool_]) -> None:
-        slots = len(live)
         self._live, self._rows = live, rows
         self._wider = rows.weights(np.arange(rows.own[0] - 1, rows.own[-1] + 2))[:, :, live].reshape(
             -1, np.count_nonzero(live)
         )
-        harmonic = (rows.numbers[:, None] - rows.own) / slots
-        self._late = -2 * np.pi * harmonic  # the slope of the phase of B with a late start
-        self._weights = rows.weights(rows.own)
-        middles = np.exp(1j * self._late[:, :, None] * (np.arange(slots) + 0.5))
-        self._dead = np.asarray(
-            -np.cos(np.pi * harmonic)[:, :, None] / slots * middles, np.complex128
-        )  # the slope of B with dead time
-        wanted = np.flatnonzero(np.concatenate([live, live]))
-        self._wanted = wanted[:, None] * (2 * slots + 2) + wanted
-        self._prior = np.concatenate([~live, ~live, [True, False]]) / _FLAW**2
+        self._switch = FlawedSwitch(rows.numbers[:, None] - rows.own, live)
 
     def fit(self, snapshots: Snapshots, seed: Matrix, sigma_slots: float) -> Fit | None:
         """`sigma_slots` is the doubt in the timing."""
@@ -82,11 +66,10 @@ class Fitter:
         wider = to_modes @ (self._wider @ seed).reshape(len(powers), -1)
         load, spills = survey_rows(wider, powers, floor, snapshots.cycles, fits)
         kept = fits.nonzero()[0]
-        values, prior = np.zeros(directions, np.complex128), self._prior.copy()
-        values[:-2][self._live], prior[-1] = seed, max(sigma_slots, 1e-5) ** -2
+        values, prior = self._switch.start(seed, sigma_slots)
         covariance = np.empty((len(prior), len(prior)))
         for number in range(_MOST_ROUNDS):
-            steering, slopes = _steer(self._weights, self._dead, self._late, kept, values)
+            steering, slopes = self._switch.steer(kept, values)
             steering, slopes = to_modes @ steering, to_modes @ slopes
             gentle, strict = beam(steering, powers, load), beam(steering, powers, 0.0)
             signal = (gentle @ to_modes).astype(np.complex64) @ spectrum
@@ -106,7 +89,7 @@ class Fitter:
                 break
         return Fit(
             values[:-2][self._live],
-            covariance.take(self._wanted),
+            self._switch.of_live_slots(covariance),
             self._rows.own[kept],
             self._rows.rotation_hz,
             signal,
@@ -114,25 +97,3 @@ class Fitter:
             weighed.excess,
             spills,
         )
-
-
-@compiled
-def _steer(
-    weights: Matrix, dead: Matrix, late: Floats, kept: NDArray[np.intp], values: Matrix
-) -> tuple[Matrix, Matrix]:
-    """A, and its slopes as [row, signal's row and direction], for h, the dead time and the lateness in `values`."""
-    count, slots = len(weights), weights.shape[2]
-    steering, slopes = (
-        np.zeros((count, len(kept)), np.complex128),
-        np.zeros((count, len(kept) * (slots + 2)), np.complex128),
-    )
-    for k in range(count):
-        for n, row in enumerate(kept):
-            angle, first = late[k, row] * values[-1].real, n * (slots + 2)
-            turn = complex(math.cos(angle), math.sin(angle))
-            for p in range(slots):
-                slopes[k, first + p] = (weights[k, row, p] + values[-2].real * dead[k, row, p]) * turn
-                steering[k, n] += slopes[k, first + p] * values[p]
-                slopes[k, first + slots] += dead[k, row, p] * turn * values[p]
-            slopes[k, first + slots + 1] = 1j * late[k, row] * steering[k, n]
-    return steering, slopes

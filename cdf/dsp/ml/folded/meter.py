@@ -24,6 +24,7 @@ from cdf.dsp.ml.measurement import (
     Measurement,
     Response,
     Untwist,
+    doubt_turns,
     in_all_slots,
     step_rad,
 )
@@ -31,8 +32,6 @@ from cdf.dsp.ml.measurement import (
 _MOST_SEARCHES, _MOST_RUNS = 3, 6  # in one window
 _ABUTTING_CYCLES = 8  # two runs closer than this had no pause between them
 _SEGMENTS = 16
-_TIMING_BIAS_SLOTS = 0.008
-_MOST_TURNS = 0.4  # the doubt in the twist: a seed is never wrong by more than one
 
 Found = tuple[Fit, list[NDArray[np.float64]]]  # with the phases of any rival twist
 
@@ -62,9 +61,7 @@ class FoldedMeter:
             if not is_whole:
                 likely = run.first + (run.first > 0), stop if stop < run.sure_stop else max(stop, run.stop - 1)
                 part = folded.snapshots([likely], whole.noise)
-                found = self._find(
-                    part, _doubt(timing.sigma_at((start_s + stop_s) / 2)), untwist, first_found[0].phasors
-                )
+                found = self._find(part, timing.sigma_at((start_s + stop_s) / 2), untwist, first_found[0].phasors)
             if found:
                 fit, count = found[0], len(self._order)
                 response = Response(
@@ -84,7 +81,7 @@ class FoldedMeter:
         runs: list[tuple[Run, Found]] = []
         unsearched = np.ones(count, np.bool_)
         for _ in range(_MOST_SEARCHES):
-            if (found := self._find(snapshots, _doubt(timing.sigma_slots), untwist)) is None:
+            if (found := self._find(snapshots, timing.sigma_slots, untwist)) is None:
                 break
             fit = found[0]
             noise, lead = fit.noise, int(unsearched.argmax())
@@ -113,7 +110,7 @@ class FoldedMeter:
         """`known` phasors were found in a longer stretch, and serve if this one is too short to start afresh."""
         for seed in chain(self._seeder.seeds(snapshots), (Seed(phasors, math.inf) for phasors in known)):
             fit, rivals = self._fitter.fit(snapshots, seed.phasors, sigma_slots), []
-            sigma_turns = min(_MOST_TURNS, (2 * seed.margin + 1e-9) ** -0.5)
+            sigma_turns = doubt_turns(seed.margin)
             if fit and sigma_turns > SURE_TURNS:
                 count, phases_rad = len(self._order), np.angle(in_all_slots(fit.phasors, self._live))
                 variance = float(fit.covariance[:count, :count].trace()) / count
@@ -142,11 +139,6 @@ class FoldedMeter:
         _sum_steps(folded.cycles[first:stop], self._order, self._even_steps, sums)
         change = find_change(sums, self._step_rad)
         return first + (change - 1) * (stop - first) // len(sums) if change else stop
-
-
-def _doubt(sigma_slots: float) -> float:
-    """A timing that was measured may be pulled by other signals, and no averaging takes that away."""
-    return sigma_slots and math.hypot(sigma_slots, _TIMING_BIAS_SLOTS)
 
 
 def _power_by_cycle(fit: Fit) -> NDArray[np.float32]:

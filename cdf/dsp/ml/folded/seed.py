@@ -152,19 +152,26 @@ def _capon(whitened: Vector, count: int) -> tuple[Vector, NDArray[np.float64]]:
             for p in range(count):
                 for q in range(count):
                     inverse[p, q] += whitened[k, first + p].conjugate() * whitened[k, first + q]
-        if not invert(inverse, 1e-15):
-            continue
-        raised, top = inverse.copy(), 0
-        for _ in range(_SQUARINGS):
-            raised, top = np.dot(raised, raised), 0
-            for p in range(count):
-                top = p if raised[p, p].real > raised[top, top].real else top
-            raised *= 1 / raised[top, top].real
-        size = 0.0
-        for p in range(count):
-            size += abs(raised[p, top]) ** 2
-        for p in range(count):
-            shapes[row, p] = raised[p, top] * size**-0.5
-            for q in range(count):
-                powers[row] += (raised[p, top].conjugate() * inverse[p, q] * raised[q, top]).real / size
+        powers[row] = strongest_shape(inverse, shapes[row])
     return shapes, powers
+
+
+@compiled
+def strongest_shape(form: Vector, shape: Vector) -> float:
+    """Fills `shape` with the least eigenvector of Q, and gives 1 over its eigenvalue. It spoils Q."""
+    if not invert(form, 1e-15):
+        return 0.0
+    raised, top, count = form.copy(), 0, len(form)
+    for _ in range(_SQUARINGS):
+        raised, top = np.dot(raised, raised), 0
+        for p in range(count):
+            top = p if raised[p, p].real > raised[top, top].real else top
+        raised *= 1 / raised[top, top].real
+    size = power = 0.0
+    for p in range(count):
+        size += abs(raised[p, top]) ** 2
+    for p in range(count):
+        shape[p] = raised[p, top] * size**-0.5
+        for q in range(count):
+            power += (raised[p, top].conjugate() * form[p, q] * raised[q, top]).real / size
+    return power

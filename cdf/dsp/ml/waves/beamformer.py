@@ -47,6 +47,7 @@ class Beamformer:
     """Maximises |aᴴh|² over the steering vectors a, and weighs other paths if that wave does not explain h."""
 
     def __init__(self, array: Array, frequency_hz: float, band: Band | None) -> None:
+        self.live = array.live
         self._slots = len(array.sequence)
         self._order = np.flatnonzero(array.live)
         self._manifold = Manifold(array, frequency_hz, band)
