@@ -171,4 +171,5 @@ def main():
     print(f"cdf --help: {statistics.median(waits_s):.2f} s")
 
 
-main()
+if __name__ == "__main__":
+    main()

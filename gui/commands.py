@@ -18,13 +18,16 @@ from .workspace import Workspace
 
 _WIND_S = 5.0
 _RECORDINGS = "All files (*);;SigMF (*.sigmf-meta *.sigmf);;Sound files (*.wav *.flac);;Scenes (*.toml)"
-_MOUSE = """Drop a recording, an array file or a calibration on the window to use it.
+_MOUSE = """Drop a recording, an array file, a calibration or a list of channels on the window to use it.
 
 On the spectrum
-Click\tTune the selected channel, or select another
+Click\tTune the selected channel to a signal, or select another channel
 Ctrl-click\tAdd a channel; right-click removes one
 Drag\tA channel, its edge (bandwidth) or the dashed line (squelch)
 Scroll\tZoom; then drag to pan
+
+On the compass, with Band on
+Drag\tShow only the signals from a sector; a click shows all
 
 Keys"""
 
@@ -58,6 +61,7 @@ class Commands:
             window.transmissions: add("Transmissions", "3", "Show the list of transmissions", checkable=True),
             window.scope: add("Scope", "4", "Show the monitor scope", checkable=True),
             window.settings: add("Settings", "5", "Show the settings", checkable=True),
+            window.signals: add("Signals", "6", "Show the list of signals", checkable=True),
         }
         for page, action in self.pages.items():
             action.triggered.connect(lambda _=False, page=page: window.toggle(page))
@@ -134,7 +138,13 @@ class Commands:
         gap = QWidget()
         gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         bar.addWidget(gap)
-        bar.addActions([action for page, action in self.pages.items() if page is not self._window.transmissions])
+        bar.addActions(
+            [
+                action
+                for page, action in self.pages.items()
+                if page not in (self._window.transmissions, self._window.signals)
+            ]
+        )
         return bar
 
     def show_status(self, status: m.Status) -> None:

@@ -9,7 +9,7 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QVBoxLayout, QWidget
 
 from cdf.engine.backend.client import Backend
-from cdf.engine.backend.messages import Change, Compared, Glance, Open, Trace
+from cdf.engine.backend.messages import Change, Compared, Glance, Open, Panorama, Trace
 
 from .commands import Commands
 from .dialogs.connect import SourceDialog
@@ -32,6 +32,7 @@ class Console(Workspace):
         self.transport = self.commands.transport
         self.frame = 0
         self._trace: Trace | None = None
+        self._had_band = False
         self._build()
         self._recall()
         controller.changed.connect(self._show_status)
@@ -41,6 +42,7 @@ class Console(Workspace):
         controller.told.connect(self._take_news)
         controller.refused.connect(self._refused)
         self.ppi.dragged.connect(self.stage.drag)
+        self.ppi.swept.connect(lambda sector: setattr(controller.situation, "sector", sector))
         self.stage.restaged.connect(self.methods.forget)
         self.stage.echoed.connect(lambda: self._lower.show_page(self.methods))
         self._timer = QTimer(self, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
@@ -129,6 +131,15 @@ class Console(Workspace):
         if status.kind != "nothing":
             self._lower.tabs.setTabVisible(self._lower.pages.index(self.methods), status.kind == "demo")
 
+    def _has_band(self) -> bool:
+        """When one begins, its list comes to the front. When it ends, so does any sector."""
+        status, situation = self.controller.status, self.controller.situation
+        has_band = bool(status.settings.band) or (status.kind == "remote" and situation.has_signals)
+        if has_band and not self._had_band and self._lower.is_showing(self.history):
+            self._lower.show_page(self.signals)
+        self._had_band, situation.sector = has_band, situation.sector if has_band else None
+        return has_band
+
     def _show_pages(self) -> None:
         showing = {page for panel in self._panels for page in panel.pages if panel.is_showing(page)}
         for page, action in self.commands.pages.items():
@@ -136,7 +147,7 @@ class Console(Workspace):
         self.controller.watch(scope=self.scope in showing, methods=self.methods in showing)
 
     def _take_news(self, news: object) -> None:
-        if isinstance(news, Glance):
+        if isinstance(news, Glance | Panorama):
             self.spectrum.add(news)
         elif isinstance(news, Trace):
             self._trace = news
@@ -172,6 +183,8 @@ class Console(Workspace):
             self.commands.heading_up.isChecked(),
             self.commands.reciprocal.isChecked(),
             controller.status.covered,
+            situation.spokes(controller.now_s) if self._has_band() else None,
+            situation.sector,
         )
         self.ppi.show_view(view)
         self.frame += 1
@@ -184,6 +197,8 @@ class Console(Workspace):
         elif turn == 2 and self._trace:
             self.scope.show_trace(self._trace)
             self._trace = None
+        elif self.frame % (3 * _TURNS) == 0 and self.signals.isVisible():
+            self.signals.redraw()
         elif turn == 3:
             for page in (self.history, self.transmissions, self.transport):
                 if page.isVisible():

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QDockWidget, QMainWindow, QWidget
 
 from cdf.base.documents import read_toml
 from cdf.base.errors import InputError, file_errors
+from cdf.engine.backend.messages import with_busy_demo
 
 from .bars.playback import StageBar
 from .bars.status import Banner, Lamps
@@ -15,6 +16,7 @@ from .pages.history import HistoryPage
 from .pages.methods import MethodsPage
 from .pages.scope import ScopePage
 from .pages.settings import SettingsPage
+from .pages.signals import SignalsPage
 from .pages.spectrum import SpectrumPage
 from .pages.transmissions import TransmissionsPage
 from .parts.panel import Page, Panel
@@ -40,7 +42,8 @@ class Workspace(QMainWindow):
         )
         self.methods, self.scope, self.settings = MethodsPage(), ScopePage(), SettingsPage(controller)
         self._upper = Panel("Spectrum", self.spectrum)
-        self._lower = Panel("Bearings", self.history, self.transmissions, self.methods)
+        self.signals = SignalsPage(controller)
+        self._lower = Panel("Bearings", self.history, self.transmissions, self.methods, self.signals)
         self._side = Panel("Set-up", self.settings, self.scope)
         self._panels = (self._upper, self._lower, self._side)
         self._figures = QDockWidget("Readout")
@@ -53,15 +56,17 @@ class Workspace(QMainWindow):
         self._put_away: list[Panel] = []
 
     def open_source(self, name: str) -> None:
-        self.controller.send(self.controller.request(name))
+        self.controller.send(with_busy_demo(self.controller.request(name)))
 
     def take_file(self, path: Path) -> None:
-        """A recording, a scene, an array file or a calibration."""
+        """A recording, a scene, an array file, a calibration or a list of channels."""
         with self.controller.errors_shown(), file_errors("read", path):
             if path.exists() and not path.is_file():
                 raise InputError(f"{path} is not a file; give a recording, a scene, an array file or a calibration")
             if path.suffix.lower() == ".json":
                 self.settings.use_calibration(path)
+            elif path.suffix.lower() == ".csv":
+                self.controller.use_channels(path)
             elif path.suffix.lower() == ".toml" and "aerials" in read_toml(path):
                 self.settings.use_array(path)
             else:
@@ -98,7 +103,7 @@ class Workspace(QMainWindow):
 
     def _share_out(self) -> None:
         self.resizeDocks([self._figures, self._side], [round(_SHARE * self.width()), 300], Qt.Orientation.Horizontal)
-        heights = [round(share * self.height()) for share in (0.2, 0.38, 0.3)]
+        heights = [round(share * self.height()) for share in (0.2, 0.42, 0.27)]
         self.resizeDocks([self._figures, self._upper, self._lower], heights, Qt.Orientation.Vertical)
 
     def _make_room(self, remote: bool) -> None:

@@ -26,13 +26,13 @@ def run(options: argparse.Namespace) -> None:
     screenshot: Path | None = options.screenshot
     shared.check_png(screenshot, "screenshot")
     from cdf.engine.backend.client import Backend
-    from cdf.engine.backend.messages import Open
+    from cdf.engine.backend.messages import Open, with_busy_demo
 
     request = Open(
         options.source, *from_given(vars(options)), options.speed or 1, options.loop, OutputOptions.among(vars(options))
     )
     with closing(Backend()) as backend:
-        backend.send(request)
+        backend.send(with_busy_demo(request))
         try:
             console = _find_console(screenshot)  # Qt loads while the backend does
         finally:

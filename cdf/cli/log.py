@@ -46,6 +46,8 @@ def run(options: argparse.Namespace) -> None:
             stack.callback(finish_sending)
         engine = stack.enter_context(Engine(source, settings, options.speed or math.inf))
         engine.add(open_outputs(outputs, source, settings))
+        if source.steps > 1:
+            shared.say(f"scanning in {source.steps} steps")
         if source.info is None:
             shared.say(f"listening to {source.name}; Ctrl-C stops")
         total_s = source.duration_s and min(source.duration_s, options.duration)

@@ -64,3 +64,30 @@ def invert(matrix: NDArray[Any], smallest: float) -> bool:
                 for n in range(count):
                     matrix[k, n] -= factor * matrix[p, n]
     return True
+
+
+@compiled
+def gram(vectors: NDArray[Any], parts: NDArray[np.float64], out: NDArray[np.complex128]) -> None:
+    """out[p, q] = vectors[p]ᴴ·vectors[q]. `parts` is room for the real and imaginary parts, kept apart for speed."""
+    for p in range(len(vectors)):
+        for k in range(vectors.shape[1]):
+            parts[0, p, k], parts[1, p, k] = vectors[p, k].real, vectors[p, k].imag
+        for q in range(p + 1):
+            real = imaginary = 0.0
+            for k in range(parts.shape[2]):
+                real += parts[0, p, k] * parts[0, q, k] + parts[1, p, k] * parts[1, q, k]
+                imaginary += parts[0, p, k] * parts[1, q, k] - parts[1, p, k] * parts[0, q, k]
+            out[q, p], out[p, q] = complex(real, -imaginary), complex(real, imaginary)
+
+
+@compiled
+def powers_of(runs: NDArray[np.complex64], length: int) -> NDArray[np.float64]:
+    """Σ|x|² over each run of this length."""
+    parts = runs.reshape(-1).view(np.float32).reshape(-1, 2 * length)
+    sums = np.empty(len(parts))
+    for run in range(len(parts)):
+        total = np.float32(0)
+        for n in range(parts.shape[1]):
+            total += parts[run, n] * parts[run, n]
+        sums[run] = total
+    return sums

@@ -1,7 +1,6 @@
 """Taking new samples between the old ones, so that each turn of the switch has a whole number."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,41 +13,11 @@ _KAISER_BETA = 6.2  # images are 65 dB down
 _FRACTIONS = 2048  # places between two samples; rounding to one leaves noise 70 dB or more under a signal
 
 
-def _loop(taps: int) -> Callable[..., None]:
-    """It is compiled for its length, which doubles its speed."""
-
-    @compiled
-    def resample(
-        parts: NDArray[Any],
-        zero: float,
-        table: NDArray[np.float32],
-        start: float,
-        step: float,
-        out: NDArray[np.complex64],
-    ) -> None:
-        real, imaginary = np.empty(len(parts), np.float32), np.empty(len(parts), np.float32)
-        for n in range(len(parts)):
-            real[n], imaginary[n] = (
-                np.float32(parts[n, 0]) - np.float32(zero),
-                np.float32(parts[n, 1]) - np.float32(zero),
-            )
-        for n in range(len(out)):
-            place = np.uint64((start + n * step) * _FRACTIONS + 0.5)
-            whole, row = place // np.uint64(_FRACTIONS), place % np.uint64(_FRACTIONS)
-            x = y = np.float32(0)
-            for tap in range(taps):
-                x += real[whole + np.uint64(tap)] * table[row, tap]
-                y += imaginary[whole + np.uint64(tap)] * table[row, tap]
-            out[n] = complex(x, y)
-
-    return resample
-
-
 class Resampler:
     """It is flat to 0.5 − 2/taps of the sample rate."""
 
     def __init__(self, taps: int) -> None:
-        self._taps, self._resample = taps, _loop(taps)
+        self._taps = taps
         offset = np.arange(_FRACTIONS + 1)[:, None] / _FRACTIONS + (taps // 2 - 1) - np.arange(taps)
         table = np.sinc(offset) * np.i0(_KAISER_BETA * np.sqrt(1 - (2 * offset / taps) ** 2))
         self._table = np.asarray(table / table.sum(axis=1, keepdims=True), np.float32)
@@ -63,4 +32,21 @@ class Resampler:
         self, out: NDArray[np.complex64], parts: NDArray[Any], start: float, step: float, zero: float = 0.0
     ) -> None:
         """From [sample, I and Q], less `zero`. `start` and `step` are in samples."""
-        self._resample(parts, zero, self._table, start - (self._taps // 2 - 1), step, out)
+        _resample(parts, zero, self._table, start - (self._taps // 2 - 1), step, out)
+
+
+@compiled
+def _resample(
+    parts: NDArray[Any], zero: float, table: NDArray[np.float32], start: float, step: float, out: NDArray[np.complex64]
+) -> None:
+    real, imaginary = np.empty(len(parts), np.float32), np.empty(len(parts), np.float32)
+    for n in range(len(parts)):
+        real[n], imaginary[n] = np.float32(parts[n, 0]) - np.float32(zero), np.float32(parts[n, 1]) - np.float32(zero)
+    for n in range(len(out)):
+        place = np.uint64((start + n * step) * _FRACTIONS + 0.5)
+        whole, row = place // np.uint64(_FRACTIONS), place % np.uint64(_FRACTIONS)
+        x = y = np.float32(0)
+        for tap in range(table.shape[1]):
+            x += real[whole + np.uint64(tap)] * table[row, tap]
+            y += imaginary[whole + np.uint64(tap)] * table[row, tap]
+        out[n] = complex(x, y)

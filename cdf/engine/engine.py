@@ -1,5 +1,6 @@
 """The one run loop: read the source, run the pipeline, and give everything to the outputs."""
 
+import dataclasses
 import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -12,10 +13,13 @@ from cdf.array.geometry import load_array
 from cdf.base.errors import InputError
 from cdf.dsp.analysis import Analysis
 from cdf.engine.pipeline import Pipeline
+from cdf.engine.scanner import Scanner
+from cdf.model.options import WHOLE_CAPTURE
+from cdf.model.records import Report
 from cdf.model.settings import Settings
 from cdf.model.stream import Block, End, Event, Source
 from cdf.outputs.output import Output
-from cdf.sim.scene import DEMO, load_scene
+from cdf.sim.scene import load_demo
 from cdf.sim.source import SceneSource
 from cdf.sources.player import Player
 
@@ -35,7 +39,8 @@ class Engine:
         self._complain = complain
         self._analyses: deque[Analysis] = deque()
         self._cold = source.live
-        self.pipeline = self._new_pipeline(settings)
+        self._scanner = Scanner(source)
+        self.pipeline = self._new_pipeline(dataclasses.replace(settings, scanning=source.steps > 1))
 
     def __enter__(self) -> Self:
         return self
@@ -77,7 +82,10 @@ class Engine:
             yield self._give(event)
         for result in self.pipeline.run([event]):
             while self._analyses:
-                yield self._give(self._analyses.popleft())
+                analysis = self._analyses.popleft()
+                if isinstance(result, Report) and self.source.steps > 1:
+                    self._scanner.hear(analysis.window.info, result, self.pipeline.settings)
+                yield self._give(analysis)
             yield self._give(result)
 
     def seek(self, from_s: float) -> None:
@@ -118,12 +126,9 @@ class Engine:
         """A live source will not wait while the chain's loops are loaded, so run a scrap of the demo through first."""
         if self._cold:
             self._cold = False
-            demo = replace(load_scene(DEMO), array=load_array("pico-rtlsdr"))
+            settings, demo = self.pipeline.settings, replace(load_demo(), array=load_array("pico-rtlsdr"))
             # The paper's other systems share the loops of double delay. A short window takes ml's other way.
-            like = "ml" if self.pipeline.settings.method in (None, "ml") else "double-delay"
-            for window_s in (0.1, 0.02):
-                list(
-                    Pipeline(Settings(window_s=window_s, method=like)).run(
-                        SceneSource(replace(demo, duration_s=window_s)).events()
-                    )
-                )
+            like = "ml" if settings.method in (None, "ml") else "double-delay"
+            trials = [Settings(window_s=window_s, method=like) for window_s in (0.1, 0.02)]
+            for trial in trials + [Settings(window_s=0.1, band=(WHOLE_CAPTURE,))] * bool(settings.band):
+                list(Pipeline(trial).run(SceneSource(replace(demo, duration_s=trial.window_s)).events()))

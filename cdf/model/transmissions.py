@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable
 
 from msgspec.structs import replace
@@ -177,11 +177,14 @@ class Grouper:
         )
         ended = self.finish() if afresh else self._end_before(report.offset_s)
         self._last = report
+        places: dict[float | None, list[int]] = defaultdict(list)
+        for place, transmission in enumerate(self._open):
+            places[subject(transmission.latest)].append(place)
         pairs = sorted(
             (miss, number, place)
             for number, bearing in enumerate(report.bearings)
-            for place, transmission in enumerate(self._open)
-            if (miss := transmission.miss(bearing)) <= 1
+            for place in places[subject(bearing)]
+            if (miss := self._open[place].miss(bearing)) <= 1
         )
         owners: dict[int, Transmission] = {}
         for _, number, place in pairs:

@@ -24,7 +24,7 @@ def sentence(bearing: Bearing) -> bytes:
 
 
 class AgreloFeed(Feed):
-    """The format names no channel, so only the first is sent. A port that is slow or gone misses bearings."""
+    """The format names no channel, so it gets the first, or a band's strongest signal. A slow port misses bearings."""
 
     def __init__(self, address: str, setup: FeedSetup) -> None:
         if not (found := device_and_baud(address, _BAUD)):
@@ -45,8 +45,8 @@ class AgreloFeed(Feed):
 
     def send(self, report: Report) -> None:
         heard = strongest(report)
-        self._channels_hz = self._channels_hz or tuple(heard)[-1:]
-        if self._channels_hz and (bearing := heard.get(self._channels_hz[0])):
+        self._channels_hz = self._channels_hz or tuple(hz for hz, each in heard.items() if not each.signal)[-1:]
+        if bearing := heard.get(self._channels_hz[0]) if self._channels_hz else next(reversed(heard.values()), None):
             with self._changed:
                 self._next = sentence(bearing)
                 self._changed.notify()

@@ -41,7 +41,7 @@ def event(bearing: Bearing, station: str, uid: str, unix_s: float) -> bytes:
 
 
 class CotFeed(Feed):
-    """One line for each channel, moved once a second at most."""
+    """One line for each channel or signal, moved once a second at most."""
 
     def __init__(self, address: str, setup: FeedSetup) -> None:
         host, port = host_and_port(address.removeprefix("udp://"), "127.0.0.1:4242")
@@ -61,10 +61,10 @@ class CotFeed(Feed):
         self._sent_s = {
             hz: at_s for hz, at_s in self._sent_s.items() if 0 <= report.offset_s - at_s < _INTERVAL_S - 1e-6
         }
-        for frequency_hz, bearing in strongest(report).items():
-            if is_placed(bearing) and frequency_hz not in self._sent_s:
-                self._sent_s[frequency_hz] = report.offset_s
-                uid, station = f"cdf-{self._run}-{frequency_hz or 0:.0f}", bearing.station or self._setup.station
+        for whose, bearing in strongest(report).items():
+            if is_placed(bearing) and whose not in self._sent_s:
+                self._sent_s[whose] = report.offset_s
+                uid, station = f"cdf-{self._run}-{whose or 0:.0f}", bearing.station or self._setup.station
                 self._put(event(bearing, station, uid, self._setup.unix_s(bearing)))
 
     def close(self, hurried: bool = False) -> None:

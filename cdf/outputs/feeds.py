@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from cdf.dsp.analysis import Analysis
-from cdf.model.records import Bearing, Report
+from cdf.model.records import Bearing, Report, subject
 from cdf.model.stream import Event
 from cdf.outputs.output import Output
 
@@ -39,5 +39,5 @@ class Feed(Output):
 
 
 def strongest(report: Report) -> dict[float | None, Bearing]:
-    """For each channel, its strongest usable bearing. None of these formats can carry a flag."""
-    return {b.frequency_hz: b for b in sorted(report.bearings, key=lambda b: b.snr_db) if b.usable}
+    """For each channel or signal, its strongest usable bearing. None of these formats can carry a flag."""
+    return {subject(b): b for b in sorted(report.bearings, key=lambda b: b.snr_db) if b.usable}

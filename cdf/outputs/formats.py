@@ -7,7 +7,7 @@ from pathlib import Path
 
 import msgspec
 
-from cdf.base.units import compass_deg
+from cdf.base.units import compass_deg, rough_frequency
 from cdf.model.records import Bearing
 from cdf.outputs.maps import far_end, is_placed
 
@@ -29,6 +29,8 @@ def _table_line(bearing: Bearing) -> str:
         return f"{compass_deg(angle_deg, 1):05.1f}"
 
     remarks = [bearing.channel] if bearing.channel else []
+    if bearing.signal:
+        remarks.append(f"signal {bearing.signal}, {rough_frequency(bearing.bandwidth_hz or 0)} wide")
     if bearing.method == "beacon":
         remarks.append(f"radial {degrees(bearing.bearing_deg + 180)}")
     if bearing.heading_deg and bearing.relative_deg is not None:

@@ -42,7 +42,7 @@ class KrakenFeed(Feed):
         if heard:
             latest = self._latest | {hz: (time.monotonic(), served) for hz, served in heard.items()}
             self._latest = dict(sorted(latest.items(), key=lambda item: item[1][0])[-MAX_CHANNELS:])
-            self._open = [heard[hz] for hz in sorted(heard, key=self._rank)]
+            self._open = sorted(heard.values(), key=self._rank)
 
     def close(self, hurried: bool = False) -> None:
         self._server.shutdown()
@@ -56,13 +56,17 @@ class KrakenFeed(Feed):
         if path != "/doa.xml":
             return None
         latest, since_s = self._latest, time.monotonic() - _FRESH_S
-        fresh = [latest[hz][1] for hz in sorted(latest, key=self._rank) if latest[hz][0] > since_s]
+        fresh = sorted((served for at_s, served in latest.values() if at_s > since_s), key=self._rank)
         served = next(iter(fresh or self._open), None)
         usable = bool(fresh) and is_placed(fresh[0].bearing)
         return "application/xml", doa_xml(setup.station, (setup.channels_hz or (0.0,))[0], served, usable)
 
-    def _rank(self, frequency_hz: float | None) -> tuple[int, float]:
-        channels_hz = self._setup.channels_hz
+    def _rank(self, served: Served) -> tuple[int, float]:
+        """The channels in their order, then any others by frequency, then a band's signals, the strongest first."""
+        channels_hz, bearing = self._setup.channels_hz, served.bearing
+        if bearing.signal:
+            return len(channels_hz) + 1, -bearing.snr_db
+        frequency_hz = bearing.frequency_hz
         return channels_hz.index(frequency_hz) if frequency_hz in channels_hz else len(channels_hz), frequency_hz or 0
 
 

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 
+from cdf.base.errors import InputError
 from cdf.model.records import Report
 from cdf.model.settings import OutputOptions, Settings
 from cdf.model.stream import Source
@@ -29,12 +30,14 @@ def open_outputs(wanted: OutputOptions, source: Source, settings: Settings) -> I
     array = settings.array or (info.array if info else None)
     setup = FeedSetup(
         station=settings.station_name or DEFAULT_STATION,
-        channels_hz=settings.frequencies_hz or (info.frequencies_hz if info else ()),
+        channels_hz=settings.frequencies_hz or (info.frequencies_hz if info and not settings.band else ()),
         live=source.live,
         is_ring=array is None or array.aerials.positions_m is None,
     )
     if wanted.listen:
         require_iq(info)
+        if source.steps > 1 or (settings.band and not settings.frequencies_hz):
+            raise InputError("--listen needs a channel that the receiver stays on; give --frequency, and do not scan")
         yield SOUND_FILE, SoundFile(wanted.listen, wanted.demodulation)
     if wanted.publish:
         yield "--publish", ReportRelay(Publisher(wanted.publish, key_path=wanted.publish_key))

@@ -89,6 +89,8 @@ class Speaker(Output):
         window, device_hz = analysis.window, self._stream.samplerate
         if analysis.basebands:
             audio, rate_hz = self._listener.hear(analysis)[:, 0], float(AUDIO_RATE_HZ)
+        elif not window.info.is_audio:  # a band, with no channel chosen
+            return
         else:
             audio, rate_hz = window.info.format.to_float(window.data[:, 0, 0]), window.info.sample_rate_hz
         if not len(audio):

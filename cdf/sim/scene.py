@@ -170,3 +170,10 @@ def load_scene(path: Path) -> Scene:
     if isinstance(document.get("array"), str):
         document["array"] = msgspec.to_builtins(load_array(document["array"], path.parent))
     return convert(document, Scene, path)
+
+
+def load_demo(busy: bool = False) -> Scene:
+    """The airfield's one channel; if `busy`, with the stations round it."""
+    document = read_toml(DEMO)
+    document["emitter"] += read_toml(DEMO.with_stem("demo-band"))["emitter"] if busy else []
+    return convert(document | {"array": msgspec.to_builtins(load_array(document["array"]))}, Scene, DEMO)

@@ -49,12 +49,12 @@ def _open(name: str, options: SourceOptions) -> Source:
         _refuse(options, _SETTING + _DESCRIBING, f"{name} is a stream that describes itself")
         return NetworkSource(name, options.key)
     if name == "demo" or path.suffix.lower() == ".toml":
-        from cdf.sim.scene import DEMO, load_scene
+        from cdf.sim.scene import load_demo, load_scene
         from cdf.sim.source import SceneSource
 
         _refuse(options, ("audio_input",), f"{name} is a scene, which gives IQ")
         _refuse(options, _SETTING + _DESCRIBING, f"{name} is a scene, which has its own receiver")
-        return SceneSource(load_scene(DEMO if name == "demo" else path), path.name)
+        return SceneSource(load_demo(bool(options.band)) if name == "demo" else load_scene(path), path.name)
     if name == "-":
         _refuse(options, _SETTING, "cdf cannot set the receiver behind a pipe")
         return PipeSource(None, options)

@@ -13,7 +13,7 @@ from cdf.engine.backend.messages import Open
 from cdf.model.settings import SourceOptions
 
 from ..parts.widgets import button, row
-from ..state.controller import Controller, channel_from, number_from
+from ..state.controller import Controller, channel_from, number_from, ranges_from
 from .forms import ARRAY_FILES, CALIBRATION_FILES, Form, ask_path
 
 _ADDRESSES = {
@@ -42,7 +42,7 @@ class SourceDialog(Form):
         about = (
             f"Say what {Path(file).name[:60]} does not say of itself."
             if file
-            else "Choose a receiver, its array and a channel."
+            else "Choose a receiver, its array, and a channel or a band."
         )
         super().__init__(parent, "Open a recording" if file else "Connect", "Open" if file else "Connect", about)
         self._controller, self._file = controller, file
@@ -57,6 +57,7 @@ class SourceDialog(Form):
             self._add("Address", "")
         self._add_file("Array", "a preset, or an array file", ARRAY_FILES, preset_names())
         self._add("Channel", "like 121.5M; part several with commas")
+        self._add("Band", "none; or like 144-148M, to find every signal there")
         self._add_file("Calibration", "none", CALIBRATION_FILES, [])
         self._add("Sample rate", f"like 2.4M; else {_OWN}")
         self._add("Centre", _OWN if file else "a little off the channel")
@@ -112,6 +113,7 @@ class SourceDialog(Form):
             heading_deg=heading_deg if typed.get("Position") else None,
             array=load_array(_expanded(typed["Array"])) if typed["Array"] else None,
             frequencies_hz=tuple(channel_from(part) for part in typed["Channel"].split(",") if part.strip()),
+            band=ranges_from(typed["Band"], "band"),
         )
         calibration = load_calibration(Path(_expanded(typed["Calibration"]))) if typed["Calibration"] else None
         request = self._controller.request(name, options, calibration=calibration)

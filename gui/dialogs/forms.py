@@ -26,6 +26,7 @@ from ..parts.widgets import Text
 from ..state.controller import Controller, number_from
 
 ARRAY_FILES = "Array files (*.toml);;All files (*)"
+CHANNEL_FILES = "CHIRP's lists (*.csv *.txt *.tsv)"
 CALIBRATION_FILES = "Calibrations (*.json);;All files (*)"
 _Button = QDialogButtonBox.StandardButton
 

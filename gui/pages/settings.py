@@ -11,11 +11,11 @@ from cdf.base.units import format_frequency, parse_frequency_hz
 from cdf.engine.backend.messages import Status
 from cdf.model.settings import DEFAULT_DIFFERENCES, METHODS, OPTIONS, Settings
 
-from ..dialogs.forms import ARRAY_FILES, CALIBRATION_FILES, ask_path
+from ..dialogs.forms import ARRAY_FILES, CALIBRATION_FILES, CHANNEL_FILES, ask_path
 from ..parts import theme, words
 from ..parts.panel import Page
 from ..parts.widgets import Choice, Field, Text, offer
-from ..state.controller import Controller, number_from
+from ..state.controller import Controller, number_from, ranges_from
 
 _FILE = "From a file…"
 _WINDOWS_S = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
@@ -32,9 +32,13 @@ _DECLARED = {
     "Bandwidth": "bandwidth_hz",
     "Squelch": "squelch_db",
     "Transmitters": "emitters",
+    "Scan": "hold",
 }
 _HINTS = {title: OPTIONS[name].sentence for title, name in _DECLARED.items()} | {
     "Method": f"{OPTIONS['method'].sentence} M goes to the next. Those in grey need another kind of array.",
+    "Band": "Find every signal in a range like 144-148M, or type all. A receiver scans a range wider than it hears.",
+    "Locked out": "Frequencies or ranges to pass over, parted by commas.",
+    "Channel list": OPTIONS["channels"].sentence,
     "Averaging": "It steadies the pointer, and starts afresh with each transmission.",
     "Heading": "Where the array's north points, in degrees true. Leave it empty for bearings relative to the array.",
 }
@@ -61,6 +65,13 @@ class SettingsPage(Page):
         self._squelch = Field("squelch", self._typed(self._set_squelch), "auto")
         counts: dict[str, object] = {f"{n} a channel": n for n in _whole("emitters")}
         self._emitters = Choice("emitters", counts, lambda count: controller.change(emitters=count))
+        self._band = Field("band", self._typed(lambda text: controller.watch_band(ranges_from(text, "band"))), "none")
+        self._lockout = Field(
+            "lockout", self._typed(lambda text: controller.lock_out(ranges_from(text, "lockout"))), "none"
+        )
+        self._channels = Choice("channel list", {"None": None, _FILE: _FILE}, self._set_channels)
+        holding: dict[str, object] = {"Keep moving": False, "Hold on a signal": True}
+        self._hold = Choice("scan", holding, lambda hold: controller.change(hold=hold))
         self._average = Choice("averaging", {"Off": 0.0} | {f"{s:g} s": s for s in _AVERAGES_S}, self._set_average)
         self.heading = Field("heading", self._typed(self._set_heading), "not set")
         self._about_array, self._why = Text("about array", wrap=True), Text("why fixed", wrap=True)
@@ -75,6 +86,10 @@ class SettingsPage(Page):
             "Bandwidth": self._bandwidth,
             "Squelch": self._squelch,
             "Transmitters": self._emitters,
+            "Band": self._band,
+            "Channel list": self._channels,
+            "Locked out": self._lockout,
+            "Scan": self._hold,
         }
         sheet = QWidget()
         self._form = form = QFormLayout(sheet)
@@ -100,10 +115,18 @@ class SettingsPage(Page):
     def show_status(self, status: Status) -> None:
         settings, fixed = status.settings, self._controller.why_fixed()
         for title, control in self._signal.items():
-            needs_iq = status.is_audio and title in ("Method", "Bandwidth", "Transmitters")
+            needs_iq = status.is_audio and title in (
+                "Method",
+                "Bandwidth",
+                "Transmitters",
+                "Band",
+                "Channel list",
+                "Locked out",
+            )
             offer(control, _HINTS[title], fixed or "This needs IQ, and the source is audio." * needs_iq)
         for title, taking in _TAKING.items():
             self._form.setRowVisible(self._signal[title], not fixed and taking.suits(status.method))
+        self._form.setRowVisible(self._hold, settings.scanning)
         self._why.say(fixed, theme.TEXT)
         self._why.setVisible(bool(fixed))
         self._about_array.say("" if fixed else _described(status.array))
@@ -115,7 +138,8 @@ class SettingsPage(Page):
                 if isinstance(control, Choice):
                     control.show_value("", "")
             self._bandwidth.show_value("")
-            self._squelch.show_value(" ")
+            for field in (self._squelch, self._band, self._lockout):
+                field.show_value(" ")
             return
         self._array.show_value(
             status.array, "Your own" if settings.array else "The source's own" if status.array else "None"
@@ -130,6 +154,10 @@ class SettingsPage(Page):
         self._bandwidth.show_value(format_frequency(status.bandwidth_hz))
         self._squelch.show_value("" if settings.squelch_db is None else f"{settings.squelch_db:g} dB")
         self._emitters.show_value(settings.emitters)
+        self._band.show_value(words.ranges(settings.band))
+        self._lockout.show_value(words.ranges(settings.lockout))
+        self._channels.show_value(settings.channels, settings.channels.name if settings.channels else "")
+        self._hold.show_value(settings.hold)
 
     def show_heading(self) -> None:
         situation = self._controller.situation
@@ -162,6 +190,14 @@ class SettingsPage(Page):
 
     def use_calibration(self, path: Path) -> None:
         self._controller.change(calibration=load_calibration(path))
+
+    def _set_channels(self, choice: object) -> None:
+        controller = self._controller
+        if choice == _FILE:
+            self.show_status(controller.status)
+            ask_path(self, controller, "Choose a list of channels", CHANNEL_FILES, controller.use_channels)
+        elif choice is None and controller.status.settings.channels:
+            controller.change(channels=None, frequencies_hz=tuple(filter(None, [controller.channel_hz])))
 
     def _set_bandwidth(self, text: str) -> None:
         self._controller.change(bandwidth_hz=parse_frequency_hz(text) if text else None)

@@ -2,26 +2,30 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QRectF, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QVBoxLayout
 
-from cdf.engine.backend.messages import Glance, Status
+from cdf.engine.backend.messages import Glance, Panorama, Status
+from cdf.model.options import WHOLE_CAPTURE
 
 from ..parts import theme, words
 from ..parts.panel import Page
 from ..parts.plots import Plots, note, pen, put
 from ..parts.widgets import Field, button, offer, row
 from ..state.controller import Controller
+from ..state.fall import ROWS, Fall, Line
+from .waterfall import Waterfall
 
-_ROWS, _LEAST_ROWS = 150, 50  # of the waterfall, which is stretched to fill its plot once it has the lesser number
 _GRIP_PX = 5
 _AUTO_DB = 1.0  # over the noise, where the automatic squelch is drawn and where a dragged one becomes automatic
-_HINT = "Click to tune. Drag a channel's edge for its bandwidth, and the dashed line for the squelch. Scroll to zoom."
-_HEAT = pg.ColorMap([0, 0.18, 0.45, 0.75, 1], ["#0b1014", "#0f2233", "#1f5f8f", "#6cb8f0", "#f4f7ff"]).getLookupTable()
+_HINT = "Click a signal to tune to it. Drag a channel's edge for its width, or the dashed line for the squelch."
+_STALE_S = 0.35  # with no panorama for this long, the switch is not being followed, so the plain spectrum is drawn
+_MOST_BANDS = 64
 
 
 class _Box(pg.ViewBox):  # type: ignore[misc]
@@ -46,18 +50,21 @@ class SpectrumPage(Page):
         super().__init__("Spectrum")
         self._controller = controller
         self._field = Field("channel", controller.type_channel, "Channel")
-        self._field.setFixedWidth(118)
+        self._field.setFixedWidth(108)
         self._adder = button("Add", lambda: None)
         self._adder.setCheckable(True)
         self._remover = button("Remove", lambda: controller.remove_channel(controller.channel_hz))
-        self.tools = row(self._field, self._adder, self._remover)
+        self._band = button(
+            "Band", lambda: controller.watch_band(() if controller.status.settings.band else (WHOLE_CAPTURE,))
+        )
+        self._band.setCheckable(True)
+        self.tools = row(self._band, self._field, self._adder, self._remover)
         self.plots = Plots("spectrum")
         self.plots.view.setToolTip(words.tip(_HINT))
         self.trace = self.plots.add(6, bottom=False, box=_Box(self._click, self._drag))
         self.fall = self.plots.add(6, box=_Box(self._click, self._drag))
         self.fall.setXLink(self.trace)
-        self.fall.setYRange(0, _ROWS, padding=0)
-        self.fall.getAxis("left").setTicks([[(_ROWS * 0.9, "now"), (_ROWS * 0.1, "older")]])
+        self.waterfall = Waterfall(controller, self.fall)
         self.fall.getAxis("bottom").tickStrings = self._frequency_ticks
         self.fall.getAxis("bottom").tickSpacing = lambda low, high, size_px: [
             (_round_up((high - low) * 85 / size_px), 0)
@@ -67,16 +74,14 @@ class SpectrumPage(Page):
         for plot in (self.trace, self.fall):
             plot.setMouseEnabled(True, False)
             plot.getAxis("left").setWidth(50)
-        self._curve = put(self.trace, pg.PlotCurveItem(pen=pen(theme.ACCENT)))
-        self._image = put(self.fall, pg.ImageItem(axisOrder="row-major"))
-        self._image.setLookupTable(_HEAT)
+        self._curve = put(self.trace, pg.PlotCurveItem(pen=pen(theme.ACCENT), connect="finite"))
         self._squelch = put(self.trace, pg.InfiniteLine(angle=0, pen=pen(theme.TEXT, 1, Qt.PenStyle.DashLine)))
         self._squelch_note = put(self.trace, note("", theme.TEXT, (0, 0)))
         self._levels = put(self.trace, pg.PlotCurveItem(pen=pen(theme.TEXT, 2), connect="pairs"))
         self._bands: list[tuple[Any, Any]] = []
         self._ends_hz = (0.0, 0.0)
         self._floor_db = self._top_db = 0.0
-        self._glances: list[Glance] = []
+        self._swept_s = -math.inf
         self._held: tuple[str, float] | None = None  # what is being dragged, and of which channel
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -88,7 +93,11 @@ class SpectrumPage(Page):
         )
         offer(self._field, "The selected channel, like 121.5M.", fixed)
         offer(self._adder, "Then click the spectrum to add a channel. Ctrl-click does the same.", fixed)
-        last = "The last channel cannot be removed." * (len(status.channels_hz) < 2)
+        offer(self._band, "Find every signal in the capture, and colour the waterfall by bearing.", fixed)
+        self._band.setChecked(bool(status.settings.band))
+        self.plots.view.ci.layout.setRowStretchFactor(1, 14 if status.settings.band else 6)
+        last = "The last channel cannot be removed." * (len(status.channels_hz) < 2 and not status.settings.band)
+        last = last if status.channels_hz else "There is no channel."
         offer(self._remover, "Remove the selected channel. Right-clicking one does the same.", fixed or last)
         self._field.show_value(
             "" if self._controller.channel_hz is None else words.channel(self._controller.channel_hz)
@@ -96,50 +105,57 @@ class SpectrumPage(Page):
         if status.kind == "remote":
             self.plots.excuse("A remote station sends its bearings, but not its spectrum.")
         elif self._controller.glance is None:
-            self._glances.clear()
+            self._ends_hz, self.waterfall.fall = (0.0, 0.0), Fall()
             self.plots.excuse("No samples yet.")
         if not self._held:
             self._draw_channels(() if status.is_audio else status.channels_hz, status.bandwidth_hz)
             self._draw_squelch(status.settings.squelch_db)
 
-    def add(self, glance: Glance) -> None:
-        info = self._controller.status.info
-        centre_hz = 0.0 if info is None or info.is_audio else info.centre_hz or self._controller.channel_hz or 0.0
-        ends_hz = centre_hz + glance.offsets_hz[0], centre_hz + glance.offsets_hz[1]
-        if ends_hz != self._ends_hz or not self._glances:
-            self._ends_hz, self._glances, self._floor_db, self._top_db = ends_hz, [], glance.floor_db, -math.inf
+    def add(self, seen: Glance | Panorama) -> None:
+        controller, info = self._controller, self._controller.status.info
+        if isinstance(seen, Panorama):
+            self._swept_s, turn_deg = controller.now_s, controller.situation.heading_deg or 0
+            signals = {n: replace(s, bearing_deg=(s.bearing_deg + turn_deg) % 360) for n, s in seen.signals.items()}
+            self._add(Line(seen.ends_hz, seen.levels_db, seen.floor_db, controller.now_s, seen.owners, signals))
+        elif not (
+            controller.status.settings.band and controller.now_s < self._swept_s + _STALE_S + controller.status.window_s
+        ):
+            centre_hz = 0.0 if info is None or info.is_audio else info.centre_hz or controller.channel_hz or 0.0
+            ends_hz = centre_hz + seen.offsets_hz[0], centre_hz + seen.offsets_hz[1]
+            self._add(Line(ends_hz, seen.levels_db, seen.floor_db, controller.now_s))
+
+    def _add(self, line: Line) -> None:
+        """A scan's view grows to hold all its steps. Any other source that moves starts afresh."""
+        (low_hz, high_hz), (old_low_hz, old_high_hz) = line.ends_hz, self._ends_hz
+        if not old_low_hz - 1 < low_hz < high_hz < old_high_hz + 1:
+            is_wider = low_hz < old_low_hz < old_high_hz < high_hz
+            if self.waterfall.fall.lines and (self._controller.status.settings.scanning or is_wider):
+                low_hz, high_hz = min(low_hz, old_low_hz), max(high_hz, old_high_hz)
+            else:
+                self.waterfall.fall, self._floor_db, self._top_db = Fall(), line.floor_db, -math.inf
+            self._ends_hz, least_hz = (low_hz, high_hz), (line.ends_hz[1] - line.ends_hz[0]) / 40
             for plot in (self.trace, self.fall):
-                plot.setLimits(xMin=ends_hz[0], xMax=ends_hz[1], minXRange=(ends_hz[1] - ends_hz[0]) / 40)
-            self.trace.setXRange(*ends_hz, padding=0)
-        self._glances = [*self._glances[1 - _ROWS :], glance]
-        self._floor_db += 0.1 * (glance.floor_db - self._floor_db)
+                plot.setLimits(xMin=low_hz, xMax=high_hz, minXRange=least_hz)
+            self.trace.setXRange(low_hz, high_hz, padding=0)
+        self.waterfall.fall.add(line)
+        self._floor_db += 0.1 * (line.floor_db - self._floor_db)
 
     def redraw(self) -> None:
-        if not self._glances:
+        if not (lines := self.waterfall.fall.lines):
             return
         self.plots.excuse("")
-        latest, (low_hz, high_hz) = self._glances[-1].levels_db, self._ends_hz
-        # Only the bins in view, and about one to a pixel; of several, the highest, so that no carrier is lost.
-        bin_hz, (left_hz, right_hz) = (high_hz - low_hz) / len(latest), self.trace.viewRange()[0]
-        step = max(1, int((right_hz - left_hz) / bin_hz / max(200, self.trace.getViewBox().width())))
-        first = max(0, int((left_hz - low_hz) / bin_hz))
-        count = (min(len(latest), math.ceil((right_hz - low_hz) / bin_hz)) - first) // step
-        rows = np.array([glance.levels_db[first : first + count * step] for glance in self._glances])
-        rows = np.maximum.reduce([rows[:, n::step] for n in range(step)])
-        self._curve.setData(low_hz + bin_hz * (first + step * (np.arange(count) + 0.5)), rows[-1])
-        self._image.setImage(rows, levels=(self._floor_db - 3, max(self._floor_db + 42, self._top_db - 20)))
-        height = _ROWS * min(1, len(rows) / _LEAST_ROWS)
-        self._image.setRect(QRectF(low_hz + first * bin_hz, _ROWS - height, count * step * bin_hz, height))
-        wanted_db = max(
-            self._floor_db + max(35, (self._controller.status.settings.squelch_db or 0) + 12), latest.max() + 8
-        )
-        if wanted_db > self._top_db or (len(rows) == _ROWS and max(wanted_db, rows.max() + 8) < self._top_db - 20):
+        self._curve.setData(*self.waterfall.redraw())
+        least_db = self._floor_db + max(35, (self._controller.status.settings.squelch_db or 0) + 12)
+        wanted_db = max(least_db, float(lines[-1].levels_db.max()) + 8)
+        has_room = len(lines) == ROWS and wanted_db < self._top_db - 20
+        if wanted_db > self._top_db or (has_room and max(line.levels_db.max() for line in lines) < self._top_db - 28):
             self._top_db = 10 * math.ceil(wanted_db / 10)
         self.trace.setYRange(4 * round(self._floor_db / 4) - 10, self._top_db, padding=0)
         self._draw_levels()
         self.show_status(self._controller.status)
 
     def _draw_channels(self, channels_hz: tuple[float, ...], bandwidth_hz: float) -> None:
+        channels_hz = channels_hz[:_MOST_BANDS]
         while len(self._bands) < len(channels_hz):
             band = put(self.trace, pg.LinearRegionItem(movable=False, pen=pen(theme.SCALE)))
             self._bands.append((band, put(self.trace, note("", theme.TEXT, (0.5, 0)))))
@@ -172,7 +188,7 @@ class SpectrumPage(Page):
             (bearing.frequency_hz + side * status.bandwidth_hz / 2, self._height_db(bearing.snr_db))
             for bearing in (report.bearings if report and not status.is_audio else ())
             for side in (-1, 1)
-            if bearing.frequency_hz
+            if bearing.frequency_hz and not bearing.signal
         ]
         self._levels.setData(*np.array(bars).reshape(-1, 2).T)
 
@@ -196,13 +212,35 @@ class SpectrumPage(Page):
             return
         if event.button() == Qt.MouseButton.RightButton:
             controller.remove_channel(under_hz)
-        elif self._adder.isChecked() or event.modifiers() & Qt.KeyboardModifier.ControlModifier:
-            self._adder.setChecked(False)
-            controller.tune(None, self._on_raster(frequency_hz))
-        elif under_hz is not None and under_hz != controller.channel_hz:
+            return
+        adds = self._adder.isChecked() or bool(event.modifiers() & Qt.KeyboardModifier.ControlModifier)
+        self._adder.setChecked(False)
+        if found := self.waterfall.signal_at(event.scenePos()):
+            signal, lines = found[0], self.waterfall.fall.lines
+            alike = (
+                each for line in lines for each in line.signals.values() if each.frequency_hz == signal.frequency_hz
+            )
+            controller.snap(signal.frequency_hz, float(np.quantile([each.width_hz for each in alike], 0.9)), adds)
+        elif not adds and under_hz is not None and under_hz != controller.channel_hz:
             controller.select(under_hz)
         else:
-            controller.tune(controller.channel_hz, self._on_raster(frequency_hz))
+            controller.tune(None if adds else controller.channel_hz, self._on_raster(self._middle_hz(frequency_hz)))
+
+    def _middle_hz(self, frequency_hz: float) -> float:
+        """Switching spreads a signal into a comb, and its carrier is at the comb's centre of power."""
+        status, lines = self._controller.status, list(self.waterfall.fall.lines)[-8:]
+        if not (lines and status.array and status.info) or status.settings.band or status.settings.scanning:
+            return frequency_hz
+        power = np.mean([10 ** ((line.levels_db - line.floor_db) / 10) for line in lines], axis=0)
+        bins_hz = np.linspace(*lines[-1].ends_hz, len(power))
+        power = np.where(
+            (power > 4) & (np.abs(bins_hz - (status.info.centre_hz or 0)) > 2 * np.diff(bins_hz[:2])), power, 0
+        )
+        reach_hz = status.bandwidth_hz / 2 + 0.4 / status.array.dwell_s(status.info.sample_rate_hz)
+        for _ in range(4):
+            near = power * (np.abs(bins_hz - frequency_hz) < reach_hz)
+            frequency_hz = float(bins_hz @ near / near.sum()) if near.any() else frequency_hz
+        return frequency_hz
 
     def _drag(self, box: Any, event: Any) -> bool:
         controller, status, at = self._controller, self._controller.status, box.mapSceneToView(event.scenePos())

@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
-from PySide6.QtWidgets import QHeaderView, QTableView, QVBoxLayout
+from PySide6.QtWidgets import QVBoxLayout
 
 from cdf.outputs.formats import csv_format
 from cdf.outputs.saving import replace_text
@@ -11,6 +10,7 @@ from cdf.outputs.saving import replace_text
 from ..dialogs.forms import ask_path
 from ..parts import theme, words
 from ..parts.panel import Page
+from ..parts.table import Role, Rows, table_of
 from ..parts.widgets import button, offer, row
 from ..state.controller import Controller
 from ..state.situation import Row
@@ -23,35 +23,18 @@ _COLUMNS = {
     "Length": "Length ",
     "Flags": "",
 }
-_Index = QModelIndex | QPersistentModelIndex
-_Role = Qt.ItemDataRole
+_HINT = "Times are UTC, or from the start of a recording that has no date. T marks a true bearing."
 
 
-class _Model(QAbstractTableModel):
-    def __init__(self) -> None:
-        super().__init__()
-        self.rows: list[Row] = []
-
-    def rowCount(self, parent: _Index | None = None) -> int:
-        return len(self.rows)
-
-    def columnCount(self, parent: _Index | None = None) -> int:
-        return len(_COLUMNS)
-
-    def headerData(self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole) -> object:
-        return (
-            list(_COLUMNS)[section] if role == _Role.DisplayRole and orientation == Qt.Orientation.Horizontal else None
-        )
-
-    def data(self, index: _Index, role: int = _Role.DisplayRole) -> object:
-        if role not in (_Role.DisplayRole, _Role.ForegroundRole, _Role.ToolTipRole):
+class _Model(Rows[Row]):
+    def cell(self, entry: Row, column: int, role: int) -> object:
+        if role not in (Role.DisplayRole, Role.ForegroundRole, Role.ToolTipRole):
             return None
-        entry = self.rows[index.row()]
         transmission, whole = entry.transmission, entry.transmission.summary()
         moving = not whole.usable and transmission.is_mostly_trusted
-        if role == _Role.ForegroundRole:
+        if role == Role.ForegroundRole:
             return theme.TEXT if whole.usable else theme.FLAGGED
-        if role == _Role.ToolTipRole:
+        if role == Role.ToolTipRole:
             ends = " to ".join(words.degrees(end.bearing_deg) for end in (transmission.first, transmission.latest))
             frame = "relative to the array" if entry.heading_deg is None else "true"
             why = "the bearing moved" if moving else words.doubts(whole.flags)
@@ -59,40 +42,23 @@ class _Model(QAbstractTableModel):
             return words.tip(f"From {ends}, {frame}, by {whole.method}; SNR {whole.snr_db:.0f} dB.{doubts}")
         return (
             whole.time[11:19] if whole.time else words.clock(whole.offset_s),
-            whole.channel or ("audio" if whole.frequency_hz is None else words.channel(whole.frequency_hz)),
+            whole.channel or ("audio" if whole.frequency_hz is None else words.named_channel(whole)),
             words.degrees(whole.bearing_deg) + " T" * (entry.heading_deg is not None) + " ▲" * (not whole.usable),
             words.sigma(whole.sigma_deg),
             f"{whole.duration_s:.1f} s" if whole.duration_s < 99 else words.age(whole.duration_s),
             "moving" if moving else " ".join(whole.flags),
-        )[index.column()]
+        )[column]
 
 
 class TransmissionsPage(Page):
     def __init__(self, controller: Controller) -> None:
         super().__init__("Transmissions")
         self._controller = controller
-        self._model = _Model()
+        self._model = _Model(list(_COLUMNS))
         self._signal_s = 0.0
         self._exporter = button("Export…", self.export)
         self.tools = row(self._exporter)
-        self.table = table = QTableView()
-        table.setModel(self._model)
-        table.setShowGrid(False)
-        table.setWordWrap(False)
-        table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        table.setSelectionMode(QTableView.SelectionMode.NoSelection)
-        table.setFont(theme.font(12))
-        table.verticalHeader().hide()
-        table.verticalHeader().setDefaultSectionSize(21)
-        header = table.horizontalHeader()
-        header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
-        header.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
-        header.setStretchLastSection(True)
-        header.setToolTip(
-            words.tip("Times are UTC, or from the start of a recording that has no date. T marks a true bearing.")
-        )
-        for column, widest in enumerate(_COLUMNS.values()):
-            header.resizeSection(column, table.fontMetrics().horizontalAdvance(widest) + 10)
+        self.table = table = table_of(self._model, list(_COLUMNS.values()), _HINT)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(8, 0, 0, 0)
         layout.addWidget(table)
@@ -103,9 +69,7 @@ class TransmissionsPage(Page):
             self._exporter, "Save this list as CSV (Ctrl+E).", "" if situation.rows else "Nothing has been heard yet."
         )
         if len(situation.rows) != len(model.rows) or (model.rows and model.rows[0] is not situation.rows[-1]):
-            model.beginResetModel()
-            model.rows = list(reversed(situation.rows))
-            model.endResetModel()
+            model.show(list(reversed(situation.rows)))
         elif situation.signal_s != self._signal_s:
             self.table.viewport().update()
         self._signal_s = situation.signal_s

@@ -4,6 +4,7 @@ import html
 import re
 
 from cdf.base.units import compass_deg, format_frequency
+from cdf.model.options import WHOLE_CAPTURE
 from cdf.model.records import AMBIGUOUS, GAP, MULTIPATH, OVERLOAD, RELATIVE, RESYNC, STALE, UNCALIBRATED, Bearing
 
 REMOTE = "A remote station sends only its bearings; this is set where it runs."
@@ -22,6 +23,7 @@ _FLAGS = {
 _CONTROLS = {
     "array": "Array",
     "audio-input": "FM audio and a reference",
+    "band": "Band",
     "bandwidth": "Bandwidth",
     "bearing": "the bearing",
     "calibration": "Calibration",
@@ -32,6 +34,7 @@ _CONTROLS = {
     "gain": "Gain",
     "known-bearing": "Calibrate",
     "key": "Key",
+    "lockout": "Locked out",
     "method": "Method",
     "position": "Position",
     "ppm": "Crystal error",
@@ -43,6 +46,7 @@ _CONTROLS = {
 }
 _COMMANDS = {
     "add --confirm": "calibrate again with “Large turn” ticked",
+    "raise --most-signals": "narrow the band, or lock some out",
     "--heading": "a heading under “Connect”",
     "`cdf calibrate`": "“Calibrate”",
     "--output another name, or add --overwrite": "another name",
@@ -83,6 +87,8 @@ def channel(frequency_hz: float | None) -> str:
 
 
 def named_channel(bearing: Bearing) -> str:
+    if bearing.signal:
+        return megahertz(bearing.frequency_hz or 0)
     return " ".join(filter(None, [channel(bearing.frequency_hz), bearing.channel]))
 
 
@@ -93,3 +99,19 @@ def age(age_s: float) -> str:
 def clock(time_s: float) -> str:
     minutes, tenths = divmod(round(10 * min(max(time_s, 0), 1e9)), 600)
     return f"{minutes}:{tenths / 10:04.1f}"
+
+
+def ranges(ranges_hz: tuple[tuple[float, float], ...]) -> str:
+    """As they can be typed again."""
+    return ", ".join(
+        "all" if (low, high) == WHOLE_CAPTURE else f"{low / 1e6:.9g}{f'-{high / 1e6:.9g}' * (high > low)} MHz"
+        for low, high in ranges_hz
+    )
+
+
+def megahertz(frequency_hz: float) -> str:
+    return f"{frequency_hz / 1e6:.4f} MHz"
+
+
+def width(width_hz: float) -> str:
+    return f"{width_hz / 1e3:.{int(width_hz < 99.5e3)}f} kHz"

@@ -9,12 +9,14 @@ from PySide6.QtWidgets import QWidget
 
 from cdf.base.units import wrap
 
-from ..parts import theme
+from ..parts import theme, words
+from ..state.sector import Sector
 from ..state.situation import AFTERGLOW_S, Pointer
-from . import rose
+from . import band, rose
 
 _EASE_S = 0.05  # the pointer glides between the windows of one transmission, and leaps to a new one
 _MOST_LOBES = 3
+_LEAST_SECTOR_DEG = 3.0  # less is a click
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class PpiView:
     heading_up: bool = False
     reciprocal: bool = False
     covered: tuple[bool, ...] = ()  # the directions that a calibration has heard, clockwise from ahead
+    spokes: list[Pointer] | None = None  # the band's signals; None if there is no band
+    sector: Sector | None = None
 
     @property
     def up_deg(self) -> float:
@@ -47,6 +51,7 @@ def colour_of(pointer: Pointer) -> QColor:
 
 class Ppi(QWidget):
     dragged = Signal(int, float)  # which marker, and to what bearing
+    swept = Signal(object)  # a sector, or None for the whole compass
 
     def __init__(self) -> None:
         super().__init__()
@@ -59,6 +64,7 @@ class Ppi(QWidget):
         self._shown_deg: dict[object, float] = {}  # for each transmission, where its pointer has got to
         self._backdrop: tuple[object, QPixmap] | None = None
         self._dragging: int | None = None
+        self._sweep_deg: tuple[float, float] | None = None  # where a drag of a sector began, and how far it has gone
 
     @property
     def radius(self) -> float:
@@ -89,6 +95,9 @@ class Ppi(QWidget):
                 rose.lobe(painter, radius, pointer.lobe_db, pointer.lobe_from_deg - view.up_deg, colour_of(pointer))
             rose.coverage(painter, radius, view.covered, (view.heading_deg or 0) - view.up_deg)
             self._draw_afterglow(painter)
+            pointed = [pointer.bearing for pointer in view.pointers]
+            others = [pointer for pointer in view.spokes or () if pointer.bearing not in pointed]
+            band.spokes(painter, radius, view.up_deg, others, view.now_s)
             for pointer in sorted(view.pointers, key=lambda pointer: not pointer.held):
                 self._draw_pointer(painter, pointer)
             painter.setPen(Qt.PenStyle.NoPen)
@@ -101,18 +110,31 @@ class Ppi(QWidget):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if event.button() == Qt.MouseButton.LeftButton:
             self._dragging = self._marker_at(event)
+            sweeps = self._dragging is None and self._view.spokes is not None
+            self._sweep_deg = (self._bearing_at(event), 0.0) if sweeps else None
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if self._dragging is not None:
-            at = event.position() - QRectF(self.rect()).center()
-            self.dragged.emit(self._dragging, (math.degrees(math.atan2(at.x(), -at.y())) + self._view.up_deg) % 360)
+            self.dragged.emit(self._dragging, self._bearing_at(event))
+        elif self._sweep_deg:
+            from_deg, gone_deg = self._sweep_deg
+            gone_deg += wrap(self._bearing_at(event) - from_deg - gone_deg, 360)
+            self._sweep_deg = from_deg, gone_deg
+            if abs(gone_deg) > _LEAST_SECTOR_DEG:
+                self.swept.emit(Sector((from_deg + min(gone_deg, 0)) % 360, min(abs(gone_deg), 360)))
         else:
             self.setCursor(
                 Qt.CursorShape.ArrowCursor if self._marker_at(event) is None else Qt.CursorShape.OpenHandCursor
             )
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        self._dragging = None
+        if self._sweep_deg and abs(self._sweep_deg[1]) <= _LEAST_SECTOR_DEG:
+            self.swept.emit(None)
+        self._dragging = self._sweep_deg = None
+
+    def _bearing_at(self, event: QMouseEvent) -> float:
+        at = event.position() - QRectF(self.rect()).center()
+        return (math.degrees(math.atan2(at.x(), -at.y())) + self._view.up_deg) % 360
 
     def _place(self, marker: Marker) -> QPointF:
         return rose.towards(marker.bearing_deg - self._view.up_deg, self.radius)
@@ -120,7 +142,7 @@ class Ppi(QWidget):
     def _marker_at(self, event: QMouseEvent) -> int | None:
         """The nearest, from anywhere near the rim: the demo's stations do not keep still to be caught."""
         at = event.position() - QRectF(self.rect()).center()
-        if not 0.75 < math.hypot(at.x(), at.y()) / self.radius < 1.2:
+        if not (0.75 if self._view.spokes is None else 0.92) < math.hypot(at.x(), at.y()) / self.radius < 1.2:
             return None
         distances = [(at - self._place(marker)).manhattanLength() for marker in self._view.markers]
         return distances.index(min(distances)) if distances else None
@@ -169,7 +191,7 @@ class Ppi(QWidget):
     def _backdrop_now(self) -> QPixmap:
         """All that stands still, which is most of the cost of a frame."""
         view, ratio = self._view, self.devicePixelRatioF()
-        key = self.size(), ratio, view.heading_up, view.heading_deg, len(view.markers)
+        key = self.size(), ratio, view.heading_up, view.heading_deg, len(view.markers), view.spokes is None, view.sector
         if self._backdrop is None or self._backdrop[0] != key:
             pixmap = QPixmap(math.ceil(self.width() * ratio), math.ceil(self.height() * ratio))
             pixmap.setDevicePixelRatio(ratio)
@@ -178,6 +200,10 @@ class Ppi(QWidget):
                 self._centre(painter)
                 rose.face(painter, self.radius)
                 rose.scale(painter, self.radius, view.up_deg, view.heading_deg is not None or not view.heading_up)
+                if view.spokes is not None:
+                    band.ring(painter, self.radius, view.up_deg)
+                if view.sector:
+                    band.sector(painter, self.radius, view.up_deg, view.sector)
                 if view.heading_deg is not None or view.heading_up:
                     rose.heading_mark(painter, self.radius, (view.heading_deg or 0) - view.up_deg)
                 self._draw_keys(painter)
@@ -195,6 +221,11 @@ class Ppi(QWidget):
             (1, 1): ["◉ Transmitter", "◇ Reflection"][: len(view.markers)]
             + ["Drag round the rim"] * bool(view.markers),
         }
+        if chosen := view.sector:
+            ends = (words.degrees(chosen.from_deg + turn_deg, 0) for turn_deg in (0, chosen.width_deg))
+            corners[1, -1] = ["Only signals from {} to {}".format(*ends), "Click to show all"]
+        elif view.spokes is not None:
+            corners[1, -1] = ["Ring: the waterfall's colours", "Drag to pick a sector"]
         painter.setFont(theme.font(max(11, min(15, self.radius * 0.042))))
         painter.setPen(theme.SCALE)
         area = QRectF(-self.width() / 2, -self.height() / 2, self.width(), self.height()).adjusted(12, 10, -12, -8)

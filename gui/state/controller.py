@@ -1,9 +1,11 @@
 """What all the panels share: the backend, what it has said, and the orders that they give it."""
 
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QObject, Signal
@@ -14,7 +16,7 @@ from cdf.base.units import parse_frequency_hz
 from cdf.engine.backend import messages as m
 from cdf.engine.backend.client import Backend
 from cdf.model.records import Report
-from cdf.model.settings import DEFAULTS, OPTIONS, Settings, SourceOptions
+from cdf.model.settings import DEFAULTS, OPTIONS, Settings, SourceOptions, from_given
 from cdf.model.stream import End, Idle
 from cdf.net.sockets import Subscriber
 
@@ -24,13 +26,14 @@ from .situation import Situation
 
 _MOST_REPORTS_A_FRAME = 100
 _NO_OPTIONS = {name: DEFAULTS[name] for name in ("differences", "law", "harmonic")}
+_SNAP_ROOM, _LEAST_SNAP_HZ = 1.2, 6000.0  # a carrier that is clicked on may begin to speak
 _DEAD = "the engine has stopped unexpectedly; open the source again (F5)"
 
 
 class Controller(QObject):
     changed = Signal()  # the status, or the selected channel
     opened = Signal()  # a new source
-    told = Signal(object)  # a glance, a trace or a comparison
+    told = Signal(object)  # a glance, a panorama, a trace or a comparison
     said = Signal(str, bool)  # and whether it is an error
     refused = Signal(object, str)  # a source
     ordered = Signal()
@@ -111,6 +114,8 @@ class Controller(QObject):
         settings = Settings(
             array=options.array,
             frequencies_hz=options.frequencies_hz,
+            band=options.band,
+            channels=options.channels,
             method=now.method,
             window_s=now.window_s,
             squelch_db=now.squelch_db,
@@ -124,7 +129,9 @@ class Controller(QObject):
         self.change(method=method, **{} if self.status.settings.suits(method) else _NO_OPTIONS)
 
     def use_array(self, array: Array | None) -> None:
-        self.change(array=array, calibration=None, method=None, **_NO_OPTIONS)
+        """In the demo the band goes too, since many arrays that are worth a look are too slow for one."""
+        band = {"band": ()} if self.status.kind == "demo" else {}
+        self.change(array=array, calibration=None, method=None, **band, **_NO_OPTIONS)
 
     def change(self, **fields: Any) -> None:
         self.touched.update(fields)
@@ -162,12 +169,44 @@ class Controller(QObject):
         else:
             self.change(frequencies_hz=(*channels_hz, to_hz))
 
+    def snap(self, frequency_hz: float, width_hz: float, add: bool = False) -> None:
+        """Put the selected channel, or a new one, on a signal of the band, and make it as wide."""
+        channels_hz, to_hz = self.status.channels_hz, float(round(frequency_hz, -2))
+        near_hz = [hz for hz in channels_hz if abs(hz - to_hz) < self.status.bandwidth_hz / 4]
+        if near_hz:
+            self.select(near_hz[0])
+            return
+        kept_hz = [hz for hz in channels_hz if add or hz != self.channel_hz or self.status.settings.channels]
+        wanted_hz = max(_SNAP_ROOM * width_hz, _LEAST_SNAP_HZ, self.status.bandwidth_hz * bool(kept_hz))
+        self.send(m.Change({"frequencies_hz": (*kept_hz, to_hz), "bandwidth_hz": float(f"{wanted_hz:.2g}")}))
+
+    def watch_band(self, band: tuple[tuple[float, float], ...]) -> None:
+        """The channels stay as they are. With no band there must be one, so it goes where the pointer is."""
+        channels_hz = self.status.channels_hz
+        if not (band or channels_hz):
+            pointed_hz = [each.bearing.frequency_hz for each in self.situation.pointers(self.now_s)]
+            centre_hz = self.status.info.centre_hz if self.status.info else None
+            channels_hz = tuple(filter(None, [*pointed_hz, centre_hz]))[:1]
+        self.change(band=band, frequencies_hz=channels_hz)
+
+    def lock_out(self, ranges_hz: tuple[tuple[float, float], ...]) -> None:
+        is_locked_out = Settings(lockout=ranges_hz).is_locked_out
+        named_hz = self.status.settings.frequencies_hz
+        kept_hz = tuple(hz for hz in named_hz if not is_locked_out(hz))
+        if named_hz and not (kept_hz or self.status.settings.band):
+            raise InputError("that would lock out every channel")
+        self.change(lockout=ranges_hz, frequencies_hz=kept_hz)
+
+    def use_channels(self, path: Path) -> None:
+        listed = from_given({"channels": path, "lockout": self.status.settings.lockout})[1]
+        self.change(channels=path, frequencies_hz=listed.frequencies_hz, channel_names=listed.channel_names)
+
     def type_channel(self, text: str) -> None:
         with self.errors_shown():
             self.tune(self.channel_hz, channel_from(text))
 
     def remove_channel(self, channel_hz: float | None) -> None:
-        if channel_hz in self.status.channels_hz and len(self.status.channels_hz) > 1:
+        if channel_hz in self.status.channels_hz and (len(self.status.channels_hz) > 1 or self.status.settings.band):
             self.change(frequencies_hz=tuple(hz for hz in self.status.channels_hz if hz != channel_hz))
 
     def _take_status(self, status: m.Status) -> None:
@@ -190,6 +229,11 @@ class Controller(QObject):
             self.select(next(iter(new_hz or status.channels_hz), None))
         else:
             self.changed.emit()
+
+
+def ranges_from(text: str, setting: str) -> tuple[tuple[float, float], ...]:
+    """For the band or the lockouts. Several are parted by commas or semicolons."""
+    return tuple(OPTIONS[setting].kind.read(part) for part in re.split("[,;]", text) if part.strip())
 
 
 def channel_from(text: str) -> float:

@@ -1,5 +1,6 @@
 """What the console knows at an instant: the bearing stream, aged by a clock. It has no Qt."""
 
+import math
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -7,9 +8,10 @@ from dataclasses import dataclass, replace
 import msgspec
 
 from cdf.base.units import compass_deg
-from cdf.model.records import Bearing, Report
+from cdf.model.records import Bearing, Report, subject
 from cdf.model.transmissions import Grouper, Transmission
 
+from .sector import Sector
 from .trail import Trail
 
 AFTERGLOW_S = 3.0
@@ -17,6 +19,7 @@ _MOST_ROWS = 10_000
 _LONGEST_STEP_S = 600.0  # that the history's clock takes across a gap
 _SILENT_S = 1.5
 _TAIL_S = 0.35  # a flagged scrap this soon after a good bearing is only the key-down
+_MOST_HEARD, _FADING, _SAME_HZ, _LOYALTY_DB = 1000, 0.98, 3000.0, 6.0
 _MOST_GLOWS, _MOST_CHANNELS, _MOST_ON_A_CHANNEL = 120, 65, 4
 
 
@@ -30,6 +33,7 @@ class Pointer:
     lobe_from_deg: float = 0.0
     held: bool = False  # the transmitter is no longer being heard
     label: str = ""
+    widest_hz: float = 0.0  # of its signal of late, since a voice is narrow between words
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Situation:
         self.channels_hz: tuple[float, ...] = ()  # if the backend has said
         self.speed = 1.0
         self.rows: deque[Row] = deque(maxlen=_MOST_ROWS)  # the oldest first; they outlast a change of source
+        self.sector: Sector | None = None  # only the band's signals from there are shown
         self._source = 0
         self.restart(replays=False)
 
@@ -63,6 +68,8 @@ class Situation:
         self._grouper = Grouper()
         self._latest: dict[float | None, tuple[Report, list[Pointer]]] = {}  # for each channel, the last to hear it
         self._good: dict[float | None, list[Pointer]] = {}
+        self._heard: dict[float | None, tuple[Report, Pointer]] = {}  # every channel and signal, the latest last
+        self._followed: int | None = None  # the signal that has the pointer while no channel is chosen
         self._glow: deque[Pointer] = deque(maxlen=_MOST_GLOWS)
 
     @property
@@ -73,6 +80,11 @@ class Situation:
     @property
     def stream_has_heading(self) -> bool:
         return self._stream_heading_deg is not None
+
+    @property
+    def has_signals(self) -> bool:
+        """Whether any of a band's have been heard."""
+        return any((whose or 0) < 0 for whose in self._heard)
 
     def type_heading(self, heading_deg: float | None) -> None:
         self.typed_heading_deg = heading_deg
@@ -85,10 +97,12 @@ class Situation:
             report = report.turned(self.typed_heading_deg)
         step_s = report.offset_s - self.report.offset_s if self.report else report.duration_s
         if self._replays and step_s <= 0:
+            self._heard.clear()  # its signals are numbered afresh
             self._replayable = [row for row in self.rows if row.source == self._source]
         if self._replays and not 0 < step_s < 1 + report.duration_s and report.offset_s:  # wound to another place
             self._latest.clear()
             self._glow.clear()
+            self._heard.clear()
         self.signal_s += min(max(step_s if step_s > 0 else report.duration_s, 0), _LONGEST_STEP_S)
         self.report, self._reported_s, self.ended = report, now_s, False
         self._grouper.add(report)
@@ -96,7 +110,8 @@ class Situation:
         fresh: dict[float | None, list[Pointer]] = {}
         for bearing, transmission in zip(report.bearings, self._grouper.on_air, strict=True):
             frequency_hz, raw = bearing.frequency_hz, Pointer(bearing, now_s, report.heading_deg)
-            self._glow.append(raw)
+            if not bearing.signal:
+                self._glow.append(raw)
             self.trail.add(self.signal_s, bearing, report.heading_deg)
             self._replace_rows(bearing)
             if transmission.first is bearing:
@@ -105,11 +120,17 @@ class Situation:
             averaged = replace(
                 raw, bearing=transmission.recent(self.average_s), transmission=transmission, lobe_db=lobe_db
             )
-            fresh.setdefault(frequency_hz, []).append(averaged)
+            before = self._heard.pop(subject(bearing), None)
+            widest_hz = max(bearing.bandwidth_hz or 0, _FADING * before[1].widest_hz if before else 0)
+            self._heard[subject(bearing)] = report, replace(averaged, widest_hz=widest_hz)
+            if not bearing.signal:
+                fresh.setdefault(frequency_hz, []).append(averaged)
         for frequency_hz, pointers in fresh.items():
             self._latest[frequency_hz] = report, pointers[:_MOST_ON_A_CHANNEL]
             if any(pointer.bearing.usable for pointer in pointers):
                 self._good[frequency_hz] = pointers[:_MOST_ON_A_CHANNEL]
+        while len(self._heard) > _MOST_HEARD:
+            del self._heard[next(iter(self._heard))]
         for table in (self._latest, self._good):
             while len(table) > _MOST_CHANNELS:
                 del table[next(iter(table))]
@@ -133,7 +154,34 @@ class Situation:
             for letter, pointer in zip("abcd", pointers, strict=False):
                 label = (str(number) if len(channels) > 1 else "") + (letter if len(pointers) > 1 else "")
                 result.append(replace(self._framed(pointer), held=held, label=label))
+        return result if channels else self._strongest(now_s)
+
+    def heard(self, now_s: float, within_s: float = math.inf) -> list[Pointer]:
+        """The latest from each channel and signal in the sector, the most recent first."""
+        stopped, result = self.ended or self.is_silent(now_s), []
+        for report, pointer in reversed(self._heard.values()):
+            if now_s - pointer.heard_s > within_s and report is not self.report:
+                break
+            framed = self._framed(pointer)
+            if self.sector is None or self.sector.holds(framed.bearing.bearing_deg):
+                result.append(replace(framed, held=True) if stopped or report is not self.report else framed)
         return result
+
+    def spokes(self, now_s: float) -> list[Pointer]:
+        """The band's signals of the last few seconds."""
+        return [pointer for pointer in self.heard(now_s, AFTERGLOW_S) if pointer.bearing.signal]
+
+    def _strongest(self, now_s: float) -> list[Pointer]:
+        """One signal keeps the pointer until it stops, or another is clearly stronger."""
+
+        def claim(pointer: Pointer) -> tuple[bool, bool, float]:
+            bearing = pointer.bearing
+            lead_db = _LOYALTY_DB * (bearing.signal == self._followed)
+            return not pointer.held, bearing.usable, pointer.heard_s if pointer.held else bearing.snr_db + lead_db
+
+        best = max(self.spokes(now_s) or self.heard(now_s)[:1], key=claim, default=None)
+        self._followed = best.bearing.signal if best else None
+        return [best] if best else []
 
     def channels(self) -> list[float | None]:
         return list(self.channels_hz) or sorted(self._latest, key=lambda frequency_hz: frequency_hz or 0)
@@ -156,7 +204,7 @@ class Situation:
         for old in self._replayable[:]:
             first = old.transmission.first
             overlaps = first.offset_s < new.offset_s + new.duration_s and new.offset_s < old.transmission.stop_s - 1e-6
-            if overlaps and first.frequency_hz == new.frequency_hz:
+            if overlaps and abs((first.frequency_hz or 0) - (new.frequency_hz or 0)) <= _SAME_HZ * bool(new.signal):
                 self._replayable.remove(old)
                 with suppress(ValueError):  # the list may have been cleared
                     self.rows.remove(old)

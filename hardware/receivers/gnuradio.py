@@ -9,12 +9,12 @@ from msgspec.structs import replace
 from zmq.utils.monitor import recv_monitor_message
 
 from cdf.files.facts import Facts, describe
-from cdf.model.settings import SourceOptions
+from cdf.model.settings import MAX_CHANNELS, SourceOptions
 from cdf.model.stream import Source, StreamInfo
 
 from . import address, tuning
 from .link import POLL_S, Fault, Link, Loss, Piece, now_s
-from .live import Receiver
+from .live import Receiver, Step
 from .pmt import read_header
 
 _CONNECTING_S = 3.0
@@ -38,9 +38,9 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
         datatype="rf32_le" if options.audio_input else "cf32_le",
         channels=2 if options.audio_input or (array and tuning.needs_two_channels(array)) else 1,
     )
-    info = replace(describe(name, facts, options), array=array, frequencies_hz=options.frequencies_hz)
+    info = replace(describe(name, facts, options), array=array, frequencies_hz=options.frequencies_hz[:MAX_CHANNELS])
     endpoint = f"tcp://[{host}]:{port}" if ":" in host else f"tcp://{host}:{port}"
-    return Receiver(name, info, _Flowgraph(name, endpoint, info).link, paced=False)
+    return Receiver(name, Step(info, _Flowgraph(name, endpoint, info).link), paced=False)
 
 
 class _Flowgraph:
@@ -98,8 +98,11 @@ class _Flowgraph:
             yield from self._pieces(message, tagged, pushed)
 
     def _without_tags(self) -> StreamInfo:
-        self._untagged = self._untagged or tuning.unclocked(
-            self._name, self._info, "does not number its samples unless the sink has Pass Tags set"
+        self._untagged = (
+            self._untagged
+            or tuning.unclocked(
+                self._name, [self._info], "does not number its samples unless the sink has Pass Tags set"
+            )[0]
         )
         return self._untagged
 

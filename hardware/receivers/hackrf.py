@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from functools import partial
 
 from msgspec.structs import replace
 
@@ -15,8 +16,9 @@ from cdf.model.stream import Source
 
 from . import address, operacake, tuning
 from .link import Alive, Fault, Link, Loss, Piece, now_s
-from .live import Receiver
+from .live import Receiver, Step
 from .program import Program, require, run, tidy_up
+from .steps import plan_steps
 
 _RATES_HZ = (8e6, 10e6, 12e6, 16e6, 20e6)  # below the first, its filter lets aliases in
 _RANGE_HZ = 1e6, 6e9
@@ -60,24 +62,26 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
         raise InputError('board= chooses an Opera Cake, which needs an --array with sync = "clocked"')
     if cake:
         rates_hz = operacake.usable_rates_hz(cake, rates_hz)
-    info = tuning.plan(name, options, rates_hz, "ci8", _RANGE_HZ)
-    tuned_hz = tuning.corrected_hz(info.centre_hz or 0, options.ppm)
-    if not _RANGE_HZ[0] <= tuned_hz <= _RANGE_HZ[1]:
-        raise InputError(f"a HackRF does not tune to {format_frequency(tuned_hz)}; it covers 1 MHz to 6000 MHz")
-    rate_hz = round(info.sample_rate_hz)
-    settings = {"-f": tuned_hz, "-s": rate_hz, "-l": lna_db, "-g": vga_db}
-    settings |= {"-a": numbers.get("amp", 0), "-p": int(options.bias_tee)}
-    job = _Job(
-        device=device,
-        transfer=["-r", "-", "-B", *(str(word) for pair in settings.items() for word in pair)],
-        rate_hz=rate_hz,
-        board=numbers.get("board", 0),
-        time_mode=operacake.time_mode(cake, rate_hz) if cake else [],
-        hold=bool(cake and not cake.has_marker),
-    )
+    steps = []
+    for info in plan_steps(name, options, rates_hz, "ci8", _RANGE_HZ, flat=tuning.FLAT_SHARE):
+        tuned_hz = tuning.corrected_hz(info.centre_hz or 0, options.ppm)
+        if not _RANGE_HZ[0] <= tuned_hz <= _RANGE_HZ[1]:
+            raise InputError(f"a HackRF does not tune to {format_frequency(tuned_hz)}; it covers 1 MHz to 6000 MHz")
+        rate_hz = round(info.sample_rate_hz)
+        settings = {"-f": tuned_hz, "-s": rate_hz, "-l": lna_db, "-g": vga_db}
+        settings |= {"-a": numbers.get("amp", 0), "-p": int(options.bias_tee)}
+        job = _Job(
+            device=device,
+            transfer=["-r", "-", "-B", *(str(word) for pair in settings.items() for word in pair)],
+            rate_hz=rate_hz,
+            board=numbers.get("board", 0),
+            time_mode=operacake.time_mode(cake, rate_hz) if cake else [],
+            hold=bool(cake and not cake.has_marker),
+        )
+        steps.append(Step(replace(info, loose_start=bool(cake), unclocked=not cake), partial(_link, job)))
     for program in ["hackrf_transfer"] + ["hackrf_operacake"] * bool(cake):
         require(name, program, "hackrf")
-    return Receiver(name, replace(info, loose_start=bool(cake), unclocked=not cake), lambda: _link(job))
+    return Receiver(name, *steps)
 
 
 def _number(key: str, text: str) -> int:

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
+from dataclasses import dataclass
 
 from cdf.base.errors import InputError
 from cdf.model.stream import Block, Event, Idle, Source, StreamInfo
@@ -20,19 +21,34 @@ _HEALTHY_S = 5.0  # a link that lasted this long starts the back-off afresh
 _log = logging.getLogger("cdf")
 
 
+@dataclass(frozen=True)
+class Step:
+    """One tuning. If it has `retune`, that asks the open link to come here; if not, the link is opened afresh."""
+
+    info: StreamInfo
+    connect: Callable[[], Link]
+    retune: Callable[[], None] | None = None
+
+
 class Receiver(Source):
     info: StreamInfo
     live = True
 
-    def __init__(
-        self, name: str, info: StreamInfo, connect: Callable[[], Link], *, opening_s: float = 10.0, paced: bool = True
-    ) -> None:
+    def __init__(self, name: str, *steps: Step, opening_s: float = 10.0, paced: bool = True) -> None:
         """`opening_s` is how long the first samples may take. `paced` says that they must come at their rate."""
         self.name = name
-        self.info = info
-        self.connect = connect
+        self.info, self.steps = steps[0].info, len(steps)
         self.opening_s = opening_s
         self.paced = paced
+        self._steps, self._number = steps, 0
+
+    @property
+    def step(self) -> Step:
+        """The one that is wanted."""
+        return self._steps[self._number]
+
+    def step_on(self) -> None:
+        self._number = (self._number + 1) % self.steps
 
     def events(self) -> Generator[Event, None, None]:
         reader = Reader(self)
@@ -64,9 +80,11 @@ class Reader(threading.Thread):
         self.stopping = threading.Event()
         self.error: Exception | None = None
         self._receiver = receiver
-        self._numbering = Numbering(receiver.info)
+        self._step = receiver.step
+        self._numbering = Numbering(self._step.info)
         self._worked = False
         self._trouble = ""  # the latest fault, until samples come again
+        self._scanned_past: set[str] = set()  # faults that a scan meets again on every lap
         self._losses = 0
 
     def run(self) -> None:
@@ -75,12 +93,20 @@ class Reader(threading.Thread):
             while not self.stopping.is_set():
                 opened_s = now_s()
                 try:
-                    with closing(self._receiver.connect()) as link:
+                    with closing(self._step.connect()) as link:
                         self._read(link)
+                    has_failed = False
                 except Fault as fault:
                     self._note(fault)
+                    self._receiver.step_on()  # one step that the tuner cannot reach must not stop the rest
+                    has_failed = True
                 self._put(self._numbering.flush())
                 self._numbering.restart()
+                if (step := self._receiver.step) is not self._step:
+                    self._step = step
+                    self._numbering.retune(step.info)
+                if not has_failed:
+                    continue
                 pause_s = _FIRST_PAUSE_S if now_s() - opened_s > _HEALTHY_S else pause_s
                 self.stopping.wait(pause_s)
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
@@ -91,9 +117,11 @@ class Reader(threading.Thread):
         error = InputError(f"{self._receiver.name}: {fault}")
         if not self._worked:
             raise error from fault
-        if str(error) != self._trouble:
+        if str(error) != self._trouble and str(error) not in self._scanned_past:
             _log.warning("%s (trying again)", error)
         self._trouble = str(error)
+        if self._receiver.steps > 1:
+            self._scanned_past.add(str(error))
 
     def _read(self, link: Link) -> None:
         pace = Pace()
@@ -101,6 +129,11 @@ class Reader(threading.Thread):
         for item in link:
             if self.stopping.is_set():
                 return
+            if (step := self._receiver.step) is not self._step:
+                if step.retune is None:
+                    return
+                self._step = step
+                step.retune()
             if item is None:
                 self._put(self._numbering.flush())
                 if now_s() - heard_s > patience_s:
@@ -108,7 +141,8 @@ class Reader(threading.Thread):
                 continue
             if isinstance(item, StreamInfo):
                 if item != self._numbering.plan:
-                    self._numbering = Numbering(item)
+                    self._put(self._numbering.flush())
+                    self._numbering.retune(item)
                 continue
             if isinstance(item, Loss):
                 self._lose()
@@ -132,9 +166,9 @@ class Reader(threading.Thread):
         plan = self._numbering.plan
         if not piece.stale:
             self._worked = True
-            if self._trouble:
+            if self._trouble and not self._scanned_past:
                 _log.warning("%s is back", self._receiver.name)
-                self._trouble = ""
+            self._trouble = ""
             pace.add(len(piece.raw) / plan.sample_bytes / plan.sample_rate_hz, piece.heard_s)
             if self._receiver.paced and pace.is_late():
                 raise Fault("samples are coming too slowly, so some are lost or stale; lower --sample-rate")

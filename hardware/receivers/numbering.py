@@ -28,11 +28,20 @@ class Numbering:
         self._pending = bytearray()  # ends at _stop
         self._odd = b""  # part of a sample
         self._uncounted = False
-        self._restarted = self._lost = False
+        self._restarted = self._lost = self._retuned = False
 
     def restart(self) -> None:
         """The receiver has been opened again, and counts from zero."""
         self._position, self._odd, self._restarted = 0, b"", True
+
+    def retune(self, info: StreamInfo) -> None:
+        """What follows is a new run. At the same rate its count carries on, so that a scan's offsets keep rising."""
+        same_rate = (info.sample_rate_hz, info.sample_bytes) == (self.plan.sample_rate_hz, self.plan.sample_bytes)
+        self.plan, self._retuned = info, True
+        if self._info and same_rate:
+            self._info = replace(info, start_time_ns=self._info.start_time_ns, run=uuid.uuid4().hex)
+        else:
+            self._info, self._base, self._stop = None, 0, 0
 
     def lose(self) -> None:
         self._lost = True
@@ -52,7 +61,8 @@ class Numbering:
         elif self._restarted or self._lost:
             yield from self.flush()
             self._rebase(position, count, piece)
-        self._restarted = self._lost = False
+        self._uncounted &= not self._retuned  # nothing is missing from a run that has only just begun
+        self._restarted = self._lost = self._retuned = False
         if self._base + position != self._stop:
             yield from self.flush()
         self._pending += raw

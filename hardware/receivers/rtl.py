@@ -8,6 +8,7 @@ from cdf.model.settings import SourceOptions
 from cdf.model.stream import StreamInfo
 
 from . import address, tuning
+from .steps import plan_steps
 
 _RATES_HZ = (1.024e6, 2.048e6, 2.4e6)  # the chip makes these exactly, and loses samples above the last
 _LEAST_HZ, _MOST_HZ = 100e3, 2.2e9  # of any tuner
@@ -24,8 +25,8 @@ class RtlSettings:
     bias_tee: bool
 
 
-def rtl_settings(name: str, options: SourceOptions) -> RtlSettings:
-    """Checked here, because a dongle that refuses a setting just keeps the old one."""
+def rtl_settings(name: str, options: SourceOptions) -> list[RtlSettings]:
+    """For each step. They are checked here, because a dongle that refuses a setting just keeps the old one."""
     address.allow_only(name, options, address.TUNER)
     rate_hz = options.sample_rate_hz
     if rate_hz and (rate_hz % 1 or not (225e3 < rate_hz <= 300e3 or 900e3 < rate_hz <= 3.2e6)):
@@ -36,11 +37,12 @@ def rtl_settings(name: str, options: SourceOptions) -> RtlSettings:
     gain_db = _DEFAULT_GAIN_DB if options.gain_db is None else None if options.gain_db == "auto" else options.gain_db
     if gain_db is not None and not -10 <= gain_db <= 50:
         raise InputError(f"an RTL-SDR has no gain of {gain_db:g} dB; give --gain 0 to 50, or auto")
-    info = tuning.plan(name, options, _RATES_HZ, "cu8", _USUAL_RANGE_HZ)
-    centre_hz = info.centre_hz or 0
-    if not _LEAST_HZ <= centre_hz <= _MOST_HZ:
-        raise InputError(f"no RTL-SDR tunes to {format_frequency(centre_hz)}; most cover 24 MHz to 1766 MHz")
     # The dongle takes whole ppm. The rest goes into the frequency.
-    ppm = None if options.ppm is None else round(options.ppm)
-    tuned_hz = tuning.corrected_hz(centre_hz, (options.ppm or 0) - (ppm or 0))
-    return RtlSettings(tuning.unclocked(name, info), tuned_hz, ppm, gain_db, options.bias_tee)
+    ppm, settings = None if options.ppm is None else round(options.ppm), []
+    for info in tuning.unclocked(name, plan_steps(name, options, _RATES_HZ, "cu8", _USUAL_RANGE_HZ)):
+        centre_hz = info.centre_hz or 0
+        if not _LEAST_HZ <= centre_hz <= _MOST_HZ:
+            raise InputError(f"no RTL-SDR tunes to {format_frequency(centre_hz)}; most cover 24 MHz to 1766 MHz")
+        tuned_hz = tuning.corrected_hz(centre_hz, (options.ppm or 0) - (ppm or 0))
+        settings.append(RtlSettings(info, tuned_hz, ppm, gain_db, options.bias_tee))
+    return settings

@@ -6,8 +6,10 @@ import os
 import select
 import socket
 import struct
+from collections import deque
 from collections.abc import Generator
 from contextlib import ExitStack, suppress
+from functools import partial
 
 from cdf.base.units import format_frequency
 from cdf.model.settings import SourceOptions
@@ -15,7 +17,7 @@ from cdf.model.stream import Source
 
 from . import address
 from .link import POLL_S, Fault, Link, Piece, now_s
-from .live import Receiver
+from .live import Receiver, Step
 from .rtl import RtlSettings, rtl_settings
 
 _PORT = 1234
@@ -34,11 +36,16 @@ _log = logging.getLogger("cdf")
 
 def open_receiver(name: str, options: SourceOptions) -> Source:
     host, port = address.host_and_port(name, _PORT)
-    settings = rtl_settings(name, options)
-    return Receiver(name, settings.info, lambda: _link(host, port, settings))
+    moves: deque[RtlSettings] = deque(maxlen=1)
+    steps = rtl_settings(name, options)
+    return Receiver(
+        name, *(Step(s.info, partial(_link, host, port, s, moves), partial(moves.append, s)) for s in steps)
+    )
 
 
-def _link(host: str, port: int, settings: RtlSettings) -> Link:
+def _link(host: str, port: int, settings: RtlSettings, moves: deque[RtlSettings]) -> Link:
+    """It goes wherever `moves` says next."""
+    moves.clear()
     try:
         with ExitStack() as stack:
             server = yield from _connect(host, port, stack)
@@ -47,7 +54,11 @@ def _link(host: str, port: int, settings: RtlSettings) -> Link:
             server.sendall(_commands(settings, tuner))
             if settings.bias_tee:
                 stack.callback(_power_off, server)
-            yield from _samples(server, settings.info.sample_rate_hz)
+            while True:
+                yield settings.info
+                yield from _samples(server, settings.info.sample_rate_hz, moves)
+                settings = moves.pop()
+                server.sendall(_command(_FREQUENCY, settings.tuned_hz))
     except (OSError, UnicodeError) as error:
         cause = (getattr(error, "strerror", None) or str(error)).lower()
         raise Fault(f"{cause}; check the address, and that `rtl_tcp -a ADDRESS` is running there") from error
@@ -124,13 +135,13 @@ def _commands(settings: RtlSettings, tuner: int) -> bytes:
     return b"".join(_command(code, value) for code, value in wanted.items())
 
 
-def _samples(server: socket.socket, rate_hz: float) -> Link:
+def _samples(server: socket.socket, rate_hz: float, moves: deque[RtlSettings]) -> Link:
     """Commands are never acknowledged, and the first samples are of the old channel at the old rate.
 
     So wait both by the clock and by the count, unless more has come than any rate could make in that time.
     """
     settled_s, received = now_s() + _SETTLING_S, 0
-    while True:
+    while not moves:
         raw = _receive(server, _READ_BYTES)
         stale = received < 2 * _SETTLING_S * (rate_hz if now_s() > settled_s else _FASTEST_HZ)
         received += len(raw)

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
+from functools import partial
 
 from cdf.model.settings import SourceOptions
 from cdf.model.stream import Source
 
 from . import address
 from .link import Fault, Link, Piece
-from .live import Receiver
+from .live import Receiver, Step
 from .program import Program, require, run, tidy_up
 from .rtl import RtlSettings, rtl_settings
 
@@ -28,10 +29,10 @@ _CURES = {
 
 def open_receiver(name: str, options: SourceOptions) -> Source:
     device = address.detail(name).removeprefix("//") or "0"
-    settings = rtl_settings(name, options)
-    for program in ["rtl_sdr"] + ["rtl_biast"] * settings.bias_tee:
+    steps = rtl_settings(name, options)
+    for program in ["rtl_sdr"] + ["rtl_biast"] * options.bias_tee:
         require(name, program, "rtl-sdr")
-    return Receiver(name, settings.info, lambda: _link(device, settings))
+    return Receiver(name, *(Step(each.info, partial(_link, device, each)) for each in steps))
 
 
 def _link(device: str, settings: RtlSettings) -> Link:

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 from msgspec.structs import replace
@@ -13,7 +14,8 @@ from cdf.model.stream import Source, StreamInfo
 
 from . import address, helper, tuning
 from .link import Fault, Link, Piece
-from .live import Receiver
+from .live import Receiver, Step
+from .steps import plan_steps
 
 _RATES_HZ = (1.024e6, 2.048e6, 2.4e6, 4e6, 8e6, 10e6, 20e6)
 _SETTLING_S = 0.1
@@ -38,17 +40,15 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
         raise InputError(f"{name} has no bias tee; leave out --bias-tee")
     if options.sample_rate_hz:
         _require_within(name, "sample at", options.sample_rate_hz, can["rates_hz"])
-    info = tuning.plan(name, options, _usual_rates_hz(can["rates_hz"]), "cf32_le", *can["frequencies_hz"])
-    info = tuning.unclocked(name, info)
-    _require_within(name, "tune to", info.centre_hz or 0, can["frequencies_hz"])
-    job |= {
-        "rate_hz": info.sample_rate_hz,
-        "tuned_hz": tuning.corrected_hz(info.centre_hz or 0, options.ppm),  # few drivers have a correction
-        "gain_db": _gain_db(name, options, can),
-        "antenna": antenna,
-        "bias_key": can["bias_key"] if options.bias_tee else None,
-    }
-    return Receiver(name, info, lambda: _link(job, info), opening_s=helper.OPENING_S)
+    planned = plan_steps(name, options, _usual_rates_hz(can["rates_hz"]), "cf32_le", *can["frequencies_hz"])
+    job |= {"gain_db": _gain_db(name, options, can), "antenna": antenna}
+    job |= {"bias_key": can["bias_key"] if options.bias_tee else None}
+    steps = []
+    for info in tuning.unclocked(name, planned):
+        _require_within(name, "tune to", info.centre_hz or 0, can["frequencies_hz"])
+        tuned_hz = tuning.corrected_hz(info.centre_hz or 0, options.ppm)  # few drivers have a correction
+        steps.append(Step(info, partial(_link, job | {"rate_hz": info.sample_rate_hz, "tuned_hz": tuned_hz}, info)))
+    return Receiver(name, *steps, opening_s=helper.OPENING_S)
 
 
 def _require_within(name: str, verb: str, wanted_hz: float, ranges_hz: _Ranges) -> None:

@@ -9,7 +9,7 @@ from cdf.model.stream import Source, StreamInfo
 
 from . import address, helper
 from .link import Link
-from .live import Receiver
+from .live import Receiver, Step
 
 _RATE_HZ = 48_000.0
 
@@ -29,7 +29,7 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
     job = {"card": address.detail(name), "rate_hz": info.sample_rate_hz, "record": False}
     # From now on by its name: numbers shift when cards come and go, and so does the default.
     job |= {"card": helper.ask(name, "soundcard_helper", job)["name"], "record": True}
-    return Receiver(name, info, lambda: _link(job))
+    return Receiver(name, Step(info, lambda: _link(job)))
 
 
 def _link(job: dict[str, Any]) -> Link:

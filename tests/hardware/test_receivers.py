@@ -202,7 +202,7 @@ def scripted(*items):
             time.sleep(POLL_S)
             yield Piece(b"")
 
-    return live.Receiver("it", INFO, link, paced=False), given
+    return live.Receiver("it", live.Step(INFO, link), paced=False), given
 
 
 def after_a_pause(items, last):
@@ -243,7 +243,7 @@ def test_retries_back_off_and_each_cause_is_told_once(monkeypatch, caplog):
             yield Piece(ramp(0, 1000))
         raise Fault("it is gone")
 
-    reader = live.Reader(live.Receiver("it", INFO, link))
+    reader = live.Reader(live.Receiver("it", live.Step(INFO, link)))
     monkeypatch.setattr(
         reader.stopping, "wait", lambda s: pauses_s.append(s) or len(pauses_s) < 8 or reader.stopping.set()
     )
@@ -257,7 +257,7 @@ def test_a_link_too_slow_for_the_rate_is_opened_again(caplog):
         for number in range(200):
             yield Piece(ramp(0, 100), heard_s=number * 0.05)
 
-    with closing(live.Receiver("it", INFO, link).events()) as events:
+    with closing(live.Receiver("it", live.Step(INFO, link)).events()) as events:
         next(event for event in events if isinstance(event, Block) and event.uncounted)
     assert "coming too slowly" in caplog.messages[0]
 

@@ -7,14 +7,12 @@ import socket
 import subprocess
 import threading
 import time
-from contextlib import contextmanager
 from datetime import datetime
-from pathlib import Path
 
 import pytest
 
 from cdf.base.errors import InputError
-from stand_ins import CHANNEL_HZ, TRUE_DEG, Air, listening, receiver, wrap_programs
+from stand_ins import CHANNEL_HZ, TRUE_DEG, Air, listening, receiver, rtl_tcp, wrap_programs
 from support import CDF, run_cdf, trusted, wait_for
 
 
@@ -37,17 +35,6 @@ def port():
         holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         holder.bind(("127.0.0.1", 0))
         yield holder.getsockname()[1]
-
-
-@contextmanager
-def rtl_tcp(port, *words):
-    command = ["rtl_tcp", "-a", "127.0.0.1", "-p", str(port), *words]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
-        try:
-            wait_for(lambda: f"0100007F:{port:04X} 00000000:0000 0A" in Path("/proc/net/tcp").read_text())
-            yield
-        finally:
-            server.kill()
 
 
 def test_cdf_log_gives_true_bearings_from_a_dongle(air):

@@ -28,6 +28,7 @@ CDF = [sys.executable, "-m", "cdf"]
 CHANNEL_HZ = 121.5e6
 PICO_HZ = 145.5e6
 MAIN_METHODS = ("ml", "double-delay")  # the ones that serve every array with one switched receiver
+ALL = {"band": ((0.0, float("inf")),)}
 BLANK = {"sequence": [1, 2, 3, 4, 5, 6, 7, 8, 0], "sync": "blank"}
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals, terminals and limits")
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from cdf.dsp.band.capture import EDGE_ROWS, Capture, Grid
 from cdf.dsp.band.signals import WIDEST_PACKET_HZ, sideband_shares
-from cdf.dsp.compiled import compiled
+from cdf.dsp.compiled import compiled, powers_of
 from cdf.dsp.humps import Hump
 from cdf.dsp.ml.folded.beams import Floats
 
@@ -46,8 +46,8 @@ def find_bursts(
 ) -> Iterator[Burst]:
     """The strongest first. `rest` is a spectrum like the capture's, and `least` the floor in each row at its lowest."""
     steps = capture.count // _STEP
-    parts = scipy.fft.ifft(rest, norm="forward").view(np.float32)[:, : 2 * _STEP * steps].reshape(len(rest), steps, -1)
-    power = np.einsum("rsn,rsn->rs", parts, parts) * np.float32(capture.share / _STEP)
+    sums = powers_of(scipy.fft.ifft(rest, norm="forward"), _STEP).reshape(len(rest), -1)
+    power = sums[:, :steps].astype(np.float32) * np.float32(capture.share / _STEP)
     quarters = power[:, : steps // 4 * 4].reshape(len(power), -1, 4).sum(axis=2)
     floor = np.sort(quarters)[:, quarters.shape[1] // 4] / (4 * 0.82)  # by the lower quartile
     floor = np.maximum(floor, np.median(floor) if least is None else least) + 1e-30

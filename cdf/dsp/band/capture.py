@@ -64,7 +64,7 @@ class Grid:
 
     def offset_hz(self, row: float) -> float:
         """From the capture's centre."""
-        return (self.first + row) * self.rotation_hz
+        return float(self.first + row) * self.rotation_hz
 
     def fold(self, window: Window, timing: Timing) -> Capture | None:
         """None if the window is too short a scrap."""
@@ -99,8 +99,8 @@ class Grid:
 
 @lru_cache(maxsize=2)
 def _twiddles(columns: int, per_cycle: int) -> NDArray[np.complex64]:
-    turns = np.outer(np.arange(columns) / columns, np.arange(per_cycle) / per_cycle)
-    return np.asarray(np.exp(-2j * np.pi * turns), np.complex64)
+    angle = np.outer(np.arange(columns) / columns, np.arange(per_cycle) * (-math.tau / per_cycle)).astype(np.float32)
+    return np.asarray(np.cos(angle) + 1j * np.sin(angle), np.complex64)
 
 
 def _require_speed(slots: int, dwell_s: float, window_s: float) -> None:

@@ -4,80 +4,96 @@ With γ_l the share of row l that is signal, the log-likelihood of h is about M�
 Each step holds the denominators of P still, which keeps it going uphill from a poor start.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.band.capture import Capture, Grid
-from cdf.dsp.band.power_map import covariance_of, whitener_of
-from cdf.dsp.compiled import compiled
-from cdf.dsp.folding import CYCLES_A_ROW
+from cdf.dsp.band.power_map import whitener_of
+from cdf.dsp.compiled import compiled, gram
 from cdf.dsp.ml.folded.beams import Floats, Matrix
 from cdf.dsp.ml.folded.flaws import FlawedSwitch
 from cdf.dsp.ml.folded.scoring import take_step
 
 _MOST_ROUNDS = 8
+_WORST_FLAW = 0.15  # of a slot: more dead time or lateness than this is a neighbour being bent to fit
+_STRONG = 200.0  # times the noise
+_HELD = 0.003  # of a slot: how well the strong signals fix the flaws
 _LOOSE = 4.0  # a prior on each phase and level, so slight that it matters only where the rows say nothing
 
 
-@lru_cache(maxsize=64)
-def _switch(rows: int, first: int, stop: int, live: bytes) -> FlawedSwitch:
+@lru_cache(maxsize=256)
+def flawed_switch(rows: int, first: int, stop: int, live: bytes) -> FlawedSwitch:
+    """For a signal in the rows from `first` to `stop` of a block."""
     return FlawedSwitch(np.arange(rows)[:, None] - np.arange(first, stop), np.frombuffer(live, np.bool_))
-
-
-def most_rows(grid: Grid, capture: Capture) -> int:
-    """Of one signal, so that its block still has enough snapshots."""
-    return max(grid.block // 2, int(capture.cycles / (CYCLES_A_ROW - 1)) - 2 * _margin(grid))
-
-
-def _margin(grid: Grid) -> int:
-    return grid.block // 3
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """The signal's rows run from `first` to `stop`, and those of its block from `start`."""
+    """The signal's rows run from `first` to `stop`, and those of its block from `start` to `end`."""
 
     first: int
     stop: int
     start: int
-    covariance: Matrix  # of the block; the lower half
+    end: int
     values: Matrix  # as `FlawedSwitch` has them
     doubt: Floats  # the covariance of the live slots' phases, then their levels
     power: Floats  # P in each of the rows
-    steering: Matrix  # A, for the rows and one more at each end
 
     def phasors(self, live: NDArray[np.bool_]) -> Matrix:
         return self.values[:-2][live]
 
 
-def fit_rows(
-    grid: Grid, capture: Capture, first: int, stop: int, phasors: Matrix, noise: float, sigma_slots: float
-) -> Joint | None:
-    """None if the rows do not settle on any h."""
-    start, end = max(0, first - _margin(grid)), min(grid.rows, stop + _margin(grid))
-    covariance = covariance_of(capture.spectrum[start:end])
-    spare = capture.cycles - len(covariance)
-    whitener = whitener_of(covariance) * np.sqrt(spare / capture.cycles)
-    switch = _switch(end - start, first - start - 1, stop - start + 1, grid.live.tobytes())
-    values, prior = switch.start(phasors, sigma_slots)
-    prior[:-2] += _LOOSE
-    own, power, doubt = np.arange(1, stop - first + 1), np.empty(stop - first), np.empty((len(prior), len(prior)))
-    mirrored = np.zeros((len(values), len(values)), np.complex128)
-    for _ in range(_MOST_ROUNDS):
-        slopes = switch.steer(own, values)[1]
-        score, information = _derivatives(slopes, whitener @ slopes, values, noise, spare, power)
-        square = take_step(score, information, mirrored, grid.live, prior, values, doubt)
-        if 0 <= square < len(prior):  # no more than the noise would ask for
-            steering = switch.steer(np.arange(len(own) + 2), values)[0]
-            return Joint(first, stop, start, covariance, values, switch.of_live_slots(doubt), power, steering)
-        if square < 0:  # far from the peak, where the curvature may be of either sign
-            damped = prior + np.abs(information).max()
-            if take_step(score, information, mirrored, grid.live, damped, values, doubt) < 0:
+class JointFitter:
+    """One switch serves every signal, so once a strong one has shown its flaws they are held for the faint ones.
+
+    Left free, a faint signal's flaws would stretch to take in its neighbours.
+    """
+
+    def __init__(self, live: NDArray[np.bool_], cycles: float, sigma_slots: float) -> None:
+        self._live, self._cycles, self._sigma_slots = live, cycles, sigma_slots
+        self._flaws, self._weight = np.zeros(2, np.complex128), 0.0  # summed, by the signals' powers
+
+    def fit(
+        self, covariance: Matrix, start: int, rows: tuple[int, int], seed: Matrix, noise: float, rank: float
+    ) -> Joint | None:
+        """`covariance` is of the rows from `start`, and `rank` the seed's power over the noise. None if no h fits."""
+        whitener = whitener_of(covariance) * math.sqrt(1 - len(covariance) / self._cycles)
+        if rank > _STRONG or not self._weight:
+            joint = self._climb(whitener, start, rows, seed, noise, None)
+            if joint and (weight := float(joint.power.max() / noise / len(joint.power) ** 2)) > _STRONG / 8:
+                self._flaws, self._weight = self._flaws + weight * joint.values[-2:], self._weight + weight
+            if joint:
+                return joint
+        return self._climb(whitener, start, rows, seed, noise, self._flaws / (self._weight or 1))
+
+    def _climb(
+        self, whitener: Matrix, start: int, rows: tuple[int, int], seed: Matrix, noise: float, flaws: Matrix | None
+    ) -> Joint | None:
+        (first, stop), live, spare = rows, self._live, self._cycles - len(whitener)
+        switch = flawed_switch(len(whitener), first - start, stop - start, live.tobytes())
+        values, prior = switch.start(seed, self._sigma_slots)
+        prior[:-2] += _LOOSE
+        held = np.zeros_like(values)
+        if flaws is not None:
+            held[-2:], prior[-2:] = flaws, _HELD**-2
+        own, power, doubt = np.arange(stop - first), np.empty(stop - first), np.empty((len(prior), len(prior)))
+        mirrored = np.zeros((len(values), len(values)), np.complex128)
+        for _ in range(_MOST_ROUNDS):
+            slopes = switch.steer(own, values + held)[1]
+            score, information = _derivatives(slopes, whitener @ slopes, values, noise, spare, power)
+            square = take_step(score, information, mirrored, live, prior, values, doubt)
+            if 0 <= square < len(prior):  # no more than the noise would ask for
+                return Joint(
+                    first, stop, start, start + len(whitener), values + held, switch.of_live_slots(doubt), power
+                )
+            if square < 0:  # far from the peak, where the curvature may be of either sign
+                square = take_step(score, information, mirrored, live, prior + np.abs(information).max(), values, doubt)
+            if square < 0 or max(abs(values[-2]), abs(values[-1])) > _WORST_FLAW + 4 * self._sigma_slots:
                 break
-    return None
+        return None
 
 
 @compiled
@@ -87,12 +103,11 @@ def _derivatives(
     """Of M·Σ γ·(|a|²/|a₀|² − |W·a|²/|W·a₀|²), which has the slope of the log-likelihood. It fills in `power`."""
     count = len(values)
     score, information = np.zeros(count, np.complex128), np.zeros((count, count), np.complex128)
+    plain, form = np.empty_like(information), np.empty_like(information)
+    parts = np.empty((2, count, len(slopes)))
     for row in range(len(power)):
-        own, whitened = (
-            slopes[:, row * count : (row + 1) * count].copy(),
-            white[:, row * count : (row + 1) * count].copy(),
-        )
-        plain, form = np.dot(own.conj().T, own), np.dot(whitened.conj().T, whitened)
+        gram(slopes[:, row * count : (row + 1) * count].T, parts, plain)
+        gram(white[:, row * count : (row + 1) * count].T, parts, form)
         size = nulled = 0.0
         for p in range(count - 2):
             for q in range(count - 2):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cdf.array.geometry import Array
 from cdf.dsp.band.bursts import Burst, find_bursts
 from cdf.dsp.band.capture import Capture, Grid
-from cdf.dsp.band.signals import Extent
+from cdf.dsp.band.signals import WIDEST_PACKET_HZ, Extent
 from cdf.dsp.channel import Channel
 from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import Estimate, Estimator
@@ -19,6 +19,7 @@ from cdf.dsp.windows import Window
 from cdf.model.stream import StreamInfo
 
 _SPARE_CYCLES = 12  # to either side of a wide burst, for the quiet that shows where it begins and ends
+_LEAST_WIDE_DB = 3.0  # over the noise: the compact spectrum makes as much of sidebands and clicks
 
 
 class Packets:
@@ -59,6 +60,8 @@ class Packets:
             start_s, stop_s = (capture.time_s(at_s * grid.rotation_hz) for at_s in ends_s)
             strength, offset_hz = found.strength, probe.channel.offset_hz
             low_hz, high_hz = strength.band_hz or (0.0, 0.0)
+            if is_wide and (strength.snr_db < _LEAST_WIDE_DB or high_hz - low_hz > 2 * WIDEST_PACKET_HZ):
+                continue
             centre_hz = strength.centre_hz
             if is_wide and high_hz - low_hz > 2 * self._probes.least_hz:  # perhaps two tones, and one sent more
                 centre_hz = min(max(burst.hump.centre_hz - offset_hz, low_hz), high_hz)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from cdf.dsp.band.capture import CELLS, Capture, Grid
 from cdf.dsp.band.signals import Extent, Steady
+from cdf.dsp.compiled import powers_of
 
 _BINS = 4  # in a row
 
@@ -29,9 +30,10 @@ def picture_of(
     signals: Sequence[tuple[int, Steady | Extent]],
 ) -> Picture:
     """What no signal explains, and over it each signal in its own place. A burst is drawn flat."""
-    parts = rest.view(np.float32).reshape(grid.rows * _BINS, -1)
     floor = noise.repeat(_BINS) / _BINS
-    power = np.maximum(np.einsum("bn,bn->b", parts, parts), 0.7 * floor)  # a beam takes the noise away with its signal
+    power = np.maximum(
+        powers_of(rest, rest.shape[1] // _BINS), 0.7 * floor
+    )  # a beam takes the noise away with its signal
     owners, bin_hz = np.zeros(len(power), np.int32), grid.rotation_hz / _BINS
     for number, signal in signals[::-1]:
         if isinstance(signal, Steady):

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from cdf.dsp.band.capture import EDGE_ROWS, Capture, Grid
-from cdf.dsp.compiled import compiled, invert
-from cdf.dsp.folding import sideband_weights
+from cdf.dsp.compiled import compiled, gram, invert
+from cdf.dsp.folding import CYCLES_A_ROW, sideband_weights
 from cdf.dsp.ml.folded.beams import Floats, Matrix
 from cdf.dsp.ml.folded.seed import strongest_shape
 
 _CHANCE = 3.1  # the margin on the most that noise gives a row, over √cycles
-_ROUNDING = 1e-8  # of a block's power: a capture with no noise at all still has that of the resampler
+_ROUNDING = 3e-7  # of a block's power: more than single precision can get wrong, and 65 dB down
+_FAR_GHOST = 30.0  # times the noise: over a slot rate from every signal, no ghost comes near this
 _RIPPLE = 2.5  # a receiver's noise is flat to within this, so a block with more is full of some wide signal
 
 
@@ -37,10 +38,11 @@ class Blocks:
         self.columns = np.ascontiguousarray(self.bases.transpose(0, 2, 1), np.complex64)
 
 
-def covariance_of(rows: NDArray[np.complex64]) -> Matrix:
-    """The lower half of Y·Yᴴ. A strong signal would bury the noise in single precision."""
-    covariance: Matrix = blas.zherk(1.0, rows.astype(np.complex128).T, trans=2).T
-    np.einsum("kk->k", covariance)[:] += _ROUNDING * covariance.trace().real / len(covariance) + 1e-30
+def _covariance_of(rows: NDArray[np.complex64]) -> Matrix:
+    """The lower half of Y·Yᴴ."""
+    covariance: Matrix = blas.cherk(1.0, rows.T, trans=2).T.astype(np.complex128)
+    diagonal = covariance.ravel()[:: len(covariance) + 1]
+    diagonal += _ROUNDING * diagonal.real.sum() + 1e-30
     return covariance
 
 
@@ -55,15 +57,19 @@ class PowerMap:
         rows, spare = len(blocks.of_row), capture.cycles - blocks.size
         self._forms = np.empty((rows, count, count), np.complex128)  # Q, in the shapes
         self.unswitched = np.empty(rows)  # the power of a spur inside the receiver, which has no sidebands
+        self._spectrum, self._margin = capture.spectrum, blocks.size // 3
+        # Of one signal, so that its covariance still has enough snapshots.
+        self.most_rows = max(blocks.size // 2, int(capture.cycles / (CYCLES_A_ROW - 1)) - 2 * self._margin)
+        self._covariances: list[Matrix] = []
         noises = np.empty(len(blocks.starts))
         for number, start in enumerate(blocks.starts.tolist()):
             low, high = blocks.bounds[number : number + 2]
-            whitener = whitener_of(covariance_of(capture.spectrum[start : start + blocks.size]))
+            self._covariances.append(_covariance_of(capture.spectrum[start : start + blocks.size]))
+            whitener = whitener_of(self._covariances[-1])
             whitener *= math.sqrt(spare / capture.cycles)  # nulling takes one snapshot's worth for each row
-            inverse = whitener.conj().T @ whitener
-            white = blocks.columns[low - start : high - start].reshape(-1, blocks.size) @ whitener.T.astype(
-                np.complex64
-            )
+            single = whitener.T.astype(np.complex64)
+            inverse = single.conj() @ single.T
+            white = blocks.columns[low - start : high - start].reshape(-1, blocks.size) @ single
             _fill_forms(white, self._forms[low:high])
             self.unswitched[low:high] = 1 / inverse.diagonal()[low - start : high - start].real
             noises[number] = _noise(inverse, spare)
@@ -74,8 +80,20 @@ class PowerMap:
         _strongest(self._forms, self.least * self.noise, self._shapes, self.power)
         self.open = self.power > 0  # the rows that may yet hold a new signal
         self.open[:EDGE_ROWS] = self.open[rows - EDGE_ROWS :] = False
-        self._found: list[list[Matrix]] = [[] for _ in blocks.starts]  # each block's part of A·√p
-        self._weighed = [0] * len(blocks.starts)  # how many of those its rows were last tested against
+        self._rank = self.power / self.noise
+        self._waves, self._count = np.zeros((4 * blocks.size, rows), np.complex128), 0  # A·√p as [signal's row, row]
+        self._beside = np.zeros(rows, np.bool_)  # near enough to something found to be its ghost, however strong
+        self._weighed = np.zeros(rows, np.bool_)  # against the model as it stands
+
+    def covariance_round(self, first: int, stop: int) -> tuple[int, Matrix]:
+        """Of these rows and a margin, with its first row. It is cut from a block's, if that has most of the margin."""
+        start, end = max(0, first - self._margin), min(len(self.power), stop + self._margin)
+        number = self._blocks.of_row[(first + stop) // 2]
+        low, size = int(self._blocks.starts[number]), self._blocks.size
+        if max(low - start, end - low - size) > self._margin // 3:
+            return start, _covariance_of(self._spectrum[start:end])
+        inside = slice(max(start - low, 0), end - low)
+        return low + inside.start, self._covariances[number][inside, inside]
 
     def phasors(self, row: int) -> Matrix:
         """Of the live slots, for the strongest signal in this row."""
@@ -88,35 +106,42 @@ class PowerMap:
         _along(self._forms, self._blocks.to_shape, self._blocks.places, self.noise, phasors, first, found)
         return found
 
-    def explain(self, waves: Matrix, first: int) -> None:
-        """Add A·√p to the model, as [row, signal's row]. Its rows count from `first`."""
-        size = self._blocks.size
-        for number, start in enumerate(self._blocks.starts.tolist()):
-            if first <= start and start + size <= first + len(waves):
-                self._found[number].append(waves[start - first : start - first + size])
+    def model(self, start: int, stop: int, but: slice = slice(0)) -> Matrix:
+        """A·√p as [signal's row, row], for whatever has been found and matters in these rows."""
+        return _that_matter(self._waves[: self._count], start, stop, but.start or 0, but.stop, self.noise[start] / 4)
+
+    def explain(self, waves: Matrix, start: int, first: int, stop: int) -> slice:
+        """Add A·√p, as [row, signal's row] from the row `start`, for a signal in `first` to `stop`. Gives its place."""
+        count = self._count + waves.shape[1]
+        if count > len(self._waves):
+            self._waves = np.vstack([self._waves, np.zeros((count, len(self.power)), np.complex128)])
+        self._waves[self._count : count, start : start + len(waves)], self._count = waves.T, count
+        reach = self._blocks.size // 4
+        self._beside[max(0, first - reach) : stop + reach] = True
+        self._weighed[max(0, first - 3 * reach) : stop + 3 * reach] = False
+        return slice(count - waves.shape[1], count)
 
     def next_row(self) -> int | None:
         """The strongest that is not explained. It is not given twice."""
-        while self.open[row := int((self.power / self.noise * self.open).argmax())]:
-            number = int(self._blocks.of_row[row])
-            if self._weighed[number] == len(self._found[number]):
+        while self.open[row := int((self._rank * self.open).argmax())]:
+            if self._weighed[row] or (self._rank[row] > _FAR_GHOST and not self._beside[row]):
                 self.open[row] = False
                 return row
-            self._weighed[number] = len(self._found[number])
-            self._close_explained(number)
+            blocks, number = self._blocks, int(self._blocks.of_row[row])
+            rows, start = slice(*blocks.bounds[number : number + 2]), int(blocks.starts[number])
+            waves = self.model(start, start + blocks.size) * self.noise[row] ** -0.5
+            gram = waves.conj() @ waves.T
+            gram.ravel()[:: len(gram) + 1] += 1
+            tested = rows.start + self.open[rows].nonzero()[0]
+            vectors = (blocks.bases[blocks.places[tested]] @ self._shapes[tested, :, None])[:, :, 0]
+            # By Woodbury's identity, the model's aᴴR⁻¹a is what the waves leave of a, over the noise.
+            heard = waves.conj() @ vectors.T
+            left = 1 - np.vecdot(heard.T, lapack.zposv(gram, heard)[1].T).real if len(gram) else 1
+            self.open[tested], self._weighed[rows] = self._rank[tested] * left > self.least, True
         return None
 
-    def _close_explained(self, number: int) -> None:
-        blocks, waves = self._blocks, np.hstack(self._found[number])
-        model = waves @ waves.conj().T
-        np.einsum("kk->k", model)[:] += self._noises[number]
-        low, high = blocks.bounds[number : number + 2]
-        rows = low + np.flatnonzero(self.open[low:high])
-        white = (blocks.bases[blocks.places[rows]] @ self._shapes[rows, :, None])[:, :, 0] @ whitener_of(model).T
-        self.open[rows] = self.power[rows] * np.vecdot(white, white).real > self.least
 
-
-def _noise(inverse: Matrix, spare: float) -> float:
+def _noise(inverse: NDArray[np.complex64], spare: float) -> float:
     """Strong modes add nothing to R⁻¹. If n modes hold noise σ², tr R⁻¹ = n/σ² and tr R⁻² = n·(1 + n/spare)/σ⁴."""
     trace = float(inverse.trace().real)
     seeming = trace**2 / float(np.vdot(inverse, inverse).real)
@@ -126,15 +151,10 @@ def _noise(inverse: Matrix, spare: float) -> float:
 @compiled
 def _fill_forms(white: NDArray[np.complex64], forms: Matrix) -> None:
     """From W·B as [row and shape, mode]."""
-    count, parts = forms.shape[1], white.view(np.float32)
+    count = forms.shape[1]
+    parts = np.empty((2, count, white.shape[1]))
     for row in range(len(forms)):
-        for p in range(count):
-            for q in range(p + 1):
-                a, b, real, imaginary = parts[row * count + p], parts[row * count + q], 0.0, 0.0
-                for k in range(white.shape[1]):
-                    real += np.float64(a[2 * k]) * b[2 * k] + np.float64(a[2 * k + 1]) * b[2 * k + 1]
-                    imaginary += np.float64(a[2 * k]) * b[2 * k + 1] - np.float64(a[2 * k + 1]) * b[2 * k]
-                forms[row, q, p], forms[row, p, q] = complex(real, -imaginary), complex(real, imaginary)
+        gram(white[row * count : (row + 1) * count], parts, forms[row])
 
 
 @compiled
@@ -165,3 +185,16 @@ def _along(
             for q in range(len(shape)):
                 form += (shape[p].conjugate() * forms[row, p, q] * shape[q]).real
         out[n] = size / form if row == first + n else noise[row]
+
+
+@compiled
+def _that_matter(waves: Matrix, start: int, stop: int, but_first: int, but_stop: int, least: float) -> Matrix:
+    """The waves with more than `least` power from `start` to `stop`."""
+    kept, count = np.empty((len(waves), stop - start), np.complex128), 0
+    for n in range(len(waves)):
+        power = 0.0
+        for k in range(0 if but_first <= n < but_stop else stop - start):
+            kept[count, k] = waves[n, start + k]
+            power += waves[n, start + k].real ** 2 + waves[n, start + k].imag ** 2
+        count += power > least
+    return kept[:count]

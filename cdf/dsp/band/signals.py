@@ -9,22 +9,20 @@ import scipy.fft
 from numpy.typing import ArrayLike, NDArray
 
 from cdf.dsp.band.capture import CELLS, Capture, Grid
-from cdf.dsp.band.search import Piece
-from cdf.dsp.band.undone import NEAREST_HZ
+from cdf.dsp.band.search import NEAREST_HZ, Piece
 from cdf.dsp.estimate import occupied_hz
 from cdf.dsp.folding import CYCLES_A_ROW
 from cdf.dsp.ml.folded.beams import Floats, Matrix
 from cdf.dsp.ml.folded.keying import keyed_runs
 
-WIDEST_PACKET_HZ = 140e3
+WIDE_HZ, WIDEST_PACKET_HZ = 25e3, 140e3
 _UNLIKE, _DOUBTS = 0.01, 3.0  # two pieces' phasors may differ by this share, and by so many times their variance
 _UNLIKE_EDGE = 0.2  # a wide signal's edge, taken alone, gives phasors no better than this
 _IN_STEP = 6.0  # standard deviations of the correlation between two envelopes
 _LEAST_CORRELATION = 0.15  # since most of an envelope's change may come in a few moments
 _TOUCHING_HZ, _MIRRORED_HZ = 500.0, 2000.0
 _SIDEBANDS = 3.0  # over m²: each sideband of a ring a wavelength across is under this
-_IMAGE = 10 ** (-15 / 10)  # of its signal's power: no working receiver is worse
-_IMAGE_MATCH = 0.7
+_IMAGE, _USUAL_IMAGE = 10**-1.5, 10**-2.5  # of its signal's power: no working receiver is worse, and few are
 
 
 @dataclass(frozen=True)
@@ -61,11 +59,12 @@ def match(one: Matrix, other: Matrix) -> float:
 
 def is_image(extent: Extent, phasors: Matrix, of: Extent, its_phasors: Matrix) -> bool:
     """Unequal I and Q add a faint conjugate of every signal, across the centre and from the opposite bearing."""
-    return (
-        extent.power < _IMAGE * of.power
-        and extent.overlaps(of.mirrored(), _MIRRORED_HZ)
-        and match(phasors, its_phasors.conj()) > _IMAGE_MATCH
-    )
+    if not (extent.power < _IMAGE * of.power and extent.overlaps(of.mirrored(), _MIRRORED_HZ)):
+        return False
+    # The fainter it is, the likelier an image, and the more its neighbours may have bent it. Part of a wide one has
+    # phasors of no use.
+    unlike = 1 - match(phasors, its_phasors.conj())
+    return unlike < 0.04 or (extent.power < _USUAL_IMAGE * of.power and (unlike < 0.25 or of.width_hz > WIDE_HZ))
 
 
 class Steady:
@@ -90,8 +89,7 @@ class Steady:
     @cached_property
     def by_cycle(self) -> NDArray[np.float32]:
         """Its power in each cycle, with the noise."""
-        envelopes = (piece.undone.envelope(len(piece.undone.noise)) for piece in self.pieces)
-        total = sum(each.reshape(self._capture.spectrum.shape[1], -1).mean(axis=1) for each in envelopes)
+        total = sum(piece.undone.by_cycle() for piece in self.pieces)
         return np.asarray(total, np.float32)[: self._capture.count] * np.float32(self._capture.share)
 
     @cached_property
@@ -102,6 +100,10 @@ class Steady:
         return [(0, capture.count)] if keyed is None else [(run.first, run.stop) for run in keyed]
 
     @property
+    def share_on(self) -> float:
+        return self.cycles_on / self._capture.count
+
+    @cached_property
     def cycles_on(self) -> int:
         return sum(stop - first for first, stop in self.runs)
 
@@ -135,13 +137,13 @@ def joined(grid: Grid, capture: Capture, pieces: list[Piece]) -> list[Steady]:
 
     def belongs(number: int, members: list[int]) -> bool:
         piece, leader = singles[number], singles[members[0]]
-        if leader.band_hz[1] - leader.band_hz[0] > 1 / grid.dwell_s and piece.touches(leader):
+        if leader.band_hz[1] - leader.band_hz[0] > WIDE_HZ and piece.touches(leader):
             return True
         twins = akin[members[0]] & (np.abs(centres_hz + piece.centre_hz - 2 * leader.centre_hz) < _MIRRORED_HZ)
         return bool(akin[members[0], number]) and (
             any(piece.touches(singles[member]) for member in members)
             or any(_are_sidebands(leader, piece, singles[twin]) for twin in np.flatnonzero(twins))
-            or any(_are_keyed_together(piece.pieces[0], singles[member].pieces[0]) for member in members)
+            or any(_are_keyed_together(piece.pieces[0], singles[member].pieces[0], capture.count) for member in members)
         )
 
     groups: dict[int, list[int]] = {}
@@ -155,16 +157,17 @@ def joined(grid: Grid, capture: Capture, pieces: list[Piece]) -> list[Steady]:
 
 
 def _are_sidebands(carrier: Steady, one: Steady, other: Steady) -> bool:
-    """A tone makes a pair of equal ones, each with under half the carrier's power. Stations in a row seldom do."""
-    return max(one.power, other.power) < min(carrier.power / 2, 2 * min(one.power, other.power))
+    """A tone makes a pair of equal ones, each a line with under half the carrier's power."""
+    are_lines = all(each.band_hz[1] - each.band_hz[0] < _MIRRORED_HZ for each in (one, other))
+    return are_lines and max(one.power, other.power) < min(carrier.power / 2, 2 * min(one.power, other.power))
 
 
-def _are_keyed_together(one: Piece, other: Piece) -> bool:
+def _are_keyed_together(one: Piece, other: Piece, cycles: int) -> bool:
     """The two tones of FSK take turns, and the lobes of a keyed carrier come and go as one."""
     rows = [len(piece.undone.noise) for piece in (one, other)]
     per_cycle = scipy.fft.next_fast_len(2 * max(rows))
-    a, b = (piece.undone.envelope(per_cycle)[: per_cycle * one.cycles] for piece in (one, other))
+    a, b = (piece.undone.envelope(per_cycle)[: per_cycle * cycles] for piece in (one, other))
     # Only the changes count, since two voices swell too slowly to tell. The window's taper swells both ends.
     changes = [np.subtract(each[per_cycle:], each[:-per_cycle])[len(a) // 40 : -len(a) // 40] for each in (a, b)]
     correlation = abs(float(np.corrcoef(changes)[0, 1]))
-    return correlation > max(_LEAST_CORRELATION, _IN_STEP / math.sqrt(min(rows) * one.cycles))
+    return correlation > max(_LEAST_CORRELATION, _IN_STEP / math.sqrt(min(rows) * cycles))

@@ -1,13 +1,14 @@
 """One window of the whole band, from its folded spectrum to a bearing for each signal."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import blas
 
 from cdf.array.calibration import Band
 from cdf.array.geometry import Array
@@ -15,8 +16,8 @@ from cdf.dsp.band.capture import CELLS, Capture, Grid
 from cdf.dsp.band.packets import Packets
 from cdf.dsp.band.picture import Picture, picture_of
 from cdf.dsp.band.power_map import Blocks
-from cdf.dsp.band.search import Search
-from cdf.dsp.band.signals import Extent, Steady, is_image, joined, sideband_shares
+from cdf.dsp.band.search import Claim, Search
+from cdf.dsp.band.signals import WIDE_HZ, WIDEST_PACKET_HZ, Extent, Steady, is_image, joined, sideband_shares
 from cdf.dsp.band.tracks import Sighted, Tracks
 from cdf.dsp.channel import Channel
 from cdf.dsp.dwells import Timing
@@ -31,9 +32,10 @@ from cdf.model.settings import Settings
 
 _LEFT_OVER = 3e-3  # of a signal's power, once it has been taken away
 _SPOILT = 0.01  # of a burst's power: it leaks into steady signals, and comes back as this when they are taken away
+_CLEAR_BURST_DB = 8.0  # a fainter burst that fits no one wave is more likely sidebands than a signal among reflections
+_LOBE = 0.1  # of a signal's power: square keying puts 0.05 in its first side lobe
 _LASTING = 0.6  # of the window: a burst is shorter
 _SPARE_PIECES = 16  # beyond the signals that are wanted: tones, images and locked-out stations
-_CLEAR_DB = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,10 @@ class _Found:
     def is_sure(self) -> bool:
         """Whether it must be a signal. A strong steady one is, even if its bearing is in doubt."""
         found = self.estimate
-        is_clear = self.steady is not None and not found.stretch_s and found.strength.snr_db > _CLEAR_DB
+        is_clear = self.steady is not None and self.steady.pieces[0].is_clear
+        is_clear &= not found.stretch_s and self.extent.width_hz < WIDE_HZ
+        if self.steady is None and found.flags and found.strength.snr_db < _CLEAR_BURST_DB:
+            return False
         return is_clear or not (AMBIGUOUS in found.flags or is_vague(found.sigma_deg, found.flags))
 
 
@@ -89,31 +94,29 @@ class Sweeper:
         if (capture := grid.fold(window, timing)) is None:
             return None
         search = Search(grid, self._blocks, capture, timing.sigma_slots)
-        pieces, counted = [], 0
-        for piece in islice(search.pieces(), 8 * most + 4 * _SPARE_PIECES):
-            pieces.append(piece)
-            counted += self._is_wanted(grid.offset_hz((piece.joint.first + piece.joint.stop) / 2))
-            if counted > 1.5 * most + _SPARE_PIECES:
-                break
-        steady = [each for each in joined(grid, capture, search.cleaned(pieces)) if each.is_believable]
+        pieces = [search.piece(claim) for claim in list(self._enough(search.claims()))]
+        steady = [each for each in joined(grid, capture, [p for p in pieces if not p.is_leak]) if each.is_believable]
         rest, left_over = _without([each for each in steady if self._lasts(each)], capture)
         noise = search.map.noise
         packets = list(self._packets.find(capture, rest, noise + left_over, timing.sigma_slots))
         sources = [(each.extent, in_all_slots(each.phasors, grid.live)) for each in steady]
         sources += [(extent, found.slot_phasors) for extent, found in packets if found.slot_phasors is not None]
+        centres_hz, widths_hz = np.array([(each.centre_hz, each.width_hz) for each, _ in sources]).reshape(-1, 2).T
 
         def is_news(extent: Extent, phasors: NDArray[np.complex128] | None) -> bool:
-            is_own = phasors is not None and any(is_image(extent, phasors, *source) for source in sources)
+            across = np.abs(centres_hz + extent.centre_hz) < widths_hz + extent.width_hz + self._least_hz
+            is_own = phasors is not None and any(is_image(extent, phasors, *sources[n]) for n in across.nonzero()[0])
             return not is_own and self._is_wanted(extent.centre_hz)
 
         wanted = [each for each, source in zip(steady, sources, strict=False) if is_news(*source)]
         found = [_Found(each.extent, one, each) for each in wanted[: most + 1] for one in self._read(each, capture)]
+        found = [each for each in found if not self._is_fringe(each, found)]
         for extent, estimate in packets:
             if is_news(extent, estimate.slot_phasors):
                 found = self._with_packet(found, _Found(extent, estimate))
-        least_db = self._settings.squelch_db
+        least_db, floor = self._settings.squelch_db, float(np.median(noise)) / capture.gain
         found = [
-            replace(each, estimate=self._measured(each, float(np.median(noise)) / capture.gain))
+            replace(each, estimate=self._measured(each, floor))
             for each in sorted(found, key=lambda each: -each.extent.power)
             if each.estimate.sigma_deg < USELESS_DEG
         ]
@@ -126,15 +129,36 @@ class Sweeper:
             partial(picture_of, grid, capture, self._centre_hz, rest, noise, drawn),
         )
 
+    def _enough(self, claims: Iterator[Claim]) -> Iterator[Claim]:
+        """They come roughly in order of strength, and some will be joined or left out."""
+        wanted = 1.5 * self._settings.most_signals + _SPARE_PIECES
+        for claim in islice(claims, round(4 * wanted)):
+            yield claim
+            wanted -= self._is_wanted(self._grid.offset_hz((claim.joint.first + claim.joint.stop) / 2))
+            if wanted < 0:
+                return
+
     def _is_wanted(self, offset_hz: float) -> bool:
         return self._settings.in_band(self._centre_hz + offset_hz)
 
     def _lasts(self, signal: Steady) -> bool:
         """If not, it is better measured as a burst."""
         is_narrow = signal.extent.width_hz < self._least_hz
-        return signal.cycles_on >= min(
-            _LASTING * signal.pieces[0].cycles, 1.5 * self._grid.block if is_narrow else math.inf
-        )
+        return signal.share_on >= _LASTING or (is_narrow and signal.cycles_on >= 1.5 * self._grid.block)
+
+    def _is_fringe(self, one: _Found, found: list[_Found]) -> bool:
+        """What fits no one wave is most likely a stray part of a stronger or wider signal that it lies against.
+
+        Fast keying has lobes as wide as itself, further out, and each is too flat to give good phasors alone.
+        """
+        extent = one.extent
+        for other in found if one.estimate.flags else ():
+            is_wide, is_stronger = other.extent.width_hz > WIDE_HZ, other.extent.power > extent.power
+            is_lobe = extent.width_hz > self._least_hz and extent.power < _LOBE * other.extent.power
+            room_hz = WIDEST_PACKET_HZ if is_lobe and is_wide else self._grid.rotation_hz / 2
+            if other.extent.overlaps(extent, room_hz) and (is_stronger or (is_wide and not other.estimate.flags)):
+                return True
+        return False
 
     def _with_packet(self, found: list[_Found], packet: _Found) -> list[_Found]:
         """A stronger signal's sidebands are no packet. Nor are a packet's tones and sidebands other signals."""
@@ -219,7 +243,6 @@ def _without(signals: list[Steady], capture: Capture) -> tuple[NDArray[np.comple
         away = np.maximum(signal.first + 1 - rows, rows + 2 - signal.first - len(signal.excess) // CELLS)
         left_over += _LEFT_OVER * float(signal.by_cycle.max()) * sideband_shares(away)
         for piece in signal.pieces:
-            rest[piece.start : piece.start + len(piece.waves)] -= (
-                piece.waves.astype(np.complex64) @ piece.undone.spectrum
-            )
+            near = rest[piece.start : piece.start + len(piece.waves)]
+            blas.cgemm(-1.0, piece.undone.spectrum.T, piece.waves.T, 1.0, near.T, overwrite_c=1)  # near −= A·z
     return rest, left_over

@@ -1,7 +1,5 @@
 """The whole band beside any chosen channels: timing the switch by its signals, and sweeping it."""
 
-from itertools import chain
-
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import format_range
@@ -14,7 +12,7 @@ from cdf.dsp.dwells import Timing
 from cdf.dsp.estimate import Estimate
 from cdf.dsp.humps import find_humps
 from cdf.dsp.probes import Probe, Probes
-from cdf.dsp.timing.looks import by_edges
+from cdf.dsp.timing.looks import by_edges, is_on_tune
 from cdf.dsp.timing.signal_clock import MOST_CLOCK_ERROR
 from cdf.dsp.windows import Window
 from cdf.model.settings import Settings
@@ -61,17 +59,17 @@ class BandFinder:
         return [[each.estimate for each in own]] * pilots
 
     def elsewhere(self, window: Window) -> list[Baseband]:
-        """One signal to time the switch by: a burst, which is found at any timing, or else a steady one."""
+        """The signal that shows the switch's edges best: a burst, which is found at any timing, or a steady one."""
         if self._elsewhere is None or self._elsewhere[0] is not window:
+            bursts = self._on_burst(window)
+            # Beside a burst, a hump may be its sidebands, which show edges too but a false count.
+            reach_hz = [(each.channel.offset_hz, each.channel.bandwidth_hz + 2 / self._grid.dwell_s) for each in bursts]
             humps = find_humps(window, 2 * self._grid.rotation_hz)
-            steady = (probe.select(window) for probe in map(self._probes.on, humps) if probe)
-            candidates, tried = chain(self._on_burst(window), steady), []
-            for baseband in candidates:
-                tried.append(baseband)
-                if by_edges([baseband], MOST_CLOCK_ERROR / self._grid.dwell_s):
-                    tried = [baseband]
-                    break
-            self._elsewhere = window, tried[:2]
+            clear = [hump for hump in humps if all(abs(hump.centre_hz - hz) > room_hz for hz, room_hz in reach_hz)]
+            steady = [probe.select(window) for probe in map(self._probes.on, clear) if probe]
+            tried = [*bursts, *steady[:1], *filter(is_on_tune, steady[1:])]
+            best = by_edges(tried, MOST_CLOCK_ERROR / self._grid.dwell_s)
+            self._elsewhere = window, [best[1]] if best else tried[:2]
         return self._elsewhere[1]
 
     def sweep(self, window: Window, timing: Timing) -> Sweep | None:

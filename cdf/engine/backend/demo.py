@@ -14,7 +14,7 @@ from cdf.model.records import Bearing, Report
 from cdf.model.settings import Settings
 from cdf.model.stream import Block, Event, Source, StreamInfo, paced
 from cdf.sim.receiver import render
-from cdf.sim.scene import DEMO, Emitter, Reflection, load_scene
+from cdf.sim.scene import Emitter, Reflection, load_demo
 from cdf.sim.source import SceneSource
 
 _FADING_HZ = 0.15  # so that the reflection goes through every phase, and each method through its worst
@@ -27,8 +27,8 @@ class LiveDemo(Source):
     name, live = "demo", True
     info: StreamInfo
 
-    def __init__(self, array: Array | None) -> None:
-        scene = load_scene(DEMO)
+    def __init__(self, array: Array | None, busy: bool) -> None:
+        scene = load_demo(busy)
         try:
             self._script = self._scene = msgspec.structs.replace(scene, array=array or scene.array)
         except ValueError as error:
@@ -58,7 +58,8 @@ class LiveDemo(Source):
         self._scene = msgspec.structs.replace(self._script, emitters=(emitter,))
 
     def truth_deg(self, at_s: float) -> float | None:
-        on_air = (each for each in self._scene.emitters if any(each.transmissions(at_s, at_s + 1e-6)))
+        on_channel = (each for each in self._scene.emitters if each.frequency_hz == self._script.frequencies_hz[0])
+        on_air = (each for each in on_channel if any(each.transmissions(at_s, at_s + 1e-6)))
         return next(((each.bearing_deg + each.turn_deg_per_s * at_s) % 360 for each in on_air), None)
 
     def truth_of(self, window: Report) -> float | None:

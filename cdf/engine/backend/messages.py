@@ -1,6 +1,6 @@
 """What a console and its backend say to each other. Bearings go apart from these, as to any subscriber."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,9 +9,12 @@ import zmq
 from numpy.typing import NDArray
 
 from cdf.array.geometry import Array
+from cdf.model.options import WHOLE_CAPTURE
 from cdf.model.records import Bearing
 from cdf.model.settings import OutputOptions, Settings, SourceOptions
 from cdf.model.stream import StreamInfo, bandwidth_in_use_hz, channels_in_use_hz, window_in_use_s
+
+_DEMO_CHANNEL_HZ = 121.5e6
 
 SourceKind = Literal["nothing", "demo", "recording", "receiver", "stream", "remote"]
 
@@ -26,6 +29,15 @@ class Open:
     speed: float = 1.0
     loop: bool = False
     outputs: OutputOptions = field(default_factory=OutputOptions)
+
+
+def with_busy_demo(request: Open) -> Open:
+    """The demo shows its whole band, unless something was asked of it that a band may not suit."""
+    asked = request.settings
+    if request.name != "demo" or asked != Settings(squelch_db=asked.squelch_db, station_name=asked.station_name):
+        return request
+    wanted: dict[str, Any] = {"band": (WHOLE_CAPTURE,), "frequencies_hz": (_DEMO_CHANNEL_HZ,)}
+    return replace(request, options=replace(request.options, **wanted), settings=replace(asked, **wanted))
 
 
 @dataclass(frozen=True)
@@ -135,7 +147,8 @@ class Status:
 
     @property
     def channels_hz(self) -> tuple[float, ...]:
-        return channels_in_use_hz(self.settings, self.info)
+        """Of a scan, those of every step."""
+        return self.settings.frequencies_hz if self.settings.scanning else channels_in_use_hz(self.settings, self.info)
 
     @property
     def bandwidth_hz(self) -> float:
@@ -176,6 +189,29 @@ class Glance:
     truth_deg: float | None  # of the demo's transmitter, while it is on the air
 
 
+@dataclass(frozen=True)
+class Spotted:
+    """One signal of the band in one window. Its bearing counts from the array's north."""
+
+    frequency_hz: float
+    width_hz: float
+    level_dbfs: float
+    bearing_deg: float
+    sigma_deg: float
+    usable: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Panorama:
+    """The band with the switching undone, for one window."""
+
+    ends_hz: tuple[float, float]
+    levels_db: NDArray[np.float32]  # against full scale, in each bin
+    floor_db: float
+    owners: NDArray[np.int32]  # the number of the signal in each bin, or 0
+    signals: dict[int, Spotted]
+
+
 @dataclass(frozen=True, eq=False)
 class Trace:
     """The monitor scope. Each curve spans one turn of the switch, with NaN where it has no value."""
@@ -198,7 +234,7 @@ class Compared:
     found: dict[str, Bearing | str]  # or why there is none
 
 
-News = Status | Said | Glance | Trace | Compared
+News = Status | Said | Glance | Panorama | Trace | Compared
 
 
 def control_socket() -> "zmq.Socket[bytes]":

@@ -14,6 +14,9 @@ import zmq
 
 from cdf.base.errors import InputError
 from cdf.engine.backend.messages import Change, Command, News, Open, Quit, Said, Status, Watch, control_socket
+from cdf.model.options import WHOLE_CAPTURE
+from cdf.model.settings import Settings
+from cdf.model.stream import StreamInfo
 from cdf.sources.opening import open_source
 
 if TYPE_CHECKING:
@@ -126,15 +129,21 @@ def _reopening(status: Status, change: Change) -> Open | None:
     settings, options, info = replace(status.request.settings, **change.fields), status.request.options, status.info
     if status.kind == "recording" and status.duration_s is None:  # a pipe cannot be read again
         return None
-    outside = (
-        status.kind == "receiver"
-        and info is not None
-        and info.centre_hz is not None
-        and not info.is_audio
-        and any(abs(hz - info.centre_hz) > _RETUNE * info.sample_rate_hz for hz in settings.frequencies_hz)
-    )
-    if not outside and settings.array == status.settings.array:
+    old, is_tuned = status.settings, status.kind == "receiver" and info is not None and not info.is_audio
+    moves = is_tuned and info is not None and _needs_retuning(old, settings, info)
+    has_other_air = status.kind == "demo" and bool(settings.band) != bool(old.band)
+    if not (moves or has_other_air) and settings.array == old.array:
         return None
-    centre_hz = None if outside else options.centre_hz
-    options = replace(options, array=settings.array, frequencies_hz=settings.frequencies_hz, centre_hz=centre_hz)
-    return replace(status.request, options=options, settings=settings)
+    tuning = {name: getattr(settings, name) for name in ("array", "frequencies_hz", "band", "channels", "lockout")}
+    centre_hz = None if moves else options.centre_hz
+    if settings.band == (WHOLE_CAPTURE,) and not settings.frequencies_hz and is_tuned and info:
+        centre_hz = info.centre_hz
+    return replace(status.request, options=replace(options, centre_hz=centre_hz, **tuning), settings=settings)
+
+
+def _needs_retuning(old: Settings, new: Settings, info: StreamInfo) -> bool:
+    if old.scanning:
+        return (new.frequencies_hz, new.band) != (old.frequencies_hz, old.band)
+    ends_hz = [hz for band in new.band if band != WHOLE_CAPTURE and band not in old.band for hz in band]
+    wanted_hz = [hz for hz in new.frequencies_hz if hz not in old.frequencies_hz] + ends_hz
+    return any(abs(hz - (info.centre_hz or hz)) > _RETUNE * info.sample_rate_hz for hz in wanted_hz)

@@ -19,7 +19,7 @@ from cdf.engine.backend import messages as m
 from cdf.engine.backend.calibrating import Calibrating
 from cdf.engine.backend.demo import Comparison, LiveDemo
 from cdf.engine.backend.scope import trace
-from cdf.engine.backend.spectrum import Analyser
+from cdf.engine.backend.spectrum import Analyser, panorama
 from cdf.engine.engine import Engine
 from cdf.engine.pipeline import Pipeline
 from cdf.files.recorder import Recorder
@@ -51,7 +51,7 @@ class Session:
         self.kind: m.SourceKind = "stream" if source.live else "recording"
         self._demo: LiveDemo | None = None
         if request.name == "demo":
-            self.kind, self._demo = "demo", LiveDemo(request.options.array)
+            self.kind, self._demo = "demo", LiveDemo(request.options.array, bool(request.settings.band))
             source = adapted(self._demo, request.options)
         elif source.live and request.name.partition(":")[0].lower() in RECEIVERS:
             self.kind = "receiver"
@@ -74,7 +74,7 @@ class Session:
         self._analyser = Analyser()
         self._comparison: Comparison | None = None
         self._calibrating: Calibrating | None = None
-        self._glanced_s = self._traced_s = self._busy_s = self._signal_s = self._load = 0.0
+        self._glanced_s = self._traced_s = self._swept_s = self._busy_s = self._signal_s = self._load = 0.0
 
     @property
     def _pipeline(self) -> Pipeline:
@@ -106,9 +106,12 @@ class Session:
             calibrated=self._calibrating.done if self._calibrating else None,
             covered=self._calibrating.covered if self._calibrating else (),
         )
-        if status.array is None or not status.channels_hz or status.is_audio:
+        if status.array is None or not (status.channels_hz or settings.band) or status.is_audio:
             return status
-        return replace(status, methods=_serving(status.array, max(status.channels_hz), settings.differences))
+        methods = (
+            _serving(status.array, max(status.channels_hz), settings.differences) if status.channels_hz else ("ml",)
+        )
+        return replace(status, methods=methods)
 
     def wait_s(self) -> float:
         return self._player.wait_s() if self._subscribed else 0.01
@@ -151,6 +154,11 @@ class Session:
             self._calibrating = None
             if command.path and self._player.ended:
                 raise InputError("the source has ended; play it again, and calibrate while the transmitter is heard")
+            if command.path and (
+                self._pipeline.settings.scanning
+                or not ((self._info and self._info.is_audio) or self.status().channels_hz)
+            ):
+                raise InputError("calibrating needs a channel that the receiver stays on; choose one, and do not scan")
             if command.path:
                 self._calibrating = Calibrating(self.status(), command, command.path, self._watch.channel_hz)
 
@@ -196,7 +204,7 @@ class Session:
             recorder = Recorder(
                 command.path,
                 array=status.array,
-                frequencies_hz=status.channels_hz,
+                frequencies_hz=() if status.settings.scanning else status.channels_hz,
                 bandwidth_hz=status.settings.bandwidth_hz,
                 window_s=status.settings.window_s,
             )
@@ -270,13 +278,16 @@ class Session:
     def _hear(self, analysis: Analysis) -> None:
         watched = analysis.only(self._watch.channel_hz)
         self._on_air = any(watched.estimates)
+        if analysis.sweep and time.monotonic() > self._swept_s + _GLANCE_S / 2:
+            self._swept_s = time.monotonic()
+            self._tell(panorama(analysis, analysis.sweep))
         if self._calibrating:
             try:
                 self._calibrating.hear(analysis)
             except InputError as error:
                 self._give_up_calibrating(str(error))
         array = self._pipeline.settings.array or analysis.window.info.array
-        if self._watch.scope and array and time.monotonic() > self._traced_s + _GLANCE_S:
+        if self._watch.scope and array and analysis.estimates and time.monotonic() > self._traced_s + _GLANCE_S:
             self._traced_s = time.monotonic()
             self._tell(trace(watched, array, self.status().method) or m.Trace(array.sequence, np.empty(0), np.empty(0)))
 

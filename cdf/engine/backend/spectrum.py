@@ -1,4 +1,4 @@
-"""The power spectrum of the whole capture, from its latest samples."""
+"""The power spectrum of the whole capture: as it is, from its latest samples, or with the switching undone."""
 
 from collections import deque
 
@@ -6,7 +6,11 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from cdf.dsp.analysis import Analysis
+from cdf.dsp.band.sweep import Sweep
 from cdf.dsp.windows import Window
+from cdf.engine.backend.messages import Panorama, Spotted
+from cdf.model.records import is_vague, usable
 from cdf.model.stream import Block
 
 _MOST_SEGMENTS = 16
@@ -47,3 +51,16 @@ class Analyser:
         if info.is_audio:
             return (-edge_hz, half_hz - edge_hz), levels_db[: size // 2], clipped
         return (-half_hz - edge_hz, half_hz - edge_hz), np.fft.fftshift(levels_db), clipped
+
+
+def panorama(analysis: Analysis, sweep: Sweep) -> Panorama:
+    picture, is_timed = sweep.picture(), bool(analysis.timing and not analysis.timing.flags)
+    signals = {}
+    for signal in sweep.signals:
+        found, (low_hz, high_hz) = signal.estimate, signal.estimate.strength.band_hz or (0, 0)
+        is_usable = is_timed and usable(found.flags) and not is_vague(found.sigma_deg, found.flags)
+        level_dbfs = found.strength.level_dbfs or 0
+        signals[signal.number] = Spotted(
+            signal.frequency_hz, high_hz - low_hz, level_dbfs, found.bearing_deg % 360, found.sigma_deg, is_usable
+        )
+    return Panorama(picture.ends_hz, picture.levels_db, picture.floor_db, picture.owners, signals)

@@ -48,6 +48,17 @@ def wrap_programs(folder, source, *programs):
     return folder
 
 
+@contextmanager
+def rtl_tcp(port, *words):
+    command = ["rtl_tcp", "-a", "127.0.0.1", "-p", str(port), *words]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
+        try:
+            support.wait_for(lambda: f"0100007F:{port:04X} 00000000:0000 0A" in Path("/proc/net/tcp").read_text())
+            yield
+        finally:
+            server.kill()
+
+
 class Air:
     """The folder that air.h describes."""
 
