@@ -221,7 +221,8 @@ class Controller(QObject):
             self.opened.emit()
         local = () if status.kind == "remote" or status.is_audio else status.channels_hz
         beacon = [hz for hz in [status.settings.known_frequency_hz] if hz and local and hz not in local]
-        self.situation.channels_hz, self.situation.speed = (*local, *beacon), status.speed
+        is_known = local or (status.settings.band and status.kind != "remote")
+        self.situation.channels_hz, self.situation.speed = (*local, *beacon) if is_known else None, status.speed
         new_hz = [hz for hz in status.channels_hz if hz not in old.channels_hz or status.address != old.address]
         if status.kind == "remote":
             self.select(self.channel_hz if old.kind == "remote" else None)

@@ -47,7 +47,7 @@ class Situation:
     def __init__(self) -> None:
         self.average_s = 0.5
         self.typed_heading_deg: float | None = None
-        self.channels_hz: tuple[float, ...] = ()  # if the backend has said
+        self.channels_hz: tuple[float, ...] | None = None  # if the backend has said
         self.speed = 1.0
         self.rows: deque[Row] = deque(maxlen=_MOST_ROWS)  # the oldest first; they outlast a change of source
         self.sector: Sector | None = None  # only the band's signals from there are shown
@@ -184,7 +184,9 @@ class Situation:
         return [best] if best else []
 
     def channels(self) -> list[float | None]:
-        return list(self.channels_hz) or sorted(self._latest, key=lambda frequency_hz: frequency_hz or 0)
+        if self.channels_hz is None:
+            return sorted(self._latest, key=lambda frequency_hz: frequency_hz or 0)
+        return list(self.channels_hz)
 
     def afterglow(self, now_s: float) -> list[Pointer]:
         return [self._framed(pointer) for pointer in self._glow if now_s - pointer.heard_s < AFTERGLOW_S]
