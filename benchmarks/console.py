@@ -36,7 +36,7 @@ PIECE_BYTES = 1 << 16
 SETTLING_S = 10
 
 
-def serve(listener):
+def serve(listener, crowded):
     """Four seconds of signal, with a pause between transmissions, again and again."""
     from cdf.sim.scene import Emitter, Receiver, Scene
     from cdf.sim.source import SceneSource
@@ -44,8 +44,17 @@ def serve(listener):
     cycle_s = ARRAY.dwell_s(RATE_HZ) * len(ARRAY.sequence)
     emitter = Emitter(frequency_hz=CHANNEL_HZ, bearing_deg=BEARING_DEG, modulation="am", start_s=0.5, cn0_dbhz=60)
     receiver = Receiver(sample_rate_hz=RATE_HZ, centre_hz=CENTRE_HZ, dc_dbfs=-38)
+    others = [
+        Emitter(frequency_hz=CENTRE_HZ + 75e3 * n - 890e3, bearing_deg=47 * n, modulation="fm", cn0_dbhz=62 + n % 9)
+        for n in range(23 * crowded)
+    ]
     source = SceneSource(
-        Scene(array=ARRAY, receiver=receiver, emitters=(emitter,), duration_s=cycle_s * (4 // cycle_s))
+        Scene(
+            array=ARRAY,
+            receiver=receiver,
+            emitters=(emitter, *others),
+            duration_s=cycle_s * ((1 if crowded else 4) // cycle_s),
+        )
     )
     raw = b"".join(block.data.tobytes() for block in source.blocks(source.info))
     listener.listen()
@@ -88,10 +97,11 @@ def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("--minutes", type=float, default=1)
     parser.add_argument("--size", default="1280x720")
+    parser.add_argument("--band", action="store_true", help="with 23 more stations, and the whole band")
     options = parser.parse_args()
     listener = socket.socket()
     listener.bind(("127.0.0.1", 0))
-    server = multiprocessing.get_context("fork").Process(target=serve, args=(listener,), daemon=True)
+    server = multiprocessing.get_context("fork").Process(target=serve, args=(listener, options.band), daemon=True)
     server.start()
     while not listener.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN) and server.is_alive():
         time.sleep(0.1)
@@ -101,7 +111,9 @@ def main():
     backend = Backend()
     tuning = SourceOptions(sample_rate_hz=RATE_HZ, centre_hz=CENTRE_HZ, array=ARRAY, frequencies_hz=(CHANNEL_HZ,))
     name = f"rtl_tcp://127.0.0.1:{listener.getsockname()[1]}"
-    backend.send(Open(name, tuning, Settings(array=ARRAY, frequencies_hz=(CHANNEL_HZ,))))
+    backend.send(
+        Open(name, tuning, Settings(array=ARRAY, frequencies_hz=(CHANNEL_HZ,), band=((0.0, np.inf),) * options.band))
+    )
     console = Console(backend)
     console.show()
     console.resize(*map(int, options.size.split("x")))

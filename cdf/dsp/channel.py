@@ -153,11 +153,12 @@ class Channel:
         mean = np.complex64(samples.mean())
         line = abs(mean) ** 2
         rest = np.vdot(samples, samples).real / len(samples) - line
+        noise = rest * self.oversampling / len(samples)
         if line > 0.002 * rest:
             once = np.exp(2j * np.pi * np.arange(len(samples)) / (self.rate_hz * self.cycle_s))
             probes = np.stack([once, once.conj(), once**2, once.conj() ** 2])
             sidebands = np.sum(np.abs(probes @ (samples - mean) / len(samples)) ** 2)
-            if sidebands > max(min(0.2 * line, 0.1 * rest), _LEAST_SIDEBANDS * rest / len(samples)):
+            if sidebands > max(min(0.2 * line, 0.1 * rest), _LEAST_SIDEBANDS * noise):
                 return np.complex64(0)
         return mean
 

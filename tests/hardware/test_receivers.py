@@ -75,7 +75,7 @@ def indices(blocks):
         (TCP, {"datatype": "cf32"}, "--datatype does not apply"),
         (TCP, {"frequencies_hz": ()}, "give --frequency"),
         (TCP, {"frequencies_hz": (5e9,)}, "no RTL-SDR tunes"),
-        (TCP, {"frequencies_hz": (144e6, 147e6)}, "closer together"),
+        (TCP, {"frequencies_hz": (144e6, 147e6), "may_scan": False}, "closer together"),
         (TCP, {"centre_hz": 100e6}, "move --centre"),
         (TCP, {"array": scene(plan={"sync": "reference"}).array}, "no second channel"),
         (TCP, {"array": scene(plan={"sync": "free", "dwell_samples": 30}).array}, "not at what rate"),

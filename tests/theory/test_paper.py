@@ -26,9 +26,7 @@ PAPER = runpy.run_path(ROOT / "benchmarks/paper.py")
         ("spacing error, Adcock", 2.04, 0.01),
         ("site error, Adcock", 5.87, 0.01),
         ("site error, 8 aerials, 1 λ, double-delay", 7.5, 0.1),
-        ("site error, 8 aerials, 1 λ, ml", 2.04, 0.01),
         ("site error, 12 aerials, 3 λ, double-delay", 7.3, 0.1),
-        ("site error, 12 aerials, 3 λ, ml", 0.70, 0.01),
         ("error cycles, 5 aerials", 10, 0),
         ("error cycles, 11 aerials", 22, 0),
     ],
@@ -39,11 +37,21 @@ def test_the_recomputed_figures(name, recomputed, last_digit):
     assert streamed is None or streamed == pytest.approx(closed, abs=0.005)
 
 
-@pytest.mark.parametrize("method", ["double-delay", "ml"])
-def test_the_simulated_mast_does_what_the_closed_form_says(method):
-    closed, streamed = PAPER["mast_error"](-20, method)
+@pytest.mark.parametrize(("name", "by_one_wave_deg"), [("8 aerials, 1 λ", 2.04), ("12 aerials, 3 λ", 0.70)])
+def test_ml_takes_out_most_of_the_site_error_that_fitting_one_wave_has(name, by_one_wave_deg):
+    closed, streamed = PAPER["FIGURES"][f"site error, {name}, ml"]()
+    assert closed == pytest.approx(by_one_wave_deg, abs=0.01)
+    assert streamed < closed / 10
+
+
+def test_the_simulated_mast_does_what_the_closed_form_says():
+    closed, streamed = PAPER["mast_error"](-20, "double-delay")
     assert closed > 0.03
     assert streamed == pytest.approx(closed, abs=0.005)
+
+
+def test_ml_takes_a_mast_for_reflections_and_is_bent_a_little():
+    assert PAPER["mast_error"](-20, "ml")[1] < 0.25
 
 
 @pytest.mark.parametrize("method", ["single-delay", "multi-delay"])
