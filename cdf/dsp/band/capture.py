@@ -84,7 +84,7 @@ class Grid:
         # One long transform, done as two sets of short ones, which is quicker and leaves it folded.
         by_cycle = scipy.fft.fft(stream, axis=0, overwrite_x=True)
         by_cycle *= _twiddles(columns, self.per_cycle)
-        spectrum = scipy.fft.fft(by_cycle, overwrite_x=True).T.take(self.first + np.arange(self.rows), axis=0)
+        spectrum = scipy.fft.fft(by_cycle.T, axis=0).take(self.first + np.arange(self.rows), axis=0)
         gain = 10 ** min(30, -window.power_dbfs() / 10)  # wide formats come in any units
         spectrum *= np.float32(math.sqrt(gain / (stream.size * energy)) / form.full_scale)
         return Capture(spectrum, gain, count, energy / self.per_cycle, Timing(first_s, timing.dwell_s, timing.slots))

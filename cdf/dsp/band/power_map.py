@@ -160,11 +160,16 @@ def _fill_forms(white: NDArray[np.complex64], forms: Matrix) -> None:
 @compiled
 def _strongest(forms: Matrix, least: Floats, shapes: Matrix, powers: Floats) -> None:
     """The most that P can be in each row, and for what shape; but nothing if that is under `least`."""
+    trial = np.empty_like(forms[0])
     for row in range(len(forms)):
-        trial = forms[row].copy()
+        is_dominant = True  # then it is positive definite, as most rows of noise show at a glance
         for p in range(len(trial)):
-            trial[p, p] -= 1 / least[row]
-        if not invert(trial, 0.0):
+            beside = 0.0
+            for q in range(len(trial)):
+                trial[p, q] = forms[row, p, q] - (p == q) / least[row]
+                beside += (p != q) * math.sqrt(trial[p, q].real ** 2 + trial[p, q].imag ** 2)
+            is_dominant = is_dominant and trial[p, p].real > beside
+        if not (is_dominant or invert(trial, 0.0)):
             powers[row] = strongest_shape(forms[row].copy(), shapes[row])
 
 
@@ -192,9 +197,11 @@ def _that_matter(waves: Matrix, start: int, stop: int, but_first: int, but_stop:
     """The waves with more than `least` power from `start` to `stop`."""
     kept, count = np.empty((len(waves), stop - start), np.complex128), 0
     for n in range(len(waves)):
-        power = 0.0
-        for k in range(0 if but_first <= n < but_stop else stop - start):
-            kept[count, k] = waves[n, start + k]
-            power += waves[n, start + k].real ** 2 + waves[n, start + k].imag ** 2
-        count += power > least
+        power, parts = 0.0, waves[n, start:stop].view(np.float64)
+        for k in range(0 if but_first <= n < but_stop else len(parts)):
+            power += parts[k] * parts[k]
+        if power > least:
+            for k in range(stop - start):
+                kept[count, k] = waves[n, start + k]
+            count += 1
     return kept[:count]

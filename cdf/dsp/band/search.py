@@ -156,6 +156,11 @@ class Search:
 
     def _best_twist(self, phasors: Matrix, first: int, stop: int) -> tuple[int, float]:
         """By how many rows the signal is better moved, with a ramp in h to match; and the margin over the next."""
+        if (
+            self.map.power[first:stop].max() > _LEAK * _GHOST * self.map.noise[first]
+            and stop - first < self._grid.slots
+        ):
+            return 0, math.inf  # no twisted copy of a narrow signal is so strong
         heard = np.array(
             [self.map.along(phasors * ramp, first + n, stop + n) for n, ramp in enumerate(self._twists, -_TWISTS)]
         )
