@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING
 from cdf.base.errors import InputError
 
 if TYPE_CHECKING:
-    from cdf.api import Samples, find_bearings
+    from cdf.api import Samples, find_bearings, find_fixes
+    from cdf.model.fixes import Fix
     from cdf.model.records import Bearing
 
-__all__ = ["Bearing", "InputError", "Samples", "find_bearings"]
+__all__ = ["Bearing", "Fix", "InputError", "Samples", "find_bearings", "find_fixes"]
 
 # Loaded on first use, so that `cdf --help` does not wait for numpy and scipy.
 _HOMES = {"Bearing": "cdf.model.records", "Samples": "cdf.api", "find_bearings": "cdf.api"}
+_HOMES |= {"Fix": "cdf.model.fixes", "find_fixes": "cdf.api"}
 
 
 def __getattr__(name: str) -> object:

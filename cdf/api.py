@@ -2,9 +2,12 @@
 
 import inspect
 import logging
+import math
 import numbers
 import os
 from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from cdf.base.errors import InputError
 from cdf.base.units import MAX_FREQUENCY_HZ, parse_frequency_hz
 from cdf.engine.engine import Engine
+from cdf.model.fixes import Fix
 from cdf.model.options import BAND, FILE, Kind
 from cdf.model.records import Bearing, Report
 from cdf.model.settings import DEFAULTS, MAX_RATE_HZ, MIN_RATE_HZ, Settings, SourceOptions, from_given
@@ -73,6 +77,38 @@ def find_bearings(source: str | os.PathLike[str] | Samples, **keywords: Any) -> 
     _SIGNATURE.bind(source, **keywords)
     if isinstance(source, np.ndarray):
         raise InputError("give an array of IQ its rate and centre: cdf.Samples(iq, sample_rate_hz=..., centre_hz=...)")
+    tuning, settings = _settings(keywords)
+    opened = adapted(source, tuning) if isinstance(source, Samples) else open_source(os.fspath(source), tuning)
+    return _bearings(Engine(opened, settings))
+
+
+def find_fixes(
+    *sources: str | os.PathLike[str] | Iterable[Bearing],
+    forget_s: float | None = None,
+    duration_s: float = math.inf,
+    **keywords: Any,
+) -> list[Fix]:
+    """Where each transmitter is, in order of frequency.
+
+    A source is a log, anything that `find_bearings` takes by name, or bearings. The keywords are those of
+    `find_bearings`. A live source is heard for `duration_s`, and bearings older than `forget_s` are dropped.
+    """
+    from cdf.engine.gathering import Gathering
+    from cdf.locate.locator import Locator
+
+    _SIGNATURE.bind("", **keywords)
+    if not ((forget_s is None or forget_s > 0) and duration_s > 0):
+        raise InputError("forget_s and duration_s must be more than zero")
+    names = [os.fspath(each) for each in sources if isinstance(each, str | os.PathLike)]
+    gathering, locator = Gathering(names, *_settings(keywords)), Locator(forget_s)
+    given = (each for each in sources if not isinstance(each, str | os.PathLike))
+    with closing(gathering.bearings(duration_s, once=True)) as heard:
+        for bearing in filter(None, chain(*given, heard)):
+            locator.add(bearing)
+    return [solution.fix for solution in locator.solutions()]
+
+
+def _settings(keywords: dict[str, Any]) -> tuple[SourceOptions, Settings]:
     given = {name: value for name, value in keywords.items() if value is not None}
     given |= {name: Path(value) for name, value in given.items() if _KEYWORDS[name].kind is FILE}
     channels = given.get("frequencies_hz", ())
@@ -82,9 +118,7 @@ def find_bearings(source: str | os.PathLike[str] | Samples, **keywords: Any) -> 
     given["array"] = given.get("array") and os.fspath(given["array"])
     if not isinstance(given.get("position", ""), str):
         given["position"] = "{:.7f},{:.7f}".format(*given["position"])
-    tuning, settings = from_given(given)
-    opened = adapted(source, tuning) if isinstance(source, Samples) else open_source(os.fspath(source), tuning)
-    return _bearings(Engine(opened, settings))
+    return from_given(given)
 
 
 def _ranges(given: Any, kind: Kind) -> tuple[tuple[float, float], ...]:

@@ -34,6 +34,9 @@ def test_the_readmes_commands(words, tmp_path, monkeypatch):
         assert run_cdf(*words, cwd=tmp_path).stderr == ""
         assert len((tmp_path / words[-1]).read_text().splitlines()) == 21
         return
+    if words[0] == "locate":
+        assert run_cdf(*words, cwd=tmp_path).stdout.splitlines()[1].split()[0] == "145.50000"
+        return
     try:
         from PySide6.QtGui import QImage
     except ImportError:

@@ -52,6 +52,12 @@ def rough_frequency(frequency_hz: float) -> str:
     return format_frequency(float(f"{frequency_hz:.4g}"))
 
 
+def format_distance(distance_m: float) -> str:
+    if distance_m < 995:
+        return f"{float(f'{distance_m:.2g}'):g} m"
+    return f"{distance_m / 1e3:.{int(distance_m < 9950)}f} km"
+
+
 def wrap(value: float, period: float) -> float:
     """The value less whole periods, in [−period/2, period/2]."""
     return math.remainder(value, period)

@@ -12,7 +12,19 @@ from typing import Any, NoReturn
 from cdf.base.errors import InputError
 from cdf.model.settings import DEFAULTS, OPTIONS
 
-_COMMANDS = ("gui", "log", "record", "doctor", "calibrate", "design", "firmware", "stream", "keys", "simulate")
+_COMMANDS = (
+    "gui",
+    "log",
+    "locate",
+    "record",
+    "doctor",
+    "calibrate",
+    "design",
+    "firmware",
+    "stream",
+    "keys",
+    "simulate",
+)
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 
@@ -52,10 +64,13 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
 
 def _options(words: list[str]) -> argparse.Namespace:
     for place in reversed(range(len(words) - 1)):  # or a southern latitude would be taken for an option
-        if words[place] == "--position" and not words[place + 1].startswith("--"):
+        if words[place] in ("--position", "--transmitter") and not words[place + 1].startswith("--"):
             words[place : place + 2] = ["=".join(words[place : place + 2])]
     parser, commands = _parsers()
-    options = parser.parse_args(words)
+    if words[:1] == ["locate"]:  # its sources may come between its options
+        options = commands["locate"].parse_intermixed_args(words[1:])
+    else:
+        options = parser.parse_args(words)
     if "source" not in options:
         return options
     typed, stored = {name: value for name, value in vars(options).items() if name != "source" or value}, {}

@@ -58,7 +58,7 @@ def add_settings(add: Callable[..., object], *names: str) -> None:
 def add_source_options(parser: argparse.ArgumentParser, default: str | None = None) -> None:
     add = parser.add_argument
     add("source", metavar="SOURCE", nargs="?",
-        help="a recording, a receiver (rtlsdr, hackrf, ...), a scene file, demo, a ZeroMQ address or -")  # fmt: skip
+        help="a recording, a receiver (rtlsdr, hackrf, ...), a scene, demo, hunt, a ZeroMQ address or -")  # fmt: skip
     parser.set_defaults(default_source=default)
     add("--station", metavar="FILE.toml", type=Path, help="take the source and the options from this file")
     add_settings(add, "array", "frequencies_hz", "audio_input")
@@ -71,9 +71,9 @@ def add_source_options(parser: argparse.ArgumentParser, default: str | None = No
     add_settings(parser.add_argument_group("for true bearings and maps").add_argument, *placing)
 
 
-def add_signal_options(parser: argparse.ArgumentParser) -> None:
+def add_signal_options(parser: argparse.ArgumentParser, listens: bool = True) -> None:
     names = [name for name in Settings.options() if name not in ("array", "frequencies_hz")]
-    add_settings(parser.add_argument, *names, "listen", "demodulation")
+    add_settings(parser.add_argument, *names, *["listen", "demodulation"] * listens)
 
 
 def for_examining(options: argparse.Namespace) -> tuple[SourceOptions, Settings]:

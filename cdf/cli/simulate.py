@@ -16,7 +16,7 @@ _MOST_ANNOTATIONS = 100_000
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("scene", metavar="SCENE", help="a scene file, or demo")
+    add("scene", metavar="SCENE", help="a scene file, demo or hunt")
     add("--output", "-o", metavar="NAME", type=Path,
         help="writes NAME.sigmf-meta and NAME.sigmf-data (default: the scene's name)")  # fmt: skip
     add("--duration", metavar="S", type=shared.between(1e-3, 1e7),
@@ -32,10 +32,10 @@ def run(options: argparse.Namespace) -> None:
     from cdf.files.sigmf import write_sigmf
     from cdf.files.sigmf_meta import pair
     from cdf.model.stream import Block
-    from cdf.sim.scene import DEMO, load_scene
+    from cdf.sim.scene import BUILT_IN, load_scene
     from cdf.sim.source import SceneSource
 
-    path = DEMO if options.scene == "demo" else Path(options.scene)
+    path = BUILT_IN.get(options.scene) or Path(options.scene)
     scene = load_scene(path)
     duration_s = options.duration or scene.duration_s or _ENDLESS_SCENE_S
     seed = scene.seed if options.seed is None else options.seed

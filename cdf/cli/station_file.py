@@ -112,4 +112,4 @@ def _scheme(name: str) -> str:
 
 
 def _is_not_a_file(source: str) -> bool:
-    return source == "demo" or "://" in source or _scheme(source) in RECEIVERS
+    return source in ("demo", "hunt") or "://" in source or _scheme(source) in RECEIVERS

@@ -19,10 +19,10 @@ _MARGIN = 128  # samples at each end of a stretch that the filter spoils
 _BEACON_DEPTH = 0.3
 
 
-def render(scene: Scene, latest: Callable[[], Scene] | None = None) -> Iterator[NDArray[Any]]:
+def render(scene: Scene, latest: Callable[[float], Scene] | None = None) -> Iterator[NDArray[Any]]:
     """The scene for ever, as stored samples [sample, channel, part]. The noise density is 1 until the gain.
 
-    `latest` is asked before each stretch for the scene whose emitters are on the air; the gain stays as it was.
+    `latest` is given the middle of each stretch, and gives the scene that is on the air then; the gain stays.
     """
     receiver = scene.receiver
     rate_hz = receiver.sample_rate_hz
@@ -49,9 +49,10 @@ def render(scene: Scene, latest: Callable[[], Scene] | None = None) -> Iterator[
     for first in itertools.count(-_MARGIN, kept):
         time_s = (first * oversample + np.arange(size * oversample, dtype=np.float64)) * step_s
         switch = SwitchRun(scene, time_s, step_s)
+        on_air = latest(float(time_s[len(time_s) // 2])) if latest else scene
         channels: list[NDArray[Any]] = [
             scipy.fft.ifft((narrowed(port) + scipy.fft.fft(noise)) * response) * gain + dc
-            for port, noise in zip(_inputs(latest() if latest else scene, switch, time_s), noises, strict=True)
+            for port, noise in zip(_inputs(on_air, switch, time_s), noises, strict=True)
         ]
         if receiver.image_db is not None:
             channels = [each + 10 ** (receiver.image_db / 20) * (0.6 + 0.8j) * each.conj() for each in channels]

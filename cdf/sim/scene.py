@@ -12,12 +12,15 @@ from msgspec import Meta, field
 from cdf.array.geometry import Array, load_array
 from cdf.base.documents import Table, convert, read_toml
 from cdf.base.errors import InputError
+from cdf.model.records import Latitude, Longitude
 from cdf.model.settings import MAX_CHANNELS
 from cdf.model.stream import Frequency, SampleRate, sample_format
 
 DEMO = Path(__file__).with_name("demo.toml")
+BUILT_IN = {"demo": DEMO, "hunt": DEMO.with_name("hunt.toml")}
 MAX_DURATION_S = 1e7
 
+_Place = tuple[Latitude, Longitude]
 _Instant = Annotated[float, Meta(ge=0, le=MAX_DURATION_S)]
 _Period = Annotated[float, Meta(ge=1e-3, le=MAX_DURATION_S)]
 _Angle = Annotated[float, Meta(ge=-3600, le=3600)]
@@ -40,11 +43,13 @@ class Street(Table, frozen=True, kw_only=True):
     level_db: _Level = -6.0  # all together, against the direct wave
     scatterers: Annotated[int, Meta(ge=1, le=64)] = 12
     speed_m_s: Annotated[float, Meta(ge=0, le=400)] = 0.0  # of the array, towards its north; it makes them fade
+    shadowed: Annotated[float, Meta(ge=0, le=1)] = 0.0  # the share of a route on which a reflection is the stronger
 
 
 class Emitter(Table, frozen=True, kw_only=True):
     frequency_hz: Frequency
-    bearing_deg: _Angle
+    bearing_deg: _Angle = math.nan  # or:
+    position: _Place | None = None  # with a route. Then cn0_dbhz is that at 1 km.
     cn0_dbhz: Annotated[float, Meta(ge=0, le=160)] = 70.0
     modulation: Literal["cw", "am", "fm", "usb", "lsb", "ssb", "noise", "chirp", "ook", "fsk"] = "cw"
     carrier_offset_hz: Annotated[float, Meta(ge=-1e6, le=1e6)] = 0.0
@@ -62,6 +67,8 @@ class Emitter(Table, frozen=True, kw_only=True):
     street: Street | None = None
 
     def __post_init__(self) -> None:
+        if math.isnan(self.bearing_deg) == (self.position is None):
+            raise ValueError("give it either a bearing_deg or a position")
         if self.stop_s is not None and self.stop_s <= self.start_s:
             raise ValueError("stop_s must come after start_s")
         if self.repeat_s is not None and (self.stop_s is None or self.stop_s - self.start_s > self.repeat_s):
@@ -116,6 +123,15 @@ class Receiver(Table, frozen=True, kw_only=True):
             raise ValueError(f"datatype {self.datatype} is not complex; use cu8, ci16_le or cf32_le")
 
 
+class Route(Table, frozen=True, kw_only=True):
+    """The array is driven from point to point with its north ahead, and stops at the last. One is a fixed site."""
+
+    points: Annotated[tuple[_Place, ...], Meta(min_length=1, max_length=10_000)]
+    speed_m_s: Annotated[float, Meta(gt=0, le=400)] = 14.0
+    heading_sigma_deg: Annotated[float, Meta(ge=0, le=30)] = 1.5  # of what the GPS reports
+    position_sigma_m: Annotated[float, Meta(ge=0, le=1000)] = 2.0
+
+
 class Loss(Table, frozen=True, kw_only=True):
     at_s: _Instant
     samples: Annotated[int, Meta(ge=1, le=10**9)]
@@ -130,6 +146,7 @@ class Scene(Table, frozen=True, kw_only=True):
     start_time: datetime | None = None
     switch: SwitchFaults = SwitchFaults()
     site: Site = Site()
+    route: Route | None = None
     emitters: Annotated[tuple[Emitter, ...], Meta(max_length=1000)] = field(name="emitter", default=())
     losses: Annotated[tuple[Loss, ...], Meta(max_length=1000)] = field(name="loss", default=())
 
@@ -143,6 +160,8 @@ class Scene(Table, frozen=True, kw_only=True):
             raise ValueError("a moving aerial is alone, so it has no coupling and no unequal cables")
         shift_hz = self.array.second.shift_hz if self.array.second else 0.0
         for emitter in self.emitters:
+            if emitter.position and not self.route:
+                raise ValueError("an emitter with a position needs a [route], even if that has only one point")
             if emitter.modulation in ("noise", "chirp") and emitter.width_hz > 2 * receiver.sample_rate_hz:
                 raise ValueError("width_hz can be twice the sample rate at most, which already fills the capture")
             off_hz = emitter.frequency_hz + emitter.carrier_offset_hz - receiver.centre_hz

@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 
 from cdf.model.stream import Block, End, Event, Source, StreamInfo, paced, unix_time_ns
+from cdf.sim.drive import Drive
 from cdf.sim.receiver import render
 from cdf.sim.scene import Scene
 
@@ -22,6 +23,7 @@ class SceneSource(Source):
         self.duration_s = scene.duration_s
         self.live = scene.duration_s is None
         self._scene = scene
+        self._drive = Drive(scene, scene.route) if scene.route else None
         rate_hz = scene.receiver.sample_rate_hz
         self.info = StreamInfo(
             sample_rate_hz=rate_hz,
@@ -51,12 +53,13 @@ class SceneSource(Source):
             yield End()
 
     def blocks(self, info: StreamInfo) -> Iterator[Block]:
-        done = 0
-        for data in render(self._scene):
+        done, drive = 0, self._drive
+        for data in render(drive.loudest(), drive.at) if drive else render(self._scene):
+            pose = drive.pose((done + len(data) / 2) / info.sample_rate_hz) if drive else None
             for first, stop, index in self._runs:
                 start, end = max(first, done), int(min(stop, done + len(data)))
                 if start < end:
-                    yield Block(info, index + start - first, data[start - done : end - done])
+                    yield Block(info, index + start - first, data[start - done : end - done], pose=pose)
             done += len(data)
             if done >= self._runs[-1][1]:
                 return
@@ -74,12 +77,13 @@ class SceneSource(Source):
                 "core:sample_count": position(off_s) - position(on_s),
                 "core:label": emitter.modulation,
                 "cdf:frequency_hz": emitter.frequency_hz,
-                "cdf:bearing_deg": round((emitter.bearing_deg + emitter.turn_deg_per_s * on_s) % 360, 6),
+                "cdf:bearing_deg": round((heard.bearing_deg + emitter.turn_deg_per_s * on_s) % 360, 6),
                 "cdf:turn_deg_per_s": emitter.turn_deg_per_s,
                 "cdf:elevation_deg": emitter.elevation_deg,
-                "cdf:cn0_dbhz": emitter.cn0_dbhz,
+                "cdf:cn0_dbhz": heard.cn0_dbhz,
             }
-            for emitter in self._scene.emitters
+            for number, emitter in enumerate(self._scene.emitters)
             for on_s, off_s in emitter.transmissions(0, self.duration_s or 0)
+            for heard in [self._drive.at(on_s).emitters[number] if self._drive else emitter]
         ]
         return sorted(found, key=lambda annotation: annotation["core:sample_start"])

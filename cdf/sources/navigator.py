@@ -5,9 +5,11 @@ A GPS gives the way that the vehicle moves, not the way that it faces. The two a
 
 import math
 from dataclasses import dataclass
+from datetime import date
 
 from cdf.base.units import compass_deg, wrap
 from cdf.model.pose import MOST_HEADING_SIGMA_DEG, Pose
+from cdf.sources.magnetism import variation_deg
 
 STALE_S = 3.0
 _MOVING_M_S = 2.0  # any slower, the course is mostly noise
@@ -37,7 +39,8 @@ class NoFix:
 
 @dataclass(frozen=True)
 class Compass:
-    heading_deg: float  # true
+    heading_deg: float
+    is_magnetic: bool = False  # then it is of no use until a fix gives the variation
 
 
 Reading = GpsFix | NoFix | Compass
@@ -71,7 +74,9 @@ class Navigator:
 
     def hear(self, reading: Reading, now_s: float) -> None:
         if isinstance(reading, Compass):
-            first = _Heading(reading.heading_deg, _LEAST_SIGMA_DEG, now_s)
+            if (east_deg := self._variation_deg() if reading.is_magnetic else 0.0) is None:
+                return
+            first = _Heading((reading.heading_deg + east_deg) % 360, _LEAST_SIGMA_DEG, now_s)
             self._compass = (self._compass or first).followed_by(first.degrees, first.sigma_deg, now_s, 0.0)
         elif isinstance(reading, NoFix):
             self._has_fix = False
@@ -93,6 +98,14 @@ class Navigator:
 
     def has_fix(self, now_s: float) -> bool:
         return self._has_fix and now_s - self._fix_s <= STALE_S
+
+    def _variation_deg(self) -> float | None:
+        fix = self._fix
+        return (
+            None
+            if fix is None
+            else variation_deg(round(fix.latitude_deg, 1), round(fix.longitude_deg, 1), date.today())
+        )
 
     def _repeats(self, fix: GpsFix) -> bool:
         last = self._fix

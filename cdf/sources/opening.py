@@ -48,13 +48,15 @@ def _open(name: str, options: SourceOptions) -> Source:
 
         _refuse(options, _SETTING + _DESCRIBING, f"{name} is a stream that describes itself")
         return NetworkSource(name, options.key)
-    if name == "demo" or path.suffix.lower() == ".toml":
-        from cdf.sim.scene import load_demo, load_scene
+    is_hunt = name == "hunt" and not recording_files(path)
+    if name == "demo" or is_hunt or path.suffix.lower() == ".toml":
+        from cdf.sim.scene import BUILT_IN, load_demo, load_scene
         from cdf.sim.source import SceneSource
 
         _refuse(options, ("audio_input",), f"{name} is a scene, which gives IQ")
         _refuse(options, _SETTING + _DESCRIBING, f"{name} is a scene, which has its own receiver")
-        return SceneSource(load_demo(bool(options.band)) if name == "demo" else load_scene(path), path.name)
+        scene = load_demo(bool(options.band)) if name == "demo" else load_scene(BUILT_IN[name] if is_hunt else path)
+        return SceneSource(scene, path.name)
     if name == "-":
         _refuse(options, _SETTING, "cdf cannot set the receiver behind a pipe")
         return PipeSource(None, options)

@@ -10,15 +10,16 @@ from cdf.net.hosts import host_and_port
 from cdf.sources.navigator import Compass, GpsFix, NoFix, Reading
 from cdf.sources.position import Device
 
+from . import nmea
 from .lines import readings, socket_lines
 
 _PORT = 2947
-_WATCH = b'?WATCH={"enable":true,"json":true}\n'
+_WATCH = b'?WATCH={"enable":true,"json":true,"nmea":true}\n'
 _Direction = Annotated[float, Meta(ge=0, le=360)]
 
 
 class _Object(msgspec.Struct):
-    """gpsd's magnetic headings are left alone: its sign for the variation differs between its manual and its code."""
+    """gpsd's own variation is left alone, since its sign differs between gpsd's manual and its code."""
 
     kind: str = field(name="class")
     device: str = ""
@@ -29,19 +30,38 @@ class _Object(msgspec.Struct):
     speed: Annotated[float, Meta(ge=0, le=1e4)] | None = None
     track: _Direction | None = None
     heading: _Direction | None = None
+    mheading: _Direction | None = None
+    # Only a magnetic compass sends these, and gpsd gives its reading as `heading` all the same.
+    mag_len: float | None = None
+    mag_x: float | None = None
+    mag_st: str | None = None
+    dip: float | None = None
 
 
 class Parser:
     def __init__(self) -> None:
         self._gps = ""  # a compass on another port reports that it has no fix, which is not news
+        self._sentences, self._has_ohpr = nmea.Parser(), False
+
+    def _compass(self, said: _Object) -> Compass | None:
+        if said.mheading is not None:
+            return Compass(said.mheading, is_magnetic=True)
+        if said.heading is None or said.device.startswith("nmea2000"):  # which may be either, and does not say
+            return None
+        has_magnetometer = any(sign is not None for sign in (said.mag_len, said.mag_x, said.mag_st, said.dip))
+        return Compass(said.heading, is_magnetic=has_magnetometer or self._has_ohpr)
 
     def parse(self, line: bytes) -> Reading | None:
+        if line.startswith(b"$"):  # a compass's own sentence says which north it means, where gpsd may not
+            self._has_ohpr |= line.startswith(b"$OHPR,")
+            reading = self._sentences.parse(line)
+            return reading if isinstance(reading, Compass) else None
         try:
             said = msgspec.json.decode(line, type=_Object)
         except (msgspec.MsgspecError, ValueError, RecursionError):
             return None
-        if said.kind == "ATT" and said.heading is not None:
-            return Compass(said.heading)
+        if said.kind == "ATT":
+            return self._compass(said)
         if said.kind != "TPV":
             return None
         if said.mode >= 2 and said.lat is not None and said.lon is not None:

@@ -1,4 +1,4 @@
-"""`nmea:DEVICE[,BAUD]` or `nmea://HOST:PORT`: RMC for position and course, HDT or HDG for a compass."""
+"""`nmea:DEVICE[,BAUD]` or `nmea://HOST:PORT`: RMC for position and course; HDT, THS, HDG or HDM for a compass."""
 
 import math
 import re
@@ -16,7 +16,7 @@ from .lines import readings, serial_lines, socket_lines
 
 _BAUD = 9600
 _M_S_PER_KNOT = 1852 / 3600
-_SENTENCE = re.compile(rb"\$[A-OQ-Z][A-Z](?:RMC|HDT|HDG),[ -#%-)+-~]{0,120}\*[0-9A-Fa-f]{2}")
+_SENTENCE = re.compile(rb"\$[A-OQ-Z][A-Z](?:RMC|HDT|THS|HDG|HDM),[ -#%-)+-~]{0,120}\*[0-9A-Fa-f]{2}")
 
 
 class Parser:
@@ -34,13 +34,20 @@ class Parser:
             return None
         if said.msgID == "RMC":
             return self._fix(said)
-        heading_deg = _number(said, "headingT" if said.msgID == "HDT" else "headingM", 0, 360)
-        if heading_deg is not None and said.msgID == "HDG":
-            variation_deg = _eastward(said, "variation")
-            if variation_deg is None and (variation_deg := self._variation_deg) is None:
-                return None  # magnetic north may be 20° from true
-            heading_deg += variation_deg + (_eastward(said, "deviation") or 0)
-        return None if heading_deg is None else Compass(heading_deg % 360)
+        return self._compass(said)
+
+    def _compass(self, said: Any) -> Compass | None:
+        """A THS that is estimated, typed in or simulated is no measurement."""
+        is_magnetic = said.msgID in ("HDG", "HDM")
+        heading_deg = _number(said, {"HDT": "headingT", "THS": "headt"}.get(said.msgID, "headingM"), 0, 360)
+        if heading_deg is None or (said.msgID == "THS" and getattr(said, "mi", "") != "A"):
+            return None
+        if not is_magnetic:
+            return Compass(heading_deg % 360)
+        heading_deg += _eastward(said, "deviation") or 0
+        # A GPS that knows no variation may say 0, so the model is the better guide then.
+        variation_deg = _eastward(said, "variation") or self._variation_deg
+        return Compass((heading_deg + (variation_deg or 0)) % 360, is_magnetic=not variation_deg)
 
     def _fix(self, said: Any) -> Reading:
         latitude, longitude = _number(said, "lat", -90, 90), _number(said, "lon", -180, 180)

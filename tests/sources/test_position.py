@@ -338,7 +338,9 @@ def test_a_compass_comes_before_the_course_until_it_falls_silent():
         ([sentence("HCHDG,98.3,1.0,E,12.6,W")], 86.7),
         ([sentence("HCHDG,355.0,,,7.0,E")], 2),
         ([rmc(variation="3.0,W"), sentence("HCHDG,98.0,,,,")], 95),
-        ([rmc(), sentence("HCHDG,98.0,,,,")], None),  # magnetic, and nothing says by how much
+        ([sentence("GPTHS,77.5,A")], 77.5),
+        ([sentence("GPTHS,77.5,E")], None),  # estimated
+        ([rmc(variation="3.0,W"), sentence("HCHDM,98.0,M")], 95),
         ([b"\xff\x00" + sentence("IIHDT,12.5,T")], 12.5),
         ([sentence("IIHDT,12.5,T").replace(b"12", b"13")], None),
         ([sentence("IIHDT,nan,T")], None),
@@ -347,6 +349,26 @@ def test_a_compass_comes_before_the_course_until_it_falls_silent():
 def test_compass_sentences(sentences, expected):
     *_, reading = map(nmea.Parser().parse, sentences)
     assert (reading and reading.heading_deg) == pytest.approx(expected)
+    assert not (reading and reading.is_magnetic)
+
+
+@pytest.mark.parametrize(
+    ("parser", "line"),
+    [
+        (nmea, sentence("HCHDG,98.0,,,,")),
+        (nmea, sentence("HCHDM,98.0,M")),
+        (gpsd, sentence("HCHDM,98.0,M")),
+        (gpsd, b'{"class":"ATT","mheading":98.0}'),
+        (gpsd, b'{"class":"ATT","heading":98.0,"mag_st":"N"}'),
+    ],
+)
+def test_a_magnetic_heading_is_never_taken_for_true(parser, line):
+    navigator, reading = Navigator(None), parser.Parser().parse(line)
+    navigator.hear(reading, 0)
+    assert navigator.pose(0).heading_deg is None
+    navigator.hear(GpsFix(47.6, -122.3, 0, 0), 1)
+    navigator.hear(reading, 1)
+    assert navigator.pose(1).heading_deg == pytest.approx(98 + 14.8, abs=0.5)  # Seattle, from 2025 to 2030
 
 
 def assert_sane(reading):

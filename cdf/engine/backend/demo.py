@@ -72,7 +72,7 @@ class LiveDemo(Source):
 
     def _blocks(self, info: StreamInfo) -> Generator[Block, None, None]:
         index = 0
-        for data in render(self._script, lambda: self._scene):
+        for data in render(self._script, lambda _: self._scene):
             self._made_s = (index + len(data)) / info.sample_rate_hz
             yield Block(info, index, data)
             index += len(data)

@@ -1,0 +1,95 @@
+"""Work out where each transmitter is, from logs, recordings, receivers and other stations."""
+
+import argparse
+import math
+import sys
+import time
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+from cdf.base.errors import InputError, file_errors
+from cdf.cli import options as shared
+from cdf.model.settings import from_given
+
+_UPDATE_S = 5.0
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    shared.add_source_options(parser)
+    add = parser.add_argument
+    add("more", metavar="SOURCE_OR_LOG", nargs="*", help="any others. The first may be a log too.")
+    shared.add_signal_options(parser, listens=False)
+    add("--duration", metavar="S", type=shared.between(1e-3, math.inf), default=math.inf,
+        help="stop each source after this many seconds of signal; logs are read whole")  # fmt: skip
+    add("--once", action="store_true", help="stop when a network stream ends, instead of waiting for the next")
+    add(
+        "--forget",
+        metavar="S",
+        type=shared.between(0.1, math.inf),
+        help="drop older bearings, to follow a transmitter that moves",
+    )
+    add = parser.add_argument_group("outputs").add_argument
+    add(
+        "--format",
+        dest="printed",
+        choices=("table", "jsonl", "geojson", "kml", "gpx"),
+        default="table",
+        help="of what is printed",
+    )
+    add("--output", dest="saved", metavar="FILE", type=Path, action="append", default=[],
+        help="write a .geojson, .kml, .gpx, .jsonl or .txt file too; repeat for more")  # fmt: skip
+    add("--plot", metavar="FILE.png", type=Path, help="draw the bearings and the fix")
+    add("--cot", dest="marked", metavar="HOST:PORT", help="send each fix to TAK as a marker, over UDP")
+
+
+def run(options: argparse.Namespace) -> None:
+    from cdf.engine.gathering import Gathering
+    from cdf.locate.locator import Locator
+    from cdf.outputs.cot import CotFeed
+    from cdf.outputs.feeds import DEFAULT_STATION, FeedSetup
+    from cdf.outputs.fixes import WRITERS, writer_for
+    from cdf.outputs.saving import replace_text
+
+    shared.check_png(options.plot, "plot")
+    writers = {path: writer_for(path) for path in options.saved}
+    gathering = Gathering([options.source, *options.more], *from_given(vars(options)), options.speed or math.inf)
+    locator, added = Locator(options.forget), 0
+    with ExitStack() as stack:
+        cot = options.marked and stack.enter_context(
+            closing(CotFeed(options.marked, FeedSetup(DEFAULT_STATION, (), True)))
+        )
+
+        def tell(is_last: bool) -> None:
+            solutions = locator.solutions()
+            fixes = [solution.fix for solution in solutions]
+            for path, write in writers.items():
+                replace_text(path, write(fixes))
+            if cot:
+                cot.send_fixes(fixes)
+            if is_last or options.printed in ("table", "jsonl"):  # the others are one document
+                encoding = sys.stdout.encoding or "utf-8"
+                unknown = "xmlcharrefreplace" if options.printed in ("kml", "gpx") else "replace"
+                print(WRITERS[options.printed](fixes).encode(encoding, unknown).decode(encoding), end="", flush=True)
+            if is_last and options.plot:
+                from cdf.outputs.fix_plot import png
+
+                with file_errors("write", options.plot):
+                    options.plot.write_bytes(png(solutions))
+
+        due_s, told = time.monotonic() + _UPDATE_S, 0
+        with suppress(KeyboardInterrupt), closing(gathering.bearings(options.duration, options.once)) as bearings:
+            for bearing in bearings:
+                added += bool(bearing and locator.add(bearing))
+                if gathering.is_live and added > told and (began_s := time.monotonic()) > due_s:
+                    tell(is_last=False)
+                    due_s, told = time.monotonic() + max(_UPDATE_S, 4 * (time.monotonic() - began_s)), added
+        if not added and locator.unplaced:
+            raise InputError(
+                f"none of the {locator.unplaced} bearings has both a position and a true direction; take them with "
+                "--position, and so that they are not flagged relative or uncalibrated"
+            )
+        if not added:
+            shared.say("there are no bearings to work from; check --frequency, and that the logs are not empty")
+        elif locator.unplaced:
+            shared.say(f"{locator.unplaced} bearings had no position or no true direction, and were left out")
+        tell(is_last=True)

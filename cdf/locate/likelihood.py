@@ -1,0 +1,107 @@
+"""How likely each place is, on squares that are small only where that matters.
+
+A spot's bearing is right with the chance 1 − f, and otherwise says nothing. Against one that says nothing, a place at
+which its miss is δ has the odds u = (1 − f)/f·2π·N(δ; σ). Given that at least two spots are right, the likelihood is
+
+    L = Π(1 + u) − 1 − Σu.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from cdf.base.earth import Floats, Plane, axes, to_space
+
+_REACH_M = 2.0**19  # from the middle of the spots
+_GPS_M = 3.0
+_LEAST_SIGMA_DEG = 0.3  # no array is set up better
+_NEAR_M = 300.0  # beyond this from the nearest spot, each doubling of the range is as likely as the last
+_COARSE = 0.35  # of its distance from the nearest spot: a first square is no larger
+_SMALLEST_FIRST_M, _SMALLEST_M = 64.0, 1.0
+_ROUNDS, _SPLIT_A_ROUND = 11, 160
+_CORNERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 4
+_AT_ONCE = 1 << 18  # rays × squares
+
+
+@dataclass(frozen=True, eq=False)
+class Rays:
+    """Those of one spot are together."""
+
+    latitude_deg: Floats
+    longitude_deg: Floats
+    bearing_deg: Floats
+    sigma_deg: Floats
+    odds: Floats  # (1 − f)/f, times the ray's share of its spot
+    starts: NDArray[np.intp]  # of each spot
+
+
+@dataclass(frozen=True, eq=False)
+class Squares:
+    """The densest first."""
+
+    plane: Plane
+    centres_m: Floats  # [square, (east, north)]
+    sides_m: Floats
+    chances: Floats  # that the transmitter is in each; they sum to one
+
+    def holding(self, chance: float) -> int:
+        """How many of the first hold this much."""
+        return min(int(self.chances.cumsum().searchsorted(chance)) + 1, len(self.chances))
+
+
+class Likelihood:
+    def __init__(self, rays: Rays) -> None:
+        self._rays, places_m = rays, to_space(rays.latitude_deg, rays.longitude_deg)
+        self.plane = Plane.amid(places_m)
+        self.spots_m = self.plane.flat(places_m[rays.starts])
+        self._nearest = KDTree(self.spots_m)
+        east, north, _ = axes(rays.latitude_deg, rays.longitude_deg)
+        sine, cosine = (f(np.radians(rays.bearing_deg))[:, None] for f in (np.sin, np.cos))
+        self._frames = np.stack([sine * east + cosine * north, cosine * east - sine * north])  # along, and across
+        self._origins_m = np.vecdot(self._frames, places_m)[:, :, None]
+        self._variance = (np.radians(rays.sigma_deg) ** 2 + math.radians(_LEAST_SIGMA_DEG) ** 2).astype(np.float32)
+        self._weights = (rays.odds * math.sqrt(math.tau)).astype(np.float32)
+
+    def odds(self, centres_m: Floats, sides_m: Floats) -> NDArray[np.float32]:
+        """u as [spot, square]. A square's own size blurs each bearing, so that none falls between squares."""
+        along, across = (self._frames @ self.plane.ground(centres_m).T - self._origins_m).astype(np.float32)
+        blur = (_GPS_M**2 + sides_m**2 / 12).astype(np.float32) / (along * along + across * across + 1)
+        variance = np.minimum(self._variance[:, None] + blur, math.tau)
+        exponent = np.maximum(np.arctan2(across, along) ** 2 / (-2 * variance), -30)
+        return np.add.reduceat(self._weights[:, None] * np.exp(exponent) / np.sqrt(variance), self._rays.starts)
+
+    def squares(self) -> Squares:
+        centres_m, sides_m = np.zeros((1, 2)), np.array([2 * _REACH_M])
+        while (coarse := sides_m > np.maximum(_COARSE * self._nearest.query(centres_m)[0], _SMALLEST_FIRST_M)).any():
+            if len(sides_m) > 6000:  # a long track; the rounds below find what matters
+                break
+            centres_m, sides_m = _split(centres_m, sides_m, coarse)
+        logs = self._log_chances(centres_m, sides_m)
+        for _ in range(_ROUNDS):
+            chosen = np.zeros(len(logs), np.bool_)
+            chosen[np.argsort(np.where(sides_m > _SMALLEST_M, -logs, np.inf))[:_SPLIT_A_ROUND]] = True
+            centres_m, sides_m = _split(centres_m, sides_m, chosen)
+            kept = logs[~chosen]
+            logs = np.concatenate([kept, self._log_chances(centres_m[len(kept) :], sides_m[len(kept) :])])
+        order, chances = np.argsort(2 * np.log(sides_m) - logs), np.exp(logs - logs.max())
+        return Squares(self.plane, centres_m[order], sides_m[order], chances[order] / chances.sum())
+
+    def _log_chances(self, centres_m: Floats, sides_m: Floats) -> Floats:
+        logs, step = np.empty(len(sides_m)), max(1, _AT_ONCE // len(self._weights))
+        for first in range(0, len(logs), step):
+            odds = self.odds(centres_m[first : first + step], sides_m[first : first + step]).astype(np.float64)
+            total, singly = np.log1p(odds).sum(axis=0), odds.sum(axis=0)
+            logs[first : first + step] = total + np.log(np.maximum(-np.expm1(-total) - singly * np.exp(-total), 1e-14))
+        range_m = self._nearest.query(centres_m)[0]
+        return np.asarray(logs + np.log(sides_m**2 / (range_m**2 + _NEAR_M**2)))
+
+
+def _split(centres_m: Floats, sides_m: Floats, chosen: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """The quarters come last."""
+    quarters_m = (centres_m[chosen, None] + sides_m[chosen, None, None] * _CORNERS).reshape(-1, 2)
+    return np.concatenate([centres_m[~chosen], quarters_m]), np.concatenate(
+        [sides_m[~chosen], sides_m[chosen].repeat(4) / 2]
+    )
