@@ -6,11 +6,11 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QMenu, QSizePolicy, QToolBar, QToolButton, QWidget
 
 from cdf.engine.backend import messages as m
 
 from .bars.playback import SPEEDS, Transport
+from .bars.toolbar import Toolbar
 from .dialogs.connect import SourceDialog
 from .dialogs.forms import CalibrateDialog, ask_path, show_text
 from .parts.widgets import offer
@@ -87,7 +87,7 @@ class Commands:
             add("Slower", "[", "Play slower", lambda: self._pace(-1)),
             add("Faster", "]", "Play faster", lambda: self._pace(1)),
         ]
-        self._method = add("Next method", "M", "Change to the next method", self._next_method)
+        self._method = add("Next method", "M", "Try the next method", controller.try_next_method)
         self._echo = add("Reflection", "X", "Add or remove the demo's reflection", lambda: window.stage.toggle_echo())
         add("Dismiss", "Esc", "Dismiss the message", window.banner.clear)
         self._again = add("Open the source again", "F5", "Open the source again", self._open_again)
@@ -98,7 +98,7 @@ class Commands:
             self._again,
             None,
             add("Export the transmissions…", "Ctrl+E", "Export the transmissions as CSV", window.transmissions.export),
-            add("Clear the transmissions", "", "", controller.situation.rows.clear),
+            add("Clear the transmissions", "", "", lambda: controller.situation.rows.clear()),
             None,
             *self.pages.values(),
             add("Bearing only", "B", "Hide the panels, or bring them back", window.toggle_panels),
@@ -115,37 +115,15 @@ class Commands:
             add("Quit", "Ctrl+Q", "Quit", window.close),
         ]
 
-    def toolbar(self) -> QToolBar:
-        bar = QToolBar("Commands", movable=False)
-        bar.setObjectName("commands")
-        bar.toggleViewAction().setVisible(False)
-        more = QToolButton()
-        more.setText("Menu")
-        more.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
-        menu = QMenu(more)
-        menu.setToolTipsVisible(True)
-        for action in self._more:
-            menu.addSeparator() if action is None else menu.addAction(action)
-        more.setMenu(menu)
-        bar.addWidget(more)
-        for group in (
-            self._sources,
-            [self.record, self.log, self.listen, self.calibrate],
-            [self.heading_up, self.reciprocal],
-        ):
-            bar.addSeparator()
-            bar.addActions(group)
-        gap = QWidget()
-        gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
-        bar.addWidget(gap)
-        bar.addActions(
-            [
-                action
-                for page, action in self.pages.items()
-                if page not in (self._window.transmissions, self._window.signals)
-            ]
+    def toolbar(self) -> Toolbar:
+        opener, _, demo = self._sources
+        lists = self._window.transmissions, self._window.signals
+        return Toolbar(
+            self._more,
+            [self._sources, [self.record, self.log, self.listen, self.calibrate], [self.heading_up, self.reciprocal]],
+            [action for page, action in self.pages.items() if page not in lists],
+            spare=[demo, self.reciprocal, self.log, opener, self.calibrate, self.listen, self.record],
         )
-        return bar
 
     def show_status(self, status: m.Status) -> None:
         fixed = self._controller.why_fixed()
@@ -239,13 +217,6 @@ class Commands:
         speed = self._controller.status.speed
         beyond = [each for each in SPEEDS[::step] if (each - speed) * step > 0]
         self._controller.send(m.Play(speed=beyond[0] if beyond else speed))
-
-    def _next_method(self) -> None:
-        status = self._controller.status
-        methods = status.methods
-        self._controller.use_method(
-            methods[(methods.index(status.method) + 1) % len(methods) if status.method in methods else 0]
-        )
 
     def _past_messages(self) -> None:
         show_text(self._window, "Messages", "\n".join(self._window.banner.past) or "There have been none.")

@@ -81,7 +81,7 @@ class Console(Workspace):
         kept, settings = self.controller.memory, self.controller.status.settings
         kept.geometry, kept.layout = bytes(self.saveGeometry().data()), bytes(self.saveState().data())
         kept.pages = {panel.objectName(): panel.tabs.currentIndex() for panel in self._panels}
-        kept.heading_up, kept.reciprocal = self.commands.heading_up.isChecked(), self.commands.reciprocal.isChecked()
+        kept.heading_up = self.commands.heading_up.isChecked()
         for field in self.controller.touched.intersection(memory.SignalSettings.__struct_fields__):
             setattr(kept.signal, field, getattr(settings, field))
         memory.keep(self._store, kept)
@@ -114,11 +114,11 @@ class Console(Workspace):
             self.resize(*fitting if self._store else SIZE_PX)
         self.reset_layout()
         self.restoreState(kept.layout)
+        self._thin_out()
         self._figures.show()
         for panel in self._panels:
             panel.tabs.setCurrentIndex(kept.pages.get(panel.objectName(), 0))
         self.commands.heading_up.setChecked(kept.heading_up)
-        self.commands.reciprocal.setChecked(kept.reciprocal)
 
     def _show_status(self) -> None:
         status = self.controller.status

@@ -26,7 +26,7 @@ from .state.controller import Controller
 
 SIZE_PX = 1280, 720
 _SHARE = 0.36  # of the width, for the figures and the panels under them
-_LOW_PX = 560  # in a window lower than this, only the bearing is shown at first
+_LOW_PX = 560  # in a window lower than this, only the bearing is shown at first, and then one panel at a time
 _Area = Qt.DockWidgetArea
 
 
@@ -54,6 +54,8 @@ class Workspace(QMainWindow):
         self.stage = StageBar(controller)
         self._had_spectrum: bool | None = None
         self._put_away: list[Panel] = []
+        for panel in self._panels:
+            panel.wanted.connect(lambda panel=panel: self._thin_out(panel))
 
     def open_source(self, name: str) -> None:
         self.controller.send(with_busy_demo(self.controller.request(name)))
@@ -77,7 +79,8 @@ class Workspace(QMainWindow):
 
     def toggle_panels(self) -> None:
         showing = [panel for panel in self._panels if panel.isVisible()]
-        for panel in showing or self._put_away or (self._upper, self._lower):
+        wanted = (self._put_away or [self._upper, self._lower])[: 1 if self.height() < _LOW_PX else None]
+        for panel in showing or wanted:
             panel.setVisible(not showing)
         self._put_away = showing
 
@@ -97,9 +100,18 @@ class Workspace(QMainWindow):
     def resizeEvent(self, event: QResizeEvent) -> None:
         """Qt would give all the change to the PPI, and leave the figures small. A width that was chosen is kept."""
         super().resizeEvent(event)
+        self._thin_out()
         self._lamps.set_size(min(self.width() / SIZE_PX[0], self.height() / SIZE_PX[1]))
         if abs(self._figures.width() - _SHARE * event.oldSize().width()) < 3:
             self._share_out()
+
+    def _thin_out(self, keep: Panel | None = None) -> None:
+        """A low window has room for one panel; with more, Qt would make it larger than the screen."""
+        if self.height() < _LOW_PX:
+            docked = [panel for panel in self._panels if not (panel.isHidden() or panel.isFloating())]
+            for panel in docked:
+                if panel is not (keep or docked[0]):
+                    panel.hide()
 
     def _share_out(self) -> None:
         self.resizeDocks([self._figures, self._side], [round(_SHARE * self.width()), 300], Qt.Orientation.Horizontal)
@@ -113,4 +125,5 @@ class Workspace(QMainWindow):
             self._upper.hide()
         elif not remote and self._had_spectrum is not None:
             self._upper.setVisible(self._had_spectrum)
+            self._thin_out()
             self._had_spectrum = None

@@ -99,10 +99,10 @@ class StageBar(_Bar):
         self._strength, self._level = Slider("strength", 35, 76), Slider("reflection level", -30, -1)
         offer(self._strength, "The transmitter's strength, from 35 to 76 dB-Hz.")
         self._echo = button("Add a reflection", self.toggle_echo, "A second path, as off a hangar (X).")
-        self._echo.setFixedWidth(self._echo.fontMetrics().horizontalAdvance("Add a reflection") + 26)
+        self._echo.setFixedWidth(self._echo.fontMetrics().horizontalAdvance("Remove reflection") + 18)
         self._level_text, title = Text(rigid=True), Text(text="Strength", rigid=True)
         self._resetter = button("Reset", self.reset)
-        self.spare = {title: 460, self._strength: 460, self._level_text: 340, self._level: 290}
+        self.spare = {title: 470, self._strength: 470, self._level_text: 350, self._level: 300}
         self._lay_out(title, self._strength, self._echo, self._level, self._level_text, self._resetter)
         self._show()
         self._strength.valueChanged.connect(lambda value: self._direct(cn0_dbhz=value))
@@ -150,7 +150,7 @@ class StageBar(_Bar):
             slider.blockSignals(True)
             slider.setValue(round(value))
             slider.blockSignals(False)
-        self._echo.setText("No reflection" if echoing else "Add a reflection")
+        self._echo.setText("Remove reflection" if echoing else "Add a reflection")
         self._level_text.say(f"−{-stage.echo_db:.0f} dB", theme.TEXT if echoing else theme.FAINT)
         offer(
             self._level, "The reflection's level against the direct wave.", "" if echoing else "Add a reflection first."

@@ -15,7 +15,7 @@ from ..state.situation import Situation
 _BUSY = 0.8
 _LINGER_S = 1.0  # an overload stays lit, since one window of it is too brief to see
 _NOTE_S = 12.0
-_MOST_LINES, _LONGEST_LINE = 3, 400
+_MOST_LINES = 3
 _LOCKS = {
     "searching": ("○ Looking for the switch", theme.SCALE),
     "locked": ("● Switch locked", theme.TEXT),
@@ -115,9 +115,7 @@ class Banner(QFrame):
     def say(self, message: str, is_error: bool = False) -> None:
         line = ("▲ " if is_error else "") + words.sentence(message)
         self.past = [*self.past[-199:], f"{time.strftime('%H:%M:%S')}  {line}"]
-        if len(line) > _LONGEST_LINE:
-            line = f"{line[: _LONGEST_LINE // 2]} … {line[-_LONGEST_LINE // 2 :]}"
-        self._keep({**self._lines, line: None if is_error else time.monotonic() + _NOTE_S})
+        self._keep({**self._lines, words.shortened(line): None if is_error else time.monotonic() + _NOTE_S})
 
     def expire(self) -> None:
         self._keep({line: due_s for line, due_s in self._lines.items() if due_s is None or due_s > time.monotonic()})

@@ -2,18 +2,21 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSizePolicy, QWidget
 
-from cdf.array.calibration import load_calibration
-from cdf.array.geometry import load_array, preset_names
+from cdf.array.calibration import Calibration
+from cdf.array.geometry import Array
 from cdf.base.errors import InputError
-from cdf.base.units import parse_frequency_hz
+from cdf.base.units import format_frequency, parse_frequency_hz
 from cdf.engine.backend.messages import Open
 from cdf.model.settings import SourceOptions
 
-from ..parts.widgets import button, row
+from ..parts import words
+from ..parts.widgets import Combo, button, row
 from ..state.controller import Controller, channel_from, number_from, ranges_from
+from ..state.origins import UNNAMED, Origins
 from .forms import ARRAY_FILES, CALIBRATION_FILES, Form, ask_path
 
 _ADDRESSES = {
@@ -47,15 +50,18 @@ class SourceDialog(Form):
         super().__init__(parent, "Open a recording" if file else "Connect", "Open" if file else "Connect", about)
         self._controller, self._file = controller, file
         self.request: Open | None = None  # what the backend has been asked
+        status = controller.status
+        is_connected = not file and status.kind in ("receiver", "stream", "remote") and status.source != "-"
+        self._present = status.request if is_connected else None
         self._lines: dict[str, QLineEdit] = {}
         self._rows: dict[str, QWidget] = {}  # where a line has a button beside it
         if not file:
-            self._kind = QComboBox()
+            self._kind = Combo()
             self._kind.setObjectName("Receiver")
             self._kind.addItems(list(_ADDRESSES))
             self.form.addRow("Receiver", self._kind)
             self._add("Address", "")
-        self._add_file("Array", "a preset, or an array file", ARRAY_FILES, preset_names())
+        self._add_file("Array", "a preset, or an array file", ARRAY_FILES, list(controller.origins.presets))
         self._add("Channel", "like 121.5M; part several with commas")
         self._add("Band", "none; or like 144-148M, to find every signal there")
         self._add_file("Calibration", "none", CALIBRATION_FILES, [])
@@ -75,60 +81,89 @@ class SourceDialog(Form):
         if file and (beside := Path(file).with_suffix(".toml")).is_file():
             self._lines["Array"].setText(str(beside))
         if not file:
-            for title, text in controller.memory.receiver.items():
-                if title in self._lines:
-                    self._lines[title].setText(text)
-            typed_deg = controller.situation.typed_heading_deg  # today's, and never one that was remembered
-            self._lines["Heading"].setText("" if typed_deg is None else f"{typed_deg:g}")
-            self._swap.setChecked(bool(controller.memory.receiver.get("swap")))
-            self._audio.setChecked(bool(controller.memory.receiver.get("audio")))
-            scheme = self._lines["Address"].text().partition(":")[0]
-            known = [address.partition(":")[0] for address in _ADDRESSES.values()]
-            self._kind.setCurrentIndex(known.index(scheme) if scheme in known else 0)
-            self._lines["Address"].setText(self._lines["Address"].text() or "rtlsdr")
-            self._kind.textActivated.connect(lambda kind: self._lines["Address"].setText(_ADDRESSES[kind]))
-            self._lines["Address"].textChanged.connect(self._offer_what_applies)
-            self._offer_what_applies()
+            self._fill()
         controller.opened.connect(self._opened)
         self.fit()
 
     def submit(self) -> None:
+        controller = self._controller
         typed = {title: line.text().strip() if line.isEnabled() else "" for title, line in self._lines.items()}
-        name, gain, ppm = self._file or typed["Address"], typed.get("Gain", "").lower(), typed.get("Crystal error")
+        name = self._file or typed["Address"]
         if not name:
             raise InputError("the address is empty; choose a receiver from the list")
+        present = self._present if self._present and self._present.name == name else None
         heading_deg = number_from(typed["Heading"], "a heading", "heading_deg") % 360 if typed.get("Heading") else None
-        options = SourceOptions(
-            audio_input=(self._audio.isChecked() and self._audio.isEnabled())
-            or typed.get("Address", "").startswith("soundcard"),
-            sample_rate_hz=parse_frequency_hz(typed["Sample rate"]) if typed["Sample rate"] else None,
-            centre_hz=channel_from(typed["Centre"]) if typed["Centre"] else None,
-            datatype=typed.get("Sample format") or None,
-            swap_iq=self._swap.isChecked() and self._swap.isEnabled(),
-            gain_db="auto" if gain == "auto" else number_from(gain, "a gain", "gain_db") if gain else None,
-            ppm=number_from(ppm, "a crystal's error", "ppm") if ppm else None,
-            bias_tee=self._bias.isChecked() and self._bias.isEnabled(),
-            key=Path(_expanded(typed["Key"])) if typed.get("Key") else None,
-            position=typed.get("Position") or None,
-            heading_deg=heading_deg if typed.get("Position") else None,
-            array=load_array(_expanded(typed["Array"])) if typed["Array"] else None,
-            frequencies_hz=tuple(channel_from(part) for part in typed["Channel"].split(",") if part.strip()),
-            band=ranges_from(typed["Band"], "band"),
-        )
-        calibration = load_calibration(Path(_expanded(typed["Calibration"]))) if typed["Calibration"] else None
-        request = self._controller.request(name, options, calibration=calibration)
-        if self.request is not None or self._file:  # the settings in use may be what was wrong, and cannot be seen here
+        is_posed = typed.get("Position") or (present and present.options.heading_deg is not None)
+        options = self._options(typed)
+        options["heading_deg"] = heading_deg if is_posed else None
+        calibration = self._calibration(typed["Calibration"])
+        if present:
+            request = controller.request_again(present, options, calibration)
+        else:
+            request = controller.request(name, SourceOptions(**options), calibration=calibration)
+        is_retry = self.request is not None and not present
+        if is_retry or self._file:  # the settings in use may be what was wrong, and cannot be seen here
             request = replace(request, settings=replace(request.settings, method=None, window_s=None))
         if not self._file:
-            self._controller.situation.type_heading(heading_deg)
-            self._controller.memory.receiver = {title: line.text() for title, line in self._lines.items()}
-            self._controller.memory.receiver |= {
-                "swap": "yes" * options.swap_iq,
-                "audio": "yes" * self._audio.isChecked(),
-            }
+            controller.situation.type_heading(heading_deg)
+            kept = {title: line.text().strip() for title, line in self._lines.items() if line.text() != UNNAMED}
+            boxes = {"swap": "yes" * options["swap_iq"], "audio": "yes" * self._audio.isChecked()}
+            controller.memory.receiver = kept | boxes
         self.request = request
         self.wait()
-        self._controller.send(request)
+        controller.send(request)
+
+    def _fill(self) -> None:
+        """With the source that is connected, however it was chosen; or else as the form was last left."""
+        controller, present = self._controller, self._present
+        texts = _texts(present, controller.origins) if present else controller.memory.receiver
+        for title, text in texts.items():
+            if title in self._lines:
+                self._lines[title].setText(text)
+                self._lines[title].setCursorPosition(len(text) * (title != "Channel"))
+        heading_deg = present.options.heading_deg if present else None  # today's, and never one that was remembered
+        heading_deg = controller.situation.typed_heading_deg if heading_deg is None else heading_deg
+        self._lines["Heading"].setText("" if heading_deg is None else f"{heading_deg:g}")
+        self._swap.setChecked(bool(texts.get("swap")))
+        self._audio.setChecked(bool(texts.get("audio")))
+        self._bias.setChecked(present is not None and present.options.bias_tee)
+        address = self._lines["Address"]
+        scheme, known = address.text().partition(":")[0], [each.partition(":")[0] for each in _ADDRESSES.values()]
+        self._kind.setCurrentIndex(known.index(scheme) if scheme in known else -1 if scheme else 0)
+        address.setText(address.text() or "rtlsdr")
+        self._kind.textActivated.connect(lambda kind: address.setText(_ADDRESSES[kind]))
+        address.textChanged.connect(self._offer_what_applies)
+        self._offer_what_applies()
+
+    def _options(self, typed: dict[str, str]) -> dict[str, Any]:
+        """Fields of `SourceOptions`."""
+        gain, ppm = typed.get("Gain", "").lower(), typed.get("Crystal error")
+        is_sound_card = typed.get("Address", "").startswith("soundcard")
+        return {
+            "audio_input": (self._audio.isChecked() and self._audio.isEnabled()) or is_sound_card,
+            "sample_rate_hz": parse_frequency_hz(typed["Sample rate"]) if typed["Sample rate"] else None,
+            "centre_hz": channel_from(typed["Centre"]) if typed["Centre"] else None,
+            "datatype": typed.get("Sample format") or None,
+            "swap_iq": self._swap.isChecked() and self._swap.isEnabled(),
+            "gain_db": "auto" if gain == "auto" else number_from(gain, "a gain", "gain_db") if gain else None,
+            "ppm": number_from(ppm, "a crystal's error", "ppm") if ppm else None,
+            "bias_tee": self._bias.isChecked() and self._bias.isEnabled(),
+            "key": Path(_expanded(typed["Key"])) if typed.get("Key") else None,
+            "position": typed.get("Position") or None,
+            "array": self._array(typed["Array"]),
+            "frequencies_hz": tuple(channel_from(part) for part in typed["Channel"].split(",") if part.strip()),
+            "band": ranges_from(typed["Band"], "band"),
+        }
+
+    def _array(self, text: str) -> Array | None:
+        if self._present and text == UNNAMED:
+            return self._present.settings.array
+        return self._controller.origins.load_array(_expanded(text)) if text else None
+
+    def _calibration(self, text: str) -> Calibration | None:
+        if self._present and text == UNNAMED:
+            return self._present.settings.calibration
+        return self._controller.origins.load_calibration(Path(_expanded(text))) if text else None
 
     def _opened(self) -> None:
         if self.request:
@@ -151,7 +186,7 @@ class SourceDialog(Form):
         line.setObjectName(title)
         field: QWidget = line
         if presets:
-            field = choice = QComboBox()
+            field = choice = Combo()
             choice.addItems(presets)
             choice.setLineEdit(line)
             choice.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
@@ -162,6 +197,27 @@ class SourceDialog(Form):
         self._rows[title] = row(field, browse)
         self.form.addRow(title, self._rows[title])
         field.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+
+
+def _texts(request: Open, origins: Origins) -> dict[str, str]:
+    """What would be typed in the form to ask for this."""
+    options, settings = request.options, request.settings
+    return {
+        "Address": request.name,
+        "Array": origins.full_name(settings.array),
+        "Channel": ", ".join(f"{hz / 1e6:.12g} MHz" for hz in settings.frequencies_hz),
+        "Band": words.ranges(settings.band),
+        "Calibration": origins.full_name(settings.calibration),
+        "Sample rate": format_frequency(options.sample_rate_hz) if options.sample_rate_hz else "",
+        "Centre": f"{options.centre_hz / 1e6:.12g} MHz" if options.centre_hz else "",
+        "Sample format": options.datatype or "",
+        "Gain": "" if options.gain_db is None else str(options.gain_db).removesuffix(".0"),
+        "Crystal error": "" if options.ppm is None else f"{options.ppm:g}",
+        "Key": str(options.key or ""),
+        "Position": options.position or "",
+        "swap": "yes" * options.swap_iq,
+        "audio": "yes" * options.audio_input,
+    }
 
 
 def _expanded(name: str) -> str:

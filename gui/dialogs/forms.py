@@ -11,8 +11,11 @@ from PySide6.QtWidgets import (
     QDialogButtonBox,
     QFileDialog,
     QFormLayout,
+    QFrame,
+    QLayout,
     QLineEdit,
     QPlainTextEdit,
+    QScrollArea,
     QVBoxLayout,
     QWidget,
 )
@@ -28,6 +31,7 @@ from ..state.controller import Controller, number_from
 ARRAY_FILES = "Array files (*.toml);;All files (*)"
 CHANNEL_FILES = "CHIRP's lists (*.csv *.txt *.tsv)"
 CALIBRATION_FILES = "Calibrations (*.json);;All files (*)"
+_FRAME_PX, _LEAST_SHEET_PX = 36, 60  # for a dialog's title bar; and of its fields
 _Button = QDialogButtonBox.StandardButton
 
 
@@ -62,14 +66,19 @@ def ask_path(
 
 
 class Form(QDialog):
-    """It stays open, with the reason, until what was typed is accepted."""
+    """It stays open, with the reason, until what was typed is accepted. On a low screen its fields scroll."""
 
     def __init__(self, parent: QWidget, title: str, verb: str, about: str) -> None:
         super().__init__(parent)
         self.setWindowTitle(title)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setMinimumWidth(520)
-        self.form = QFormLayout()
+        self._sheet, self._scroll = QWidget(), QScrollArea(widgetResizable=True)
+        self.form = QFormLayout(self._sheet)
+        self.form.setContentsMargins(0, 0, 4, 0)
+        self._scroll.setFrameShape(QFrame.Shape.NoFrame)
+        self._scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self._scroll.setWidget(self._sheet)
         self.form.setVerticalSpacing(8)
         self.form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         self._problem = Text("problem", wrap=True)
@@ -82,7 +91,8 @@ class Form(QDialog):
         layout.setContentsMargins(16, 14, 16, 14)
         layout.setSpacing(12)
         layout.addWidget(Text("about", about, wrap=True))
-        layout.addLayout(self.form)
+        layout.setSizeConstraint(QLayout.SizeConstraint.SetNoConstraint)
+        layout.addWidget(self._scroll, 1)
         layout.addWidget(self._problem)
         layout.addWidget(buttons)
 
@@ -93,7 +103,7 @@ class Form(QDialog):
         return line
 
     def complain(self, message: str) -> None:
-        self._problem.say(f"▲ {words.sentence(message)}", theme.ALARM)
+        self._problem.say(f"▲ {words.shortened(words.sentence(message))}", theme.ALARM)
         self._problem.show()
         self.fit()
 
@@ -103,15 +113,26 @@ class Form(QDialog):
         self.fit()
 
     def fit(self) -> None:
-        if layout := self.layout():
-            layout.activate()
-            width = max(self.width() * self.isVisible(), self.minimumWidth())
-            self.resize(width, layout.heightForWidth(width))
+        """As tall as it needs, but never taller than the window or off the screen."""
+        layout, parent, screen = self.layout(), self.parentWidget(), self.screen().availableGeometry()
+        assert layout and parent
+        width_px = max(self.width() * self.isVisible(), self.minimumWidth())
+        self._scroll.setFixedHeight(self._sheet.sizeHint().height())
+        layout.activate()
+        wanted_px = layout.heightForWidth(width_px)
+        self._scroll.setMinimumHeight(min(_LEAST_SHEET_PX, self._sheet.sizeHint().height()))
+        self.resize(width_px, min(wanted_px, min(screen.height(), parent.window().height()) - _FRAME_PX))
+        layout.activate()
+        if self.isVisible():
+            lowest_px = min(screen.bottom(), parent.window().geometry().bottom())
+            self.move(self.x(), max(screen.top(), self.y() - max(0, self.frameGeometry().bottom() - lowest_px)))
 
     def showEvent(self, event: QShowEvent) -> None:
         super().showEvent(event)
         lines = [line for line in self.findChildren(QLineEdit) if line.isVisible()]
-        min(lines, key=lambda line: (bool(line.text()), line.mapTo(self, QPoint()).y())).setFocus()
+        first = min(lines, key=lambda line: (bool(line.text()), line.mapTo(self, QPoint()).y()))
+        first.setFocus()
+        self._scroll.ensureWidgetVisible(first)
 
     def submit(self) -> None:
         raise NotImplementedError

@@ -5,8 +5,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QFormLayout, QFrame, QScrollArea, QVBoxLayout, QWidget
 
-from cdf.array.calibration import load_calibration
-from cdf.array.geometry import Array, load_array, preset_names
+from cdf.array.geometry import Array
 from cdf.base.units import format_frequency, parse_frequency_hz
 from cdf.engine.backend.messages import Status
 from cdf.model.settings import DEFAULT_DIFFERENCES, METHODS, OPTIONS, Settings
@@ -49,9 +48,7 @@ class SettingsPage(Page):
         super().__init__("Settings")
         self._controller = controller
         self.setMinimumWidth(250)
-        self._array = Choice(
-            "array", {**{name: load_array(name) for name in preset_names()}, _FILE: _FILE}, self._set_array
-        )
+        self._array = Choice("array", {**controller.origins.presets, _FILE: _FILE}, self._set_array)
         self._calibration = Choice("calibration", {"None": None, _FILE: _FILE}, self._set_calibration)
         self._method = Choice("method", {name: name for name in METHODS}, controller.use_method)
         laws: dict[str, object] = {"its own": None, **{law: law for law in OPTIONS["law"].choices}}
@@ -141,10 +138,14 @@ class SettingsPage(Page):
             for field in (self._squelch, self._band, self._lockout):
                 field.show_value(" ")
             return
+        origins = self._controller.origins
         self._array.show_value(
-            status.array, "Your own" if settings.array else "The source's own" if status.array else "None"
+            status.array, origins.name(settings.array) or ("The source's own" if status.array else "None")
         )
-        self._calibration.show_value(settings.calibration, "In use")
+        self._calibration.show_value(settings.calibration, origins.name(settings.calibration))
+        for title, loaded in (("Array", settings.array), ("Calibration", settings.calibration)):
+            if loaded:
+                offer(self._signal[title], f"{origins.full_name(loaded)}. {_HINTS[title]}", fixed)
         self._method.show_value(status.method, status.method)
         self._method.allow(status.methods)
         self._law.show_value(settings.law)
@@ -179,7 +180,7 @@ class SettingsPage(Page):
             self._controller.use_array(choice)
 
     def use_array(self, path: Path) -> None:
-        self._controller.use_array(load_array(path))
+        self._controller.use_array(self._controller.origins.load_array(path))
 
     def _set_calibration(self, choice: object) -> None:
         if choice == _FILE:
@@ -189,7 +190,7 @@ class SettingsPage(Page):
             self._controller.change(calibration=choice)
 
     def use_calibration(self, path: Path) -> None:
-        self._controller.change(calibration=load_calibration(path))
+        self._controller.change(calibration=self._controller.origins.load_calibration(path))
 
     def _set_channels(self, choice: object) -> None:
         controller = self._controller

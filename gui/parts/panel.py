@@ -18,6 +18,7 @@ class Page(QWidget):
 
 class Panel(QDockWidget):
     turned = Signal()
+    wanted = Signal()  # just before it is shown, while room can still be made for it
 
     def __init__(self, name: str, *pages: Page) -> None:
         super().__init__(name)
@@ -48,6 +49,7 @@ class Panel(QDockWidget):
         return not self.isHidden() and self._stack.currentWidget() is page
 
     def show_page(self, page: Page) -> None:
+        self.wanted.emit()
         self.tabs.setCurrentIndex(self.pages.index(page))
         self.show()
         self.raise_()

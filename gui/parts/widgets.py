@@ -70,7 +70,12 @@ class Field(QLineEdit):
             self._entered(text)
 
 
-class Choice(QComboBox):
+class Combo(QComboBox):
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # scrolling past a setting must not change it
+
+
+class Choice(Combo):
     def __init__(self, name: str, choices: dict[str, object], chosen: Callable[..., None]) -> None:
         super().__init__()
         self.setObjectName(name)
@@ -94,6 +99,7 @@ class Choice(QComboBox):
         if value not in self._values:
             self._values.append(value)
             self.addItem(otherwise)
+        self.setItemText(self._listed, otherwise)
         self.setCurrentIndex(self._values.index(value))
 
     def allow(self, values: Container[object]) -> None:
@@ -102,9 +108,6 @@ class Choice(QComboBox):
         assert isinstance(model, QStandardItemModel)
         for index, value in enumerate(self._values[: self._listed]):
             model.item(index).setEnabled(value in values)
-
-    def wheelEvent(self, event: QWheelEvent) -> None:
-        event.ignore()  # scrolling past a setting must not change it
 
 
 class Slider(QSlider):

@@ -3,12 +3,13 @@
 import html
 import re
 
-from cdf.base.units import compass_deg, format_frequency
+from cdf.base.units import compass_deg, format_frequency, wrap
 from cdf.model.options import WHOLE_CAPTURE
 from cdf.model.records import AMBIGUOUS, GAP, MULTIPATH, OVERLOAD, RELATIVE, RESYNC, STALE, UNCALIBRATED, Bearing
 
 REMOTE = "A remote station sends only its bearings; this is set where it runs."
 
+_LONGEST = 400
 _FLAGS = {
     GAP: "samples are missing",
     RESYNC: "switch timing is in doubt",
@@ -65,6 +66,11 @@ def sentence(message: str) -> str:
     return text
 
 
+def shortened(text: str) -> str:
+    """Its middle goes, since the cause is at the start and the cure at the end."""
+    return text if len(text) <= _LONGEST else f"{text[: _LONGEST // 2]} … {text[-_LONGEST // 2 :]}"
+
+
 def tip(text: str) -> str:
     """Qt takes a tooltip for markup if it looks like it."""
     return f"<qt>{html.escape(text)}</qt>" if text else ""
@@ -76,6 +82,14 @@ def doubts(flags: tuple[str, ...]) -> str:
 
 def degrees(bearing_deg: float, decimals: int = 1) -> str:
     return f"{compass_deg(bearing_deg, decimals):0{3 + decimals + bool(decimals)}.{decimals}f}°"
+
+
+def turn(from_ahead_deg: float) -> str:
+    """As a navigator would tell the driver."""
+    turn_deg = round(wrap(from_ahead_deg, 360))
+    if turn_deg % 180 == 0:
+        return "Straight behind" if turn_deg else "Straight ahead"
+    return f"{abs(turn_deg)}° {'right' if turn_deg > 0 else 'left'}"
 
 
 def sigma(sigma_deg: float) -> str:

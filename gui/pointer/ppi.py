@@ -68,7 +68,8 @@ class Ppi(QWidget):
 
     @property
     def radius(self) -> float:
-        return 0.425 * min(self.width(), self.height()) - 2
+        """The figures at the sides do not shrink with the rose, so a narrow one leaves them more room."""
+        return min(0.425 * min(self.width(), self.height()) - 2, 0.455 * self.width() - 13)
 
     def show_view(self, view: PpiView) -> None:
         old, self._view = self._view, view
@@ -199,7 +200,7 @@ class Ppi(QWidget):
             with QPainter(pixmap) as painter:
                 self._centre(painter)
                 rose.face(painter, self.radius)
-                rose.scale(painter, self.radius, view.up_deg, view.heading_deg is not None or not view.heading_up)
+                rose.scale(painter, self.radius, view.up_deg, view.heading_deg is not None)
                 if view.spokes is not None:
                     band.ring(painter, self.radius, view.up_deg)
                 if view.sector:
@@ -213,10 +214,11 @@ class Ppi(QWidget):
     def _draw_keys(self, painter: QPainter) -> None:
         """What the marks mean, in whichever corners have room."""
         view = self._view
-        frame = "Relative to the array" if view.heading_deg is None else "True bearings"
+        up = "Heading up" if view.heading_up else "North up"
+        frame = ["Relative to the array"] if view.heading_deg is None else [up, "True bearings"]
         ahead = ["Blue mark: ahead"] * (view.heading_up or view.heading_deg is not None)
         corners = {
-            (-1, -1): ["Heading up" if view.heading_up else "North up", frame, *ahead],
+            (-1, -1): [*frame, *ahead],
             (-1, 1): ["Length: SNR", "Wedge: ±2σ", "Glow: the last 3 s", "Lobe: likely bearings"],
             (1, 1): ["◉ Transmitter", "◇ Reflection"][: len(view.markers)]
             + ["Drag round the rim"] * bool(view.markers),

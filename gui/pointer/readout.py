@@ -8,6 +8,7 @@ from ..parts import theme, words
 from ..parts.widgets import Text
 from ..state.controller import Controller
 from ..state.situation import Pointer
+from .meter import Meter
 from .ppi import PpiView, colour_of
 
 _MOST_LISTED = 4
@@ -21,6 +22,7 @@ class Readout(QWidget):
         self._caption, self._bearing, self._sigma = Text("caption"), Text("bearing", rigid=True), Text("sigma")
         self._other_way, self._detail, self._frame = Text("other way"), Text("detail"), Text("frame")
         self._flags, self._others = Text("flags", wrap=True), Text("others")
+        self._turn, self.meter = Text("turn"), Meter()
         self._flags.setContentsMargins(0, 3, 0, 0)
         self._flags.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._sigma.setAlignment(Qt.AlignmentFlag.AlignBottom)
@@ -34,14 +36,17 @@ class Readout(QWidget):
         layout.addWidget(self._bearing, 1, 0, 2, 1)
         layout.addWidget(self._sigma, 1, 1)
         layout.addWidget(self._other_way, 2, 1)
-        for number, line in enumerate((self._detail, self._frame, self._flags, self._others), 3):
+        for number, line in enumerate(
+            (self._turn, self._detail, self.meter, self._frame, self._flags, self._others), 3
+        ):
             layout.addWidget(line, number, 0, 1, 2)
         layout.setColumnStretch(1, 1)
-        layout.setRowStretch(7, 1)
+        layout.setRowStretch(9, 1)
 
     def show_view(self, view: PpiView, controller: Controller) -> None:
         status, channel_hz = controller.status, controller.channel_hz
         self._fit()
+        self._turn.setVisible(view.heading_up)
         self._list(view, max(len(controller.situation.channels()) * status.settings.emitters, len(view.pointers)))
         if status.is_audio and status.settings.calibration is None:
             self._frame.say("▲ Not calibrated: every bearing is turned by an unknown angle", theme.FLAGGED)
@@ -55,14 +60,16 @@ class Readout(QWidget):
             self._caption.say("No signal yet" if controller.situation.report else "No bearing yet")
             self._bearing.say("–––.–°", theme.EDGE)
             self._detail.say("" if channel_hz is None else words.channel(channel_hz))
-            for line in (self._sigma, self._other_way, self._flags):
+            for line in (self._sigma, self._other_way, self._turn, self._flags):
                 line.say("")
+            self.meter.show_level(None)
             return
         pointer = min(
             view.pointers,
             key=lambda each: (each.held, -each.heard_s * each.held, each.bearing.frequency_hz != channel_hz),
         )
         self._show_pointer(pointer, view, status.paused)
+        self.meter.show_level(controller.situation.levels.of(pointer.bearing), pointer.held)
 
     def _show_pointer(self, pointer: Pointer, view: PpiView, paused: bool) -> None:
         bearing, plain = pointer.bearing, theme.HELD if pointer.held else theme.TEXT
@@ -75,6 +82,8 @@ class Readout(QWidget):
         self._bearing.say(words.degrees(shown_deg), colour_of(pointer))
         self._sigma.say(words.sigma(bearing.sigma_deg), plain)
         self._other_way.say(f"{'Bearing' if view.reciprocal else 'QDM'} {words.degrees(shown_deg + 180, 0)}")
+        turn = words.turn(bearing.bearing_deg - view.up_deg)
+        self._turn.say(f"Transmitter {turn.lower()}" if view.reciprocal else turn, colour_of(pointer))
         details = [
             f"{pointer.label}: " * bool(pointer.label) + words.named_channel(bearing),
             f"SNR {bearing.snr_db:.0f} dB",
@@ -112,8 +121,9 @@ class Readout(QWidget):
             return
         self._scale = scale
         sizes_px = {self._caption: 16, self._sigma: 26, self._other_way: 15, self._detail: 16, self._frame: 13}
-        for line, size_px in (sizes_px | {self._others: 14}).items():
+        for line, size_px in (sizes_px | {self._others: 14, self.meter.figures: 14}).items():
             line.setFont(theme.font(max(11, size_px * scale)))
+        self._turn.setFont(theme.font(max(11, 28 * scale), bold=True))
         self._flags.setFont(theme.font(max(11, 14 * scale), bold=True))
         self._flags.setFixedHeight(2 * self._flags.fontMetrics().lineSpacing() + 5)
         large = theme.font(76 * scale, bold=True)

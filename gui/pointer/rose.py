@@ -43,6 +43,7 @@ def face(painter: QPainter, radius: float) -> None:
 
 
 def scale(painter: QPainter, radius: float, up_deg: float, has_north: bool) -> None:
+    names = _CARDINALS if has_north else {0: "Ahead"}
     painter.setPen(QPen(theme.GRID, 1))
     for degrees in range(0, 360, 30):
         painter.drawLine(QPointF(), towards(degrees - up_deg, radius))
@@ -51,10 +52,10 @@ def scale(painter: QPainter, radius: float, up_deg: float, has_north: bool) -> N
         painter.setPen(QPen(theme.SCALE if degrees % 10 == 0 else theme.FAINT, radius / (400 if degrees % 10 else 200)))
         painter.drawLine(towards(degrees - up_deg, inner * radius), towards(degrees - up_deg, radius))
     for degrees in range(0, 360, 30):
-        cardinal = has_north and degrees in _CARDINALS
+        cardinal = degrees in names
         painter.setPen(theme.TEXT if cardinal else theme.SCALE)
         painter.setFont(theme.font(max(10, radius * (0.085 if cardinal else 0.056)), bold=cardinal))
-        text = _CARDINALS[degrees] if cardinal else f"{degrees:03d}"
+        text = names[degrees] if cardinal else f"{degrees:03d}"
         label(painter, towards(degrees - up_deg, 1.09 * radius + 2), text)
     painter.setPen(theme.FAINT)
     painter.setFont(theme.font(max(10, radius * 0.036)))

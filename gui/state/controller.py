@@ -10,6 +10,7 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
+from cdf.array.calibration import Calibration
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import parse_frequency_hz
@@ -22,6 +23,7 @@ from cdf.net.sockets import Subscriber
 
 from ..parts import words
 from .memory import Memory
+from .origins import UNNAMED, Origins
 from .situation import Situation
 
 _MOST_REPORTS_A_FRAME = 100
@@ -42,6 +44,7 @@ class Controller(QObject):
         super().__init__()
         self.backend, self.memory = backend, memory
         self.status = m.Status()
+        self.origins = Origins()
         self.situation = Situation()
         self.situation.average_s = memory.average_s
         self.glance: m.Glance | None = None
@@ -124,9 +127,31 @@ class Controller(QObject):
         )
         return m.Open(name, options, replace(settings, **fields), loop=self.status.loop)
 
+    def request_again(self, present: m.Open, options: dict[str, Any], calibration: Calibration | None) -> m.Open:
+        """For the present source with other options. Every setting that they do not touch stays as it is."""
+        now = present.settings
+        tuning = {name: options[name] for name in ("array", "frequencies_hz", "band")}
+        listed = now.channels if options["frequencies_hz"] == now.frequencies_hz else None
+        tuning |= {"channels": listed, "lockout": now.lockout}
+        afresh: dict[str, Any] = {} if options["array"] == now.array else {"method": None, **_NO_OPTIONS}
+        settings = replace(now, calibration=calibration, **tuning, **afresh)
+        return replace(present, options=replace(present.options, **options | tuning), settings=settings)
+
     def use_method(self, method: str) -> None:
+        self.change(**self._with_method(method))
+
+    def try_next_method(self) -> None:
+        """For now only: it takes one key, which may have been pressed by mistake."""
+        status, methods = self.status, self.status.methods
+        if "method" in self.touched:
+            self.touched.remove("method")
+            self.memory.signal.method = status.settings.method
+        index = (methods.index(status.method) + 1) % len(methods) if status.method in methods else 0
+        self.send(m.Change(self._with_method(methods[index])))
+
+    def _with_method(self, method: str) -> dict[str, Any]:
         """The old method's own options go with it, unless they suit the new."""
-        self.change(method=method, **{} if self.status.settings.suits(method) else _NO_OPTIONS)
+        return {"method": method, **({} if self.status.settings.suits(method) else _NO_OPTIONS)}
 
     def use_array(self, array: Array | None) -> None:
         """In the demo the band goes too, since many arrays that are worth a look are too slow for one."""
@@ -209,13 +234,22 @@ class Controller(QObject):
         if channel_hz in self.status.channels_hz and (len(self.status.channels_hz) > 1 or self.status.settings.band):
             self.change(frequencies_hz=tuple(hz for hz in self.status.channels_hz if hz != channel_hz))
 
+    def _keep_names(self, status: m.Status) -> None:
+        """The Connect form follows its receiver's array and calibration, so that coming back to it loses neither."""
+        self.origins.learn(status.request.origins if status.request else {})
+        if status.source == self.memory.receiver.get("Address"):
+            for title, loaded in (("Array", status.settings.array), ("Calibration", status.settings.calibration)):
+                if (name := self.origins.full_name(loaded)) != UNNAMED:
+                    self.memory.receiver[title] = name
+
     def _take_status(self, status: m.Status) -> None:
         old, self.status = self.status, status
+        self._keep_names(status)
         if status.address != old.address:
             if self._subscriber:
                 self._subscriber.close()
             self._subscriber = Subscriber(status.address) if status.address else None
-            self.situation.restart(replays=status.duration_s is not None)
+            self.situation.restart(status.source, replays=status.duration_s is not None)
             self.glance = None
             self.backend.send(self._watch)  # the engine may be a new one
             self.opened.emit()

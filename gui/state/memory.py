@@ -19,13 +19,12 @@ class SignalSettings(msgspec.Struct):
 
 
 class Memory(msgspec.Struct):
-    """Not the heading, nor the bias tee: yesterday's would do harm today."""
+    """Not the heading, QDM or the bias tee: yesterday's would do harm today."""
 
     geometry: bytes = b""
     layout: bytes = b""
     pages: dict[str, int] = {}
     heading_up: bool = False
-    reciprocal: bool = False
     average_s: Annotated[float, Meta(ge=0, le=LONGEST_AVERAGE_S)] = 0.5
     signal: SignalSettings = msgspec.field(default_factory=SignalSettings)
     folder: str = ""

@@ -11,11 +11,12 @@ from cdf.base.units import compass_deg
 from cdf.model.records import Bearing, Report, subject
 from cdf.model.transmissions import Grouper, Transmission
 
+from .level import Levels
 from .sector import Sector
 from .trail import Trail
 
 AFTERGLOW_S = 3.0
-_MOST_ROWS = 10_000
+_MOST_ROWS, _MOST_SOURCES = 10_000, 8
 _LONGEST_STEP_S = 600.0  # that the history's clock takes across a gap
 _SILENT_S = 1.5
 _TAIL_S = 0.35  # a flagged scrap this soon after a good bearing is only the key-down
@@ -40,7 +41,6 @@ class Pointer:
 class Row:
     transmission: Transmission
     heading_deg: float | None
-    source: int  # counted from the first that was opened
 
 
 class Situation:
@@ -49,20 +49,29 @@ class Situation:
         self.typed_heading_deg: float | None = None
         self.channels_hz: tuple[float, ...] | None = None  # if the backend has said
         self.speed = 1.0
-        self.rows: deque[Row] = deque(maxlen=_MOST_ROWS)  # the oldest first; they outlast a change of source
         self.sector: Sector | None = None  # only the band's signals from there are shown
-        self._source = 0
-        self.restart(replays=False)
-
-    def restart(self, replays: bool) -> None:
-        """For a new source. In one that `replays`, a transmission heard again replaces its row."""
-        self.report: Report | None = None
-        self.ended = False
+        self.rows: deque[Row] = deque(maxlen=_MOST_ROWS)  # of the present source, the oldest first
         self.signal_s = 0.0  # how much has been heard, which is the history's clock
         self.trail = Trail()
-        self._source += 1
+        self._source = ""
+        self._lists: dict[str, deque[Row]] = {}  # of the sources before it
+        self.restart("", replays=False)
+
+    def restart(self, source: str, replays: bool) -> None:
+        """When a source is opened. In one that `replays`, a transmission heard again replaces its row.
+
+        The same source again keeps its history, and one that is come back to gets its rows back.
+        """
+        if source and source != self._source:
+            self._lists[self._source] = self.rows
+            self.rows = self._lists.pop(source, deque(maxlen=_MOST_ROWS))
+            self._lists = dict(list(self._lists.items())[-_MOST_SOURCES:])
+            self._source, self.signal_s, self.trail = source, 0.0, Trail()
+        self.report: Report | None = None
+        self.ended = False
+        self.levels = Levels()
         self._replays = replays
-        self._replayable: list[Row] = []  # from before the recording was last wound back
+        self._replayable = list(self.rows) if replays else []  # from before the recording was last wound back
         self._reported_s = 0.0
         self._stream_heading_deg: float | None = None
         self._grouper = Grouper()
@@ -98,10 +107,11 @@ class Situation:
         step_s = report.offset_s - self.report.offset_s if self.report else report.duration_s
         if self._replays and step_s <= 0:
             self._heard.clear()  # its signals are numbered afresh
-            self._replayable = [row for row in self.rows if row.source == self._source]
+            self._replayable = list(self.rows)
         if self._replays and not 0 < step_s < 1 + report.duration_s and report.offset_s:  # wound to another place
             self._latest.clear()
             self._glow.clear()
+            self.levels = Levels()
             self._heard.clear()
         self.signal_s += min(max(step_s if step_s > 0 else report.duration_s, 0), _LONGEST_STEP_S)
         self.report, self._reported_s, self.ended = report, now_s, False
@@ -113,9 +123,10 @@ class Situation:
             if not bearing.signal:
                 self._glow.append(raw)
             self.trail.add(self.signal_s, bearing, report.heading_deg)
+            self.levels.add(self.signal_s, bearing)
             self._replace_rows(bearing)
             if transmission.first is bearing:
-                self.rows.append(Row(transmission, report.heading_deg, self._source))
+                self.rows.append(Row(transmission, report.heading_deg))
             lobe_db = lobes.pop(frequency_hz or 0, ())
             averaged = replace(
                 raw, bearing=transmission.recent(self.average_s), transmission=transmission, lobe_db=lobe_db

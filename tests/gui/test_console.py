@@ -279,7 +279,7 @@ def test_listening_with_no_sound_says_so(sit, recording, monkeypatch):
     seat.sees_pointer(theme.GOOD, 100)
 
 
-def test_layout_and_settings_are_remembered_but_not_the_heading(sit, recording, tmp_path):
+def test_layout_and_settings_are_remembered_but_not_the_heading_or_qdm(sit, recording, tmp_path):
     def store():
         return QSettings(str(tmp_path / "console.ini"), QSettings.Format.IniFormat)
 
@@ -295,7 +295,7 @@ def test_layout_and_settings_are_remembered_but_not_the_heading(sit, recording, 
     second = sit(recording, store(), loop=True)
     second.console.recall_settings(given=set())
     second.until(lambda: second.status.settings.method == "double-delay")
-    second.reads("caption", "QDM")
+    second.reads("caption", "Bearing to transmitter")
     assert second.console.scope.isVisible() and not second.console.spectrum.isVisible()
     assert second.console.controller.situation.average_s == 2 and "Relative" in second.text("frame")
     second.console.close()

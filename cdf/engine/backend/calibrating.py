@@ -27,7 +27,7 @@ class Calibrating:
         self.done = 0.0  # from 0 to 1
         self._driving, self._confirmed = command.place is not None, command.confirmed
         self._surveyor = Surveyor(status.array, Driven(*command.place) if command.place else Held(command.bearing_deg))
-        self._path = path
+        self.path = path
         self._old = status.settings.calibration
 
     @property
@@ -50,5 +50,5 @@ class Calibrating:
             # The bearings that were heard had the old turn in them.
             turn_deg = math.remainder(calibration.audio_turn_deg + self._old.audio_turn_deg, 360)
             calibration = msgspec.structs.replace(calibration, audio_turn_deg=round(turn_deg, 2))
-        replace_text(self._path, calibration.text())
-        return calibration, "; ".join([f"calibrated, and saved as {self._path}", *self._surveyor.remarks])
+        replace_text(self.path, calibration.text())
+        return calibration, "; ".join([f"calibrated, and saved as {self.path}", *self._surveyor.remarks])

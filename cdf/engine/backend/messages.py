@@ -8,6 +8,7 @@ import numpy as np
 import zmq
 from numpy.typing import NDArray
 
+from cdf.array.calibration import Calibration
 from cdf.array.geometry import Array
 from cdf.model.options import WHOLE_CAPTURE
 from cdf.model.records import Bearing
@@ -29,6 +30,7 @@ class Open:
     speed: float = 1.0
     loop: bool = False
     outputs: OutputOptions = field(default_factory=OutputOptions)
+    origins: dict[Array | Calibration, Path] = field(default_factory=dict)  # the file that each is kept in
 
 
 def with_busy_demo(request: Open) -> Open:
@@ -140,6 +142,11 @@ class Status:
     listening: bool = False
     calibrated: float | None = None  # the share of a calibration in hand that is done
     covered: tuple[bool, ...] = ()  # on a drive, the directions heard so far, clockwise from the array's north
+
+    @property
+    def source(self) -> str:
+        """As the user named it. It stays the same when the source is opened again."""
+        return self.request.name if self.request else ""
 
     @property
     def array(self) -> Array | None:

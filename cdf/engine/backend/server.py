@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import itertools
 import logging
+import os
 import traceback
 from collections import deque
 from contextlib import closing, suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import zmq
 
 from cdf.base.errors import InputError
-from cdf.engine.backend.messages import Change, Command, News, Open, Quit, Said, Status, Watch, control_socket
+from cdf.engine.backend.messages import Change, Command, News, Open, Quit, Record, Said, Status, Watch, control_socket
+from cdf.files.sigmf_meta import pair
 from cdf.model.options import WHOLE_CAPTURE
 from cdf.model.settings import Settings
 from cdf.model.stream import StreamInfo
@@ -48,6 +51,7 @@ class Server:
         self._session: Session | None = None
         self._watch = Watch()
         self._told: Status | None = None
+        self._first_take: Path | None = None  # the name that the user gave the recording in hand
 
     def stop(self) -> None:
         self.stopping = True
@@ -101,25 +105,50 @@ class Server:
         elif session is None:
             raise InputError("open a source first")
         elif isinstance(command, Change) and (request := _reopening(session.status(), command)):
-            self._open(request, carry_on=True)
+            self._open(request)
         else:
             session.obey(command)
+            self._first_take = command.path if isinstance(command, Record) else self._first_take
         if self._session:
             self._session.watch(self._watch)
 
-    def _open(self, request: Open, carry_on: bool = False) -> None:
-        """With `carry_on` it is the same source set up afresh, so logging and listening go on."""
+    def _open(self, request: Open) -> None:
+        """If it is the same source set up afresh, logging and listening go on, and so does a recording."""
         old = self._session
-        if old and old.kind == "receiver" and request.name.lower().startswith(_PROBED):
-            old.release()
-        source = open_source(request.name, request.options)
-        from cdf.engine.backend.session import Session  # slow to load, and a slip in a name should be told at once
+        before = old.status() if old else Status()
+        try:
+            if old and old.kind == "receiver" and request.name.lower().startswith(_PROBED):
+                old.release()
+            source = open_source(request.name, request.options)
+            from cdf.engine.backend.session import Session  # slow to load, and a slip in a name should be told at once
 
-        self._session = Session(request, source, next(self._addresses), self._outbox.append)
-        if old:
-            if carry_on:
-                old.hand_over(self._session)
-            old.close()
+            self._session = Session(request, source, next(self._addresses), self._outbox.append)
+            if old:
+                if request.name == before.source:
+                    old.hand_over(self._session)
+                old.close()
+        finally:
+            if before.recording:
+                self._record_on(before)
+
+    def _record_on(self, before: Status) -> None:
+        """In a new file, since the samples are a new run. A source that was refused may have cut the old one, too."""
+        assert self._session and before.recording
+        now = self._session.status()
+        if now.source == before.source and not now.recording:
+            path = _next_take(self._first_take or before.recording)
+            try:
+                self._session.obey(Record(path))
+                self._outbox.append(Said(f"the source was opened again, so the recording goes on in {path}"))
+            except InputError as error:
+                self._outbox.append(Said(f"the recording cannot go on: {error}", is_error=True))
+
+
+def _next_take(first: Path) -> Path:
+    """NAME-2, or the first free name after it."""
+    stem = pair(first)[0].with_suffix("")
+    numbered = (pair(Path(f"{stem}-{number}")) for number in itertools.count(2))
+    return next(names[0] for names in numbered if not any(map(os.path.lexists, names)))
 
 
 def _reopening(status: Status, change: Change) -> Open | None:

@@ -296,6 +296,7 @@ class Session:
         try:
             calibration, remarks = calibrating.finish()
             self._change(calibration=calibration)
+            self._request = replace(self._request, origins={**self._request.origins, calibration: calibrating.path})
             self._tell(m.Said(remarks))
         except InputError as error:
             self._tell(m.Said(f"the calibration failed: {error}", is_error=True))

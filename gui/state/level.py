@@ -1,0 +1,46 @@
+"""How strong each signal has been of late, which tells a hunter whether it is getting nearer."""
+
+from collections import deque
+from dataclasses import dataclass
+from statistics import median
+
+from cdf.model.records import Bearing, subject
+
+HOLD_S = 10.0
+_LATELY_S = 1.0
+_MOST_SIGNALS, _MOST_WINDOWS = 1000, 5000
+
+
+@dataclass(frozen=True)
+class Level:
+    now_dbfs: float
+    peak_dbfs: float
+    change_db: float | None  # of the last second, against those before it; None until there are some
+
+
+class Levels:
+    def __init__(self) -> None:
+        self._heard: dict[float | None, deque[tuple[float, float]]] = {}  # seconds and dBFS; the latest signal last
+
+    def add(self, at_s: float, bearing: Bearing) -> None:
+        """Of several transmitters on a channel, the first stands for it."""
+        if bearing.level_dbfs is None:
+            return
+        heard = self._heard.pop(subject(bearing), None) or deque(maxlen=_MOST_WINDOWS)
+        self._heard[subject(bearing)] = heard
+        if not heard or heard[-1][0] != at_s:
+            heard.append((at_s, bearing.level_dbfs))
+        while heard[0][0] < at_s - HOLD_S:
+            heard.popleft()
+        if len(self._heard) > _MOST_SIGNALS:
+            del self._heard[next(iter(self._heard))]
+
+    def of(self, bearing: Bearing) -> Level | None:
+        """As it was when this bearing's channel or signal was last heard."""
+        if not (heard := self._heard.get(subject(bearing))):
+            return None
+        last_s, now_dbfs = heard[-1]
+        late_dbfs = [level_dbfs for at_s, level_dbfs in heard if last_s - at_s < _LATELY_S]
+        early_dbfs = [level_dbfs for at_s, level_dbfs in heard if last_s - at_s >= _LATELY_S]
+        change_db = median(late_dbfs) - median(early_dbfs) if early_dbfs else None
+        return Level(now_dbfs, max(late_dbfs + early_dbfs), change_db)
