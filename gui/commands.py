@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Literal
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence
@@ -12,7 +13,11 @@ from cdf.engine.backend import messages as m
 from .bars.playback import SPEEDS, Transport
 from .bars.toolbar import Toolbar
 from .dialogs.connect import SourceDialog
+from .dialogs.doctor import DoctorDialog
+from .dialogs.feeds import FeedsDialog
 from .dialogs.forms import CalibrateDialog, ask_path, show_text
+from .driving.gain import STEP_DB
+from .parts import theme
 from .parts.widgets import offer
 from .workspace import Workspace
 
@@ -25,6 +30,9 @@ Click\tTune the selected channel to a signal, or select another channel
 Ctrl-click\tAdd a channel; right-click removes one
 Drag\tA channel, its edge (bandwidth) or the dashed line (squelch)
 Scroll\tZoom; then drag to pan
+
+On the map
+Drag\tMove it; scroll to zoom
 
 On the compass, with Band on
 Drag\tShow only the signals from a sector; a click shows all
@@ -55,6 +63,16 @@ class Commands:
         )
         self.heading_up = add("Heading up", "U", "Turn the rose so that straight ahead is up", checkable=True)
         self.reciprocal = add("QDM", "Q", "Show the reciprocal: the way from the transmitter to here", checkable=True)
+        self.map = add("Map", "7", "Show the map", self._toggle_map, checkable=True)
+        self._map_only = add("Map only", "8", "Show the map in place of the compass", self._toggle_map_only, True)
+        self.daylight = add("Daylight colours", "D", "Use colours for sunlight", self._toggle_daylight, True)
+        self._tones = add("Steering tones", "T", "Sound which way the transmitter lies", self._toggle_tones, True)
+        self._feeds = add("Feeds…", "Ctrl+F", "Feed other programs", lambda: FeedsDialog(window, controller).open())
+        self._doctor = add("Doctor…", "F2", "Examine the set-up", lambda: DoctorDialog(window, controller).open())
+        self._gains = [
+            add("Less gain", "-", "Lower the receiver's gain by 6 dB", lambda: window.gain.step(-STEP_DB)),
+            add("More gain", "+", "Raise the receiver's gain by 6 dB", lambda: window.gain.step(STEP_DB)),
+        ]
         self.pages = {
             window.spectrum: add("Spectrum", "1", "Show the spectrum and waterfall", checkable=True),
             window.history: add("History", "2", "Show bearing against time", checkable=True),
@@ -96,11 +114,19 @@ class Commands:
             add("Next channel", "N", "Select the next channel", controller.select_next),
             self._method,
             self._again,
+            add("Demo hunt", "", "", lambda: window.open_source("hunt")),
+            None,
+            self._tones,
+            *self._gains,
+            self._feeds,
+            self._doctor,
             None,
             add("Export the transmissions…", "Ctrl+E", "Export the transmissions as CSV", window.transmissions.export),
             add("Clear the transmissions", "", "", lambda: controller.situation.rows.clear()),
             None,
             *self.pages.values(),
+            self._map_only,
+            self.daylight,
             add("Bearing only", "B", "Hide the panels, or bring them back", window.toggle_panels),
             add(
                 "Full screen",
@@ -121,7 +147,7 @@ class Commands:
         return Toolbar(
             self._more,
             [self._sources, [self.record, self.log, self.listen, self.calibrate], [self.heading_up, self.reciprocal]],
-            [action for page, action in self.pages.items() if page not in lists],
+            [self.map, *(action for page, action in self.pages.items() if page not in lists)],
             spare=[demo, self.reciprocal, self.log, opener, self.calibrate, self.listen, self.record],
         )
 
@@ -133,6 +159,9 @@ class Commands:
         reasons = {
             self.record: fixed or "This is a recording already." * bool(status.duration_s),
             self.log: "" if status.kind == "remote" else fixed,
+            self._feeds: "" if status.kind == "remote" else fixed,
+            self._doctor: fixed,
+            **dict.fromkeys(self._gains, self._window.gain.why_fixed),
             self.listen: fixed,
             self.calibrate: fixed,
             self._method: fixed or "There is no other method for this source." * (len(status.methods) < 2),
@@ -149,6 +178,31 @@ class Commands:
         self.calibrate.setChecked(status.calibrated is not None)
         self.loop.setChecked(status.loop)
         self.play.setIconText("Replay" if status.ended else "Play" if status.paused else "Pause")
+
+    def show_middle(self, shows: Literal["compass", "both", "map"]) -> None:
+        self._window.show_middle(shows)
+        self.map.setChecked(shows != "compass")
+        self._map_only.setChecked(shows == "map")
+
+    def _toggle_map(self) -> None:
+        self.show_middle("both" if self.map.isChecked() else "compass")
+
+    def _toggle_map_only(self) -> None:
+        self.show_middle("map" if self._map_only.isChecked() else "both")
+
+    def _toggle_daylight(self) -> None:
+        self._controller.memory.daylight = self.daylight.isChecked()
+        self._window.banner.clear()
+        theme.use_daylight(self.daylight.isChecked())
+
+    def _toggle_tones(self) -> None:
+        is_wanted = self._tones.isChecked()
+        self._tones.setChecked(False)
+        self._window.cue.stop()
+        if is_wanted:
+            with self._controller.errors_shown():
+                self._window.cue.start()
+                self._tones.setChecked(True)
 
     def _add(
         self, text: str, key: str, hint: str, do: Callable[[], object] | None = None, checkable: bool = False

@@ -13,6 +13,7 @@ from cdf.engine.backend.messages import Change, Compared, Glance, Open, Panorama
 
 from .commands import Commands
 from .dialogs.connect import SourceDialog
+from .parts import theme
 from .parts.panel import Page
 from .pointer.ppi import PpiView
 from .state import memory
@@ -37,6 +38,7 @@ class Console(Workspace):
         self._recall()
         controller.changed.connect(self._show_status)
         controller.opened.connect(self.banner.clear)
+        controller.opened.connect(self._show_hunt)
         controller.ordered.connect(self.banner.clear_errors)
         controller.said.connect(self.banner.say)
         controller.told.connect(self._take_news)
@@ -85,6 +87,8 @@ class Console(Workspace):
         for field in self.controller.touched.intersection(memory.SignalSettings.__struct_fields__):
             setattr(kept.signal, field, getattr(settings, field))
         memory.keep(self._store, kept)
+        self.cue.stop()
+        self.map.release()
         self.controller.close()
 
     def _build(self) -> None:
@@ -97,8 +101,11 @@ class Console(Workspace):
         layout = QVBoxLayout(centre)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
-        for part in (self.banner, self.ppi, self.transport, self.stage):
-            layout.addWidget(part, part is self.ppi)
+        self.middle.addWidget(self.ppi)
+        self.middle.addWidget(self.map)
+        self.map.hide()
+        for part in (self.banner, self.middle, self.transport, self.stage):
+            layout.addWidget(part, part is self.middle)
         self.setCentralWidget(centre)
         for panel in self._panels:
             panel.visibilityChanged.connect(self._show_pages)
@@ -119,6 +126,9 @@ class Console(Workspace):
         for panel in self._panels:
             panel.tabs.setCurrentIndex(kept.pages.get(panel.objectName(), 0))
         self.commands.heading_up.setChecked(kept.heading_up)
+        self.commands.daylight.setChecked(kept.daylight)
+        theme.use_daylight(kept.daylight)
+        self.commands.show_middle(kept.shows)
 
     def _show_status(self) -> None:
         status = self.controller.status
@@ -130,6 +140,17 @@ class Console(Workspace):
         self.stage.setVisible(status.kind == "demo")
         if status.kind != "nothing":
             self._lower.tabs.setTabVisible(self._lower.pages.index(self.methods), status.kind == "demo")
+
+    def _show_hunt(self) -> None:
+        if self.controller.status.source == "hunt" and self.map.isHidden():
+            self.commands.show_middle("both")
+
+    def _sound_cue(self, view: PpiView) -> None:
+        """Only for a live and usable bearing, on the selected channel if there is one."""
+        for pointer in view.pointers:
+            bearing = pointer.bearing
+            if bearing.usable and not pointer.held and self.controller.channel_hz in (None, bearing.frequency_hz):
+                self.cue.point(bearing.bearing_deg - (view.heading_deg or 0), view.now_s)
 
     def _has_band(self) -> bool:
         """When one begins, its list comes to the front. When it ends, so does any sector."""
@@ -174,6 +195,7 @@ class Console(Workspace):
     def _refresh(self) -> None:
         controller, situation = self.controller, self.controller.situation
         controller.poll()
+        self.map.poll()
         view = PpiView(
             controller.now_s,
             situation.pointers(controller.now_s),
@@ -192,6 +214,9 @@ class Console(Workspace):
         if turn % 2 == 0:
             self._lamps.show_state(controller.status, situation, controller.glance, controller.now_s)
             self.readout.show_view(view, controller)
+            self._sound_cue(view)
+        if self.frame % (3 * _TURNS) == _TURNS and self.map.isVisible():
+            self.map.redraw()
         if turn == 1 and self.spectrum.isVisible():
             self.spectrum.redraw()
         elif turn == 2 and self._trace:

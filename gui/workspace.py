@@ -1,10 +1,11 @@
 """The PPI and the panels round it: which there are, and how they are shown, hidden and shared out."""
 
 from pathlib import Path
+from typing import Literal
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QResizeEvent
-from PySide6.QtWidgets import QDockWidget, QMainWindow, QWidget
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QSplitter, QWidget
 
 from cdf.base.documents import read_toml
 from cdf.base.errors import InputError, file_errors
@@ -12,6 +13,9 @@ from cdf.engine.backend.messages import with_busy_demo
 
 from .bars.playback import StageBar
 from .bars.status import Banner, Lamps
+from .driving.cue import Cue
+from .driving.gain import Gain
+from .map.pane import MapPane
 from .pages.history import HistoryPage
 from .pages.methods import MethodsPage
 from .pages.scope import ScopePage
@@ -27,6 +31,7 @@ from .state.controller import Controller
 SIZE_PX = 1280, 720
 _SHARE = 0.36  # of the width, for the figures and the panels under them
 _LOW_PX = 560  # in a window lower than this, only the bearing is shown at first, and then one panel at a time
+_NARROW_PX = 1100
 _Area = Qt.DockWidgetArea
 
 
@@ -34,13 +39,15 @@ class Workspace(QMainWindow):
     def __init__(self, controller: Controller) -> None:
         super().__init__()
         self.controller = controller
+        self.gain, self.cue, self.map = Gain(controller), Cue(), MapPane(controller)
+        self.middle = QSplitter(childrenCollapsible=False)
         self.ppi, self.readout, self.banner, self._lamps = Ppi(), Readout(), Banner(), Lamps()
         self.spectrum, self.history, self.transmissions = (
             SpectrumPage(controller),
             HistoryPage(controller),
             TransmissionsPage(controller),
         )
-        self.methods, self.scope, self.settings = MethodsPage(), ScopePage(), SettingsPage(controller)
+        self.methods, self.scope, self.settings = MethodsPage(), ScopePage(), SettingsPage(controller, self.gain)
         self._upper = Panel("Spectrum", self.spectrum)
         self.signals = SignalsPage(controller)
         self._lower = Panel("Bearings", self.history, self.transmissions, self.methods, self.signals)
@@ -77,6 +84,18 @@ class Workspace(QMainWindow):
     def toggle(self, page: Page) -> None:
         next(panel for panel in self._panels if page in panel.pages).toggle(page)
 
+    def show_middle(self, shows: Literal["compass", "both", "map"]) -> None:
+        self.controller.memory.shows = shows
+        self._fill_middle()
+
+    def _fill_middle(self) -> None:
+        """A narrow window has no room for both."""
+        shows, was_showing = self.controller.memory.shows, not self.map.isHidden()
+        self.ppi.setVisible(shows == "compass" or (shows == "both" and self.width() >= _NARROW_PX))
+        self.map.setVisible(shows != "compass")
+        if not was_showing:
+            self.middle.setSizes([2000, 3000])
+
     def toggle_panels(self) -> None:
         showing = [panel for panel in self._panels if panel.isVisible()]
         wanted = (self._put_away or [self._upper, self._lower])[: 1 if self.height() < _LOW_PX else None]
@@ -101,6 +120,7 @@ class Workspace(QMainWindow):
         """Qt would give all the change to the PPI, and leave the figures small. A width that was chosen is kept."""
         super().resizeEvent(event)
         self._thin_out()
+        self._fill_middle()
         self._lamps.set_size(min(self.width() / SIZE_PX[0], self.height() / SIZE_PX[1]))
         if abs(self._figures.width() - _SHARE * event.oldSize().width()) < 3:
             self._share_out()

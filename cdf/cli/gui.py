@@ -31,6 +31,9 @@ def run(options: argparse.Namespace) -> None:
     request = Open(
         options.source, *from_given(vars(options)), options.speed or 1, options.loop, OutputOptions.among(vars(options))
     )
+    for name in ("array", "calibration"):
+        if (loaded := getattr(request.settings, name)) and Path(getattr(options, name)).is_file():
+            request.origins[loaded] = Path(getattr(options, name)).absolute()
     with closing(Backend()) as backend:
         backend.send(with_busy_demo(request))
         try:

@@ -59,7 +59,8 @@ class Placer:
             )
             for bearing, is_stale in zip(report.bearings, stale, strict=True)
         )
-        return replace(report, bearings=bearings, speed_m_s=pose.speed_m_s)
+        place = {"latitude_deg": pose.latitude_deg, "longitude_deg": pose.longitude_deg}
+        return replace(report, bearings=bearings, speed_m_s=pose.speed_m_s, **place)
 
 
 def _has_swung(bearing: Bearing, earlier: list[Bearing]) -> bool:

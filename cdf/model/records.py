@@ -110,6 +110,8 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     # Where the array's north, its front, points. With it the bearings are true; without, they count from that front.
     heading_deg: Angle | None = None
     speed_m_s: float = 0.0
+    latitude_deg: Latitude | None = None  # so that a map can follow the vehicle while nothing is heard
+    longitude_deg: Longitude | None = None
 
     def turned(self, heading_deg: float) -> "Report":
         """With true bearings, for an array whose front points this way."""

@@ -132,7 +132,7 @@ class Banner(QFrame):
         self._lines = dict(
             sorted(lines.items(), key=lambda line: line[1] is None)[-_MOST_LINES:]
         )  # errors stay longest
-        edge, ground = (theme.ALARM, "#2b1a1b") if None in self._lines.values() else (theme.ACCENT, "#132431")
-        self.setStyleSheet(f"#banner {{ background: {ground}; border-left: 3px solid {edge.name()}; }}")
+        edge, ground = (theme.ALARM, theme.WARNING) if None in self._lines.values() else (theme.ACCENT, theme.NOTICE)
+        self.setStyleSheet(f"#banner {{ background: {ground.name()}; border-left: 3px solid {edge.name()}; }}")
         self._text.say("\n".join(self._lines), theme.TEXT)
         self.setVisible(bool(lines))

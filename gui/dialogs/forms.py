@@ -107,8 +107,8 @@ class Form(QDialog):
         self._problem.show()
         self.fit()
 
-    def wait(self) -> None:
-        self._problem.say("Opening…", theme.TEXT)
+    def wait(self, doing: str = "Opening…") -> None:
+        self._problem.say(doing, theme.TEXT)
         self._problem.show()
         self.fit()
 
@@ -192,7 +192,7 @@ class CalibrateDialog(Form):
             )
 
 
-def show_text(parent: QWidget, title: str, text: str) -> None:
+def show_text(parent: QWidget, title: str, text: str) -> QPlainTextEdit:
     dialog = QDialog(parent)
     dialog.setWindowTitle(title)
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
@@ -205,3 +205,4 @@ def show_text(parent: QWidget, title: str, text: str) -> None:
     layout.addWidget(buttons)
     dialog.resize(min(680, parent.width() - 40), min(600, parent.height() - 40))
     dialog.open()
+    return page

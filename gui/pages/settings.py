@@ -11,6 +11,7 @@ from cdf.engine.backend.messages import Status
 from cdf.model.settings import DEFAULT_DIFFERENCES, METHODS, OPTIONS, Settings
 
 from ..dialogs.forms import ARRAY_FILES, CALIBRATION_FILES, CHANNEL_FILES, ask_path
+from ..driving.gain import Gain
 from ..parts import theme, words
 from ..parts.panel import Page
 from ..parts.widgets import Choice, Field, Text, offer
@@ -35,6 +36,8 @@ _DECLARED = {
 }
 _HINTS = {title: OPTIONS[name].sentence for title, name in _DECLARED.items()} | {
     "Method": f"{OPTIONS['method'].sentence} M goes to the next. Those in grey need another kind of array.",
+    "Gain": "In dB, or auto. The keys + and - change it by 6 dB. The receiver stops for a moment.",
+    "On overload": "Whether cdf lowers the gain by itself as you near the transmitter. It never raises it.",
     "Band": "Find every signal in a range like 144-148M, or type all. A receiver scans a range wider than it hears.",
     "Locked out": "Frequencies or ranges to pass over, parted by commas.",
     "Channel list": OPTIONS["channels"].sentence,
@@ -44,9 +47,9 @@ _HINTS = {title: OPTIONS[name].sentence for title, name in _DECLARED.items()} | 
 
 
 class SettingsPage(Page):
-    def __init__(self, controller: Controller) -> None:
+    def __init__(self, controller: Controller, gain: Gain) -> None:
         super().__init__("Settings")
-        self._controller = controller
+        self._controller, self._gain = controller, gain
         self.setMinimumWidth(250)
         self._array = Choice("array", {**controller.origins.presets, _FILE: _FILE}, self._set_array)
         self._calibration = Choice("calibration", {"None": None, _FILE: _FILE}, self._set_calibration)
@@ -71,10 +74,15 @@ class SettingsPage(Page):
         self._hold = Choice("scan", holding, lambda hold: controller.change(hold=hold))
         self._average = Choice("averaging", {"Off": 0.0} | {f"{s:g} s": s for s in _AVERAGES_S}, self._set_average)
         self.heading = Field("heading", self._typed(self._set_heading), "not set")
+        self._gain_db = Field("gain", self._typed(self._set_gain), "the receiver's default")
+        overloads: dict[str, object] = {"Keep the gain": False, "Lower the gain": True}
+        self._overload = Choice("overload", overloads, lambda lower: setattr(gain, "steps_down", lower))
         self._about_array, self._why = Text("about array", wrap=True), Text("why fixed", wrap=True)
         self._signal: dict[str, QWidget] = {
             "Array": self._array,
             "Calibration": self._calibration,
+            "Gain": self._gain_db,
+            "On overload": self._overload,
             "Method": self._method,
             "Law": self._law,
             "Harmonic": self._harmonic,
@@ -124,6 +132,9 @@ class SettingsPage(Page):
         for title, taking in _TAKING.items():
             self._form.setRowVisible(self._signal[title], not fixed and taking.suits(status.method))
         self._form.setRowVisible(self._hold, settings.scanning)
+        for control in (self._gain_db, self._overload):
+            self._form.setRowVisible(control, not self._gain.why_fixed)
+        self._gain_db.show_value("" if self._gain.setting is None else str(self._gain.setting).removesuffix(".0"))
         self._why.say(fixed, theme.TEXT)
         self._why.setVisible(bool(fixed))
         self._about_array.say("" if fixed else _described(status.array))
@@ -199,6 +210,9 @@ class SettingsPage(Page):
             ask_path(self, controller, "Choose a list of channels", CHANNEL_FILES, controller.use_channels)
         elif choice is None and controller.status.settings.channels:
             controller.change(channels=None, frequencies_hz=tuple(filter(None, [controller.channel_hz])))
+
+    def _set_gain(self, text: str) -> None:
+        self._gain.use("auto" if text.lower() == "auto" else number_from(text, "a gain", "gain_db") if text else None)
 
     def _set_bandwidth(self, text: str) -> None:
         self._controller.change(bandwidth_hz=parse_frequency_hz(text) if text else None)

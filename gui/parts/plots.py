@@ -1,10 +1,11 @@
 """pyqtgraph, set up to match the rest."""
 
+import re
 from typing import Any
 
 import pyqtgraph as pg
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QColor
+from PySide6.QtGui import QBrush, QColor, QPen
 from PySide6.QtWidgets import QStackedLayout, QWidget
 
 from . import theme
@@ -29,6 +30,12 @@ class Plots(QWidget):
         self._layout.addWidget(self.view)
         self._layout.addWidget(self._excuse)
         self._rows = 0
+        theme.switch.turned.connect(self._recolour)
+
+    def _recolour(self, changes: dict[str, str]) -> None:
+        self.view.setBackground(theme.PANEL)
+        for item in self.view.scene().items():
+            _recolour(item, changes)
 
     def sizeHint(self) -> QSize:
         return QSize(300, 160)
@@ -66,6 +73,38 @@ class Plots(QWidget):
         plot.getAxis("left").setWidth(axis_px)
         plot.showAxis("bottom", bottom)
         return plot
+
+
+def _recolour(item: Any, changes: dict[str, str]) -> None:
+    """pyqtgraph copies every colour that it is given."""
+
+    def colour(old: QColor) -> QColor:
+        return theme.faded(QColor(changes.get(old.name(), old.name())), old.alphaF())
+
+    def changed(tool: Any) -> Any:
+        tool = QPen(tool) if isinstance(tool, QPen) else QBrush(tool)
+        tool.setColor(colour(tool.color()))
+        return tool
+
+    if isinstance(item, pg.ViewBox):
+        item.setBackgroundColor(theme.BACKGROUND)
+    elif isinstance(item, pg.AxisItem):
+        item.setPen(theme.EDGE)
+        item.setTextPen(theme.SCALE)
+    elif isinstance(item, pg.LabelItem):
+        item.setText(re.sub("#[0-9a-f]{6}", lambda old: changes.get(old[0], old[0]), item.text), color=theme.SCALE)
+    elif isinstance(item, pg.TextItem):
+        item.fill = changed(item.fill)
+        item.setColor(colour(item.color))
+    elif isinstance(item, pg.InfiniteLine):
+        item.setPen(changed(item.pen))
+    elif isinstance(item, pg.PlotCurveItem):
+        item.setPen(changed(item.opts["pen"]))
+    elif isinstance(item, pg.ScatterPlotItem):
+        item.setPen(changed(item.opts["pen"]))
+        item.setBrush(changed(item.opts["brush"]))
+    elif isinstance(item, pg.BarGraphItem):
+        item.setOpts(pen=changed(pg.mkPen(item.opts["pen"])), brush=changed(pg.mkBrush(item.opts["brush"])))
 
 
 def pen(colour: QColor, width: float = 1, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> Any:

@@ -1,5 +1,6 @@
 """Colours and type. Green is a bearing to trust and amber one to doubt; nothing else is either."""
 
+from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QColor, QFont, QPalette
 from PySide6.QtWidgets import QApplication
 
@@ -18,6 +19,43 @@ HELD = QColor("#8b9a9a")
 ACCENT = QColor("#6cb8f0")
 ALARM = QColor("#ff8a80")
 TRUTH = QColor("#f4f7ff")
+HEAT = QColor("#f0569b")
+CHOSEN = QColor("#1b3346")
+CHOSEN_EDGE = QColor("#34607f")
+NOTICE = QColor("#132431")
+WARNING = QColor("#2b1a1b")
+
+_COLOURS = {name: value for name, value in globals().items() if isinstance(value, QColor)}
+_NIGHT = {name: colour.name() for name, colour in _COLOURS.items()}
+_DAY = {
+    "BACKGROUND": "#fdfdfb",
+    "PANEL": "#eef1f2",
+    "CONTROL": "#dfe5e8",
+    "EDGE": "#bcc7cd",
+    "FACE": "#f5f8f6",
+    "GRID": "#cbd8d5",
+    "SCALE": "#3c5056",
+    "FAINT": "#788a90",
+    "TEXT": "#0c1418",
+    "GOOD": "#00783c",
+    "FLAGGED": "#a85400",
+    "HELD": "#627070",
+    "ACCENT": "#0b5fa8",
+    "ALARM": "#b3261e",
+    "TRUTH": "#141a30",
+    "HEAT": "#d81b74",
+    "CHOSEN": "#cfe3f4",
+    "CHOSEN_EDGE": "#8ab8de",
+    "NOTICE": "#dcecf9",
+    "WARNING": "#fbe0de",
+}
+
+
+class _Switch(QObject):
+    turned = Signal(object)  # the new name of each colour, by its old one; for whatever keeps a copy
+
+
+switch = _Switch()
 
 _STYLE = """
 QToolBar, QStatusBar {{ background: {PANEL}; border: 0; }}
@@ -33,7 +71,7 @@ QToolButton[framed="true"], QPushButton {{ background: {CONTROL}; border: 1px so
 QToolButton[framed="true"] {{ padding: 2px 5px; }}
 QPushButton {{ padding: 5px 14px; }}
 QToolButton:hover, QPushButton:hover {{ background: {EDGE}; }}
-QToolButton:checked {{ background: #1b3346; border-color: #34607f; }}
+QToolButton:checked {{ background: {CHOSEN}; border-color: {CHOSEN_EDGE}; }}
 QPushButton:default, QPushButton:focus {{ border-color: {ACCENT}; }}
 QToolButton:disabled, QPushButton:disabled {{ color: {FAINT}; }}
 QToolButton::menu-indicator {{ image: none; }}
@@ -58,12 +96,28 @@ def apply(application: QApplication) -> None:
     if application.styleSheet():
         return
     application.setStyle("Fusion")
+    application.setFont(font(13))
+    _dress(application)
+
+
+def use_daylight(is_day: bool) -> None:
+    """The colours above are changed in place."""
+    wanted, application = _DAY if is_day else _NIGHT, QApplication.instance()
+    changes = {colour.name(): wanted[name] for name, colour in _COLOURS.items() if colour.name() != wanted[name]}
+    if changes and isinstance(application, QApplication):
+        for name, colour in _COLOURS.items():
+            colour.setRgb(QColor(wanted[name]).rgb())
+        _dress(application)
+        switch.turned.emit(changes)
+
+
+def _dress(application: QApplication) -> None:
     palette, role = QPalette(CONTROL, PANEL), QPalette.ColorRole
     colours = {
         role.Base: CONTROL,
         role.AlternateBase: PANEL,
         role.PlaceholderText: SCALE,
-        role.Highlight: QColor("#34607f"),
+        role.Highlight: CHOSEN_EDGE,
     }
     for each, colour in colours.items():
         palette.setColor(each, colour)
@@ -71,9 +125,7 @@ def apply(application: QApplication) -> None:
         palette.setColor(each, TEXT)
         palette.setColor(QPalette.ColorGroup.Disabled, each, FAINT)
     application.setPalette(palette)
-    application.setFont(font(13))
-    names = {name: value.name() for name, value in globals().items() if isinstance(value, QColor)}
-    application.setStyleSheet(_STYLE.format(**names))
+    application.setStyleSheet(_STYLE.format(**{name: colour.name() for name, colour in _COLOURS.items()}))
 
 
 def faded(colour: QColor, opacity: float) -> QColor:

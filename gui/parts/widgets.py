@@ -24,15 +24,19 @@ class Text(QLabel):
             policy.setHorizontalPolicy(QSizePolicy.Policy.Ignored)
             self.setSizePolicy(policy)
         self.say(text)
+        theme.switch.turned.connect(self._recolour)
 
     def say(self, text: str, colour: QColor = theme.SCALE) -> None:
         self.setText(text)
         if colour != self._colour:
             self._colour = colour
-            palette = self.palette()
-            palette.setColor(QPalette.ColorRole.WindowText, colour)
-            self.setPalette(palette)
-            self.setStyleSheet(f"QLabel {{ color: {colour.name()}; }}")
+            self._recolour()
+
+    def _recolour(self, *_: object) -> None:
+        palette = self.palette()
+        palette.setColor(QPalette.ColorRole.WindowText, self._colour)
+        self.setPalette(palette)
+        self.setStyleSheet(f"QLabel {{ color: {self._colour.name()}; }}")
 
     def paintEvent(self, event: QPaintEvent) -> None:
         if not self._elides:

@@ -192,7 +192,16 @@ class Ppi(QWidget):
     def _backdrop_now(self) -> QPixmap:
         """All that stands still, which is most of the cost of a frame."""
         view, ratio = self._view, self.devicePixelRatioF()
-        key = self.size(), ratio, view.heading_up, view.heading_deg, len(view.markers), view.spokes is None, view.sector
+        key: tuple[object, ...] = (
+            self.size(),
+            ratio,
+            view.heading_up,
+            view.heading_deg,
+            len(view.markers),
+            view.spokes is None,
+            view.sector,
+        )
+        key = *key, theme.FACE.rgb()
         if self._backdrop is None or self._backdrop[0] != key:
             pixmap = QPixmap(math.ceil(self.width() * ratio), math.ceil(self.height() * ratio))
             pixmap.setDevicePixelRatio(ratio)

@@ -39,6 +39,7 @@ class Controller(QObject):
     said = Signal(str, bool)  # and whether it is an error
     refused = Signal(object, str)  # a source
     ordered = Signal()
+    reported = Signal(object)  # with true bearings, if there is any heading
 
     def __init__(self, backend: Backend, memory: Memory) -> None:
         super().__init__()
@@ -84,6 +85,7 @@ class Controller(QObject):
                 break
             if isinstance(event, Report):
                 self.situation.add(event, self.now_s)
+                self.reported.emit(self.situation.report)
                 for note in event.notes:
                     self.say(note)
             self.situation.ended |= isinstance(event, End) and not (self.status.loop and self.status.duration_s)

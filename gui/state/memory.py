@@ -1,6 +1,6 @@
 """What is remembered from one run to the next."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta
@@ -25,6 +25,10 @@ class Memory(msgspec.Struct):
     layout: bytes = b""
     pages: dict[str, int] = {}
     heading_up: bool = False
+    daylight: bool = False
+    shows: Literal["compass", "both", "map"] = "compass"
+    tiles: str = ""  # the map's background: a file, or a server's address
+    tile_credit: str = ""
     average_s: Annotated[float, Meta(ge=0, le=LONGEST_AVERAGE_S)] = 0.5
     signal: SignalSettings = msgspec.field(default_factory=SignalSettings)
     folder: str = ""

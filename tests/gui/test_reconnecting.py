@@ -1,9 +1,5 @@
 """What lasts when a source is opened again or changed, and what must not."""
 
-import os
-
-import pytest
-
 from support import unavailable, write_scene
 
 try:
@@ -16,7 +12,6 @@ import cdf
 import stand_ins
 from cdf.array.calibration import Band, Calibration
 from cdf.array.geometry import load_array
-from cdf.model.settings import from_given
 from cdf_gui.parts import theme
 
 ARRAY = '[aerials]\ncount = 8\ndiameter_m = 2.9\n[switch]\ndwell_s = 30e-6\nsync = "clocked"\n'
@@ -34,21 +29,6 @@ def listed(seat):
     seat.settle()
     model = seat.console.transmissions.table.model()
     return [round(float(model.index(row, 2).data()[:5])) for row in range(model.rowCount())]
-
-
-@pytest.fixture
-def dongle(sit, tmp_path, monkeypatch):
-    """A seat at a stand-in dongle, opened as the command line opens it."""
-    monkeypatch.setenv("PATH", f"{stand_ins.wrap_programs(tmp_path, 'rtlsdr.c', 'rtl_sdr')}:{os.environ['PATH']}")
-    monkeypatch.setenv("AIR", str(tmp_path))
-    stand_ins.Air(tmp_path)
-    band = Band(frequency_hz=stand_ins.CHANNEL_HZ, gains=((1.0, 0.0),) * 8)
-    (tmp_path / "roof.json").write_text(Calibration.of(load_array("pico-rtlsdr"), band).text())
-    given = {"array": "pico-rtlsdr", "calibration": tmp_path / "roof.json", "gain_db": 20.0, "ppm": 0.0}
-    options, settings = from_given(given | {"frequencies_hz": (stand_ins.CHANNEL_HZ,), "bandwidth_hz": 9000.0})
-    seat = sit("rtlsdr", options=options, settings=settings)
-    seat.sees_pointer(theme.GOOD, stand_ins.TRUE_DEG, 2)
-    return seat
 
 
 def test_changing_the_gain_keeps_the_calibration_the_history_the_log_and_the_recording(dongle, tmp_path):

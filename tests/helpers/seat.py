@@ -1,5 +1,6 @@
 """An operator's seat at the console: fixtures that start one, and ways to work it and see what it draws."""
 
+import os
 import uuid
 import warnings
 from contextlib import closing
@@ -11,9 +12,14 @@ from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage, QKeySequence
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication, QComboBox, QDialog, QFileDialog, QLabel, QLineEdit
 
+import stand_ins
+from cdf.array.calibration import Band, Calibration
+from cdf.array.geometry import load_array
 from cdf.engine.backend.client import Backend
 from cdf.engine.backend.messages import Open
+from cdf.model.settings import from_given
 from cdf.net.sockets import Publisher
+from cdf_gui.parts import theme
 from made import report
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
@@ -138,14 +144,14 @@ def qapp_args():
 
 
 @pytest.fixture
-def sit(qtbot, qapp, tmp_path):
+def sit(qtbot, qapp, tmp_path, monkeypatch):
     """Gives a seat at a console on a source. Its engine is on a thread, to spare each test a start-up."""
-    from cdf_gui.parts import theme
     from cdf_gui.window import Console
 
     theme.apply(qapp)
     for form in (QSettings.Format.NativeFormat, QSettings.Format.IniFormat):  # file dialogs have a memory of their own
         QSettings.setPath(form, QSettings.Scope.UserScope, str(tmp_path / "config"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     consoles = []
 
     def start(name, store=None, threaded=True, **request):
@@ -163,6 +169,22 @@ def sit(qtbot, qapp, tmp_path):
             dialog.reject()
         console.close()
         console.deleteLater()
+    theme.use_daylight(False)
+
+
+@pytest.fixture
+def dongle(sit, tmp_path, monkeypatch):
+    """A seat at a stand-in dongle, opened as the command line opens it."""
+    monkeypatch.setenv("PATH", f"{stand_ins.wrap_programs(tmp_path, 'rtlsdr.c', 'rtl_sdr')}:{os.environ['PATH']}")
+    monkeypatch.setenv("AIR", str(tmp_path))
+    stand_ins.Air(tmp_path)
+    band = Band(frequency_hz=stand_ins.CHANNEL_HZ, gains=((1.0, 0.0),) * 8)
+    (tmp_path / "roof.json").write_text(Calibration.of(load_array("pico-rtlsdr"), band).text())
+    given = {"array": "pico-rtlsdr", "calibration": tmp_path / "roof.json", "gain_db": 20.0, "ppm": 0.0}
+    options, settings = from_given(given | {"frequencies_hz": (stand_ins.CHANNEL_HZ,), "bandwidth_hz": 9000.0})
+    seat = sit("rtlsdr", options=options, settings=settings)
+    seat.sees_pointer(theme.GOOD, stand_ins.TRUE_DEG, 2)
+    return seat
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from cdf.array.geometry import Array
 from cdf.model.options import WHOLE_CAPTURE
 from cdf.model.records import Bearing
 from cdf.model.settings import OutputOptions, Settings, SourceOptions
-from cdf.model.stream import StreamInfo, bandwidth_in_use_hz, channels_in_use_hz, window_in_use_s
+from cdf.model.stream import Block, StreamInfo, bandwidth_in_use_hz, channels_in_use_hz, window_in_use_s
 
 _DEMO_CHANNEL_HZ = 121.5e6
 
@@ -70,6 +70,21 @@ class WriteLog:
 
 
 @dataclass(frozen=True)
+class Feeds:
+    """In place of those that are running."""
+
+    wanted: OutputOptions
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Send back this much of the source, as `Sampled`."""
+
+    duration_s: float
+    most_bytes: int
+
+
+@dataclass(frozen=True)
 class Listen:
     on: bool
 
@@ -117,7 +132,9 @@ class Quit:
     pass
 
 
-Command = Open | Change | Play | Record | WriteLog | Listen | Watch | Calibrate | FixCount | Direct | Quit
+Command = (
+    Open | Change | Play | Record | WriteLog | Feeds | Sample | Listen | Watch | Calibrate | FixCount | Direct | Quit
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,6 +157,7 @@ class Status:
     recording: Path | None = None
     logging: Path | None = None
     listening: bool = False
+    feeds: OutputOptions = field(default_factory=OutputOptions)
     calibrated: float | None = None  # the share of a calibration in hand that is done
     covered: tuple[bool, ...] = ()  # on a drive, the directions heard so far, clockwise from the array's north
 
@@ -241,7 +259,12 @@ class Compared:
     found: dict[str, Bearing | str]  # or why there is none
 
 
-News = Status | Said | Glance | Panorama | Trace | Compared
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    blocks: list[Block]
+
+
+News = Status | Said | Glance | Panorama | Trace | Compared | Sampled
 
 
 def control_socket() -> "zmq.Socket[bytes]":

@@ -18,6 +18,7 @@ from cdf.dsp.finders.methods import serving
 from cdf.engine.backend import messages as m
 from cdf.engine.backend.calibrating import Calibrating
 from cdf.engine.backend.demo import Comparison, LiveDemo
+from cdf.engine.backend.sampling import Sampler
 from cdf.engine.backend.scope import trace
 from cdf.engine.backend.spectrum import Analyser, panorama
 from cdf.engine.engine import Engine
@@ -38,7 +39,8 @@ from cdf.sources.player import Player
 
 _GLANCE_S = 0.075
 _LOAD_S = 1.0
-RECORDING, LOGGING, LISTENING = "recording", "logging", "listening"
+RECORDING, LOGGING, LISTENING, SAMPLING = "recording", "logging", "listening", "sampling"
+_FEEDS = ("publish", "kraken", "cot", "agrelo")  # as outputs they are named by their flags
 
 
 @lru_cache(maxsize=8)
@@ -67,6 +69,7 @@ class Session:
             self._publisher = stack.enter_context(closing(Publisher(address)))
             stack.enter_context(engine).add(open_outputs(request.outputs, source, request.settings))
             stack.pop_all()
+        self.feeds = OutputOptions()
         self._subscribed = False
         self._on_air = False  # whether the watched channel had a bearing in the latest window
         self._failure = ""
@@ -87,6 +90,7 @@ class Session:
     def status(self) -> m.Status:
         player, settings = self._player, self._pipeline.settings
         paths = {name: self._paths.get(name) for name in self._engine.outputs}
+        stopped: dict[str, Any] = {name: None for name in _FEEDS if f"--{name}" not in paths}
         status = m.Status(
             request=replace(self._request, settings=self._settings_afresh(), speed=player.speed, loop=player.loop),
             name=self._engine.source.name,
@@ -103,6 +107,7 @@ class Session:
             recording=paths.get(RECORDING),
             logging=paths.get(LOGGING),
             listening=LISTENING in paths,
+            feeds=replace(self.feeds, **stopped),
             calibrated=self._calibrating.done if self._calibrating else None,
             covered=self._calibrating.covered if self._calibrating else (),
         )
@@ -136,7 +141,7 @@ class Session:
         self._comparison = self._comparison if watch.methods else None
 
     def obey(self, command: m.Command) -> None:
-        if self.kind == "remote" and not isinstance(command, m.WriteLog):
+        if self.kind == "remote" and not isinstance(command, m.WriteLog | m.Feeds):
             raise InputError("a remote station sends only its bearings; change it where it runs")
         if isinstance(command, m.Change):
             self._change(**command.fields)
@@ -144,6 +149,12 @@ class Session:
             self._play(command)
         elif isinstance(command, m.Record | m.WriteLog | m.Listen):
             self._switch(command)
+        elif isinstance(command, m.Feeds):
+            self._feed(command.wanted)
+        elif isinstance(command, m.Sample):
+            if self._player.ended or self._player.paused or self._pipeline.settings.scanning:
+                raise InputError("the doctor needs a source that is playing, and that stays on one tuning")
+            self.adopt(SAMPLING, Sampler(command, self._tell))
         elif isinstance(command, m.FixCount):
             if not self._on_air:  # whoever spoke next would be taken for it
                 raise InputError("nothing is being heard on this channel; put the transmitter on the air first")
@@ -164,7 +175,7 @@ class Session:
 
     def hand_over(self, successor: "Session") -> None:
         """Its outputs carry on, but for a recording and an audio file, which are of one run of samples."""
-        outputs = self._engine.outputs
+        outputs, successor.feeds = self._engine.outputs, self.feeds
         for name in [name for name in outputs if name not in (RECORDING, SOUND_FILE)]:
             successor.adopt(name, outputs.pop(name), self._paths.get(name))
 
@@ -209,6 +220,13 @@ class Session:
                 window_s=status.settings.window_s,
             )
             self.adopt(RECORDING, SampleRelay(recorder, lambda: self._pipeline.timer.doubted), command.path)
+
+    def _feed(self, wanted: OutputOptions) -> None:
+        """If one is refused, those before it go on."""
+        for name in _FEEDS:
+            self._engine.remove(f"--{name}")
+        self.feeds = wanted
+        self._engine.add(open_outputs(wanted, self._engine.source, self._pipeline.settings))
 
     def _stop(self, name: str) -> None:
         if self._engine.remove(name) and self._paths[name]:

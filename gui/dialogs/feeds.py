@@ -1,0 +1,39 @@
+"""The form that sends the bearings on to other programs."""
+
+from pathlib import Path
+
+from PySide6.QtWidgets import QWidget
+
+from cdf.engine.backend.messages import Feeds
+from cdf.model.settings import OPTIONS, OutputOptions
+
+from ..parts import words
+from ..state.controller import Controller
+from .forms import Form
+
+_FIELDS = {
+    "kraken": ("DF-Aggregator", "a port to serve on, such as 8081"),
+    "cot": ("TAK", "HOST:PORT"),
+    "agrelo": ("Agrelo", "a serial port, such as /dev/ttyUSB0"),
+    "publish": ("Other consoles", "a port to publish on, such as 19470"),
+    "publish_key": ("Their key", "a file from cdf keys, to keep it private"),
+}
+
+
+class FeedsDialog(Form):
+    def __init__(self, parent: QWidget, controller: Controller) -> None:
+        about = "Send the bearings to other programs. Leave a line empty to stop it. Maps need a position."
+        super().__init__(parent, "Feeds", "Use", about)
+        self._controller, self._lines = controller, {}
+        for name, (title, hint) in _FIELDS.items():
+            self._lines[name] = self.line(title, hint, str(getattr(controller.status.feeds, name) or ""))
+            self._lines[name].setToolTip(words.tip(OPTIONS[name].sentence))
+        self.fit()
+
+    def submit(self) -> None:
+        kraken, cot, agrelo, publish, key = (line.text().strip() or None for line in self._lines.values())
+        key_path = Path(key).expanduser() if key and publish else None
+        self.accept()
+        self._controller.send(
+            Feeds(OutputOptions(kraken=kraken, cot=cot, agrelo=agrelo, publish=publish, publish_key=key_path))
+        )

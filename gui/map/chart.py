@@ -1,0 +1,187 @@
+"""Drawing the map, and moving it with the mouse. North is up."""
+
+import math
+from itertools import chain
+
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF, QWheelEvent
+from PySide6.QtWidgets import QWidget
+
+from cdf.base.earth import Floats
+from cdf.base.units import format_distance
+from cdf.model.fixes import UNCROSSED
+
+from ..parts import theme
+from .background import Background
+from .hunt import HEAT_STEPS, Drawing, Hunt, Station, lines
+from .mercator import Viewport, to_world
+
+_LIVE_S = 1.5  # for which a station's last bearing is drawn as its pointer
+_NEAREST_ZOOM, _ALONE_ZOOM = 18.0, 15.0
+_GRID_PX = 70  # at least
+_Align = Qt.AlignmentFlag
+
+
+class Chart(QWidget):
+    moved = Signal()  # by hand
+
+    def __init__(self, hunt: Hunt) -> None:
+        super().__init__()
+        self.setAccessibleName("Map")
+        self.setMinimumSize(160, 120)
+        self.view = Viewport()
+        self.background: Background | None = None
+        self.now_s = 0.0
+        self._hunt = hunt
+        self._held: QPointF | None = None
+
+    def follow(self, with_fix: bool) -> None:
+        """Keep the vehicle in the middle; or with the fix, keep every station and the fix in view."""
+        stations, drawing = self._hunt.stations, self._hunt.drawing
+        places = [station.place for station in stations.values()]
+        self.view.width_px, self.view.height_px = self.width(), self.height()
+        if places and not with_fix:
+            self.view.x, self.view.y = to_world(*(stations[""].place if "" in stations else places[0])).tolist()
+        elif places:
+            region = drawing.fix.region if drawing and UNCROSSED not in drawing.fix.flags else ()
+            places += chain(*region)
+            self.view.fit(to_world(*np.transpose(places)), _NEAREST_ZOOM if len(places) > 1 else _ALONE_ZOOM)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._held = event.position()
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self._held is not None:
+            step, self._held = self._held - event.position(), event.position()
+            self.view.move(step.x(), step.y())
+            self.moved.emit()
+            self.update()
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self._held = None
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        at = event.position() - QRectF(self.rect()).center()
+        self.view.magnify(event.angleDelta().y() / 240, at.x(), at.y())
+        self.moved.emit()
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        self.view.width_px, self.view.height_px = self.width(), self.height()
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), theme.FACE)
+            painter.setFont(theme.font(12))
+            if not self._hunt.stations:
+                painter.setPen(theme.SCALE)
+                said = "The map needs a position.\nGive a GPS or a fixed place under Connect, or try Menu, Demo hunt."
+                painter.drawText(self.rect(), _Align.AlignCenter | Qt.TextFlag.TextWordWrap, said)
+                return
+            step_m = _round_up(_GRID_PX * self.view.metres_a_pixel)
+            self._grid(painter, step_m / self.view.metres_a_pixel)
+            if self.background:
+                painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+                self.background.paint(painter, self.view)
+                painter.fillRect(self.rect(), theme.faded(theme.FACE, 0.55))  # so that our marks stand out
+            if drawing := self._hunt.drawing:
+                self._heat(painter, drawing)
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            if drawing:
+                self._lines(painter, drawing)
+            for station in self._hunt.stations.values():
+                self._station(painter, station)
+            if drawing:
+                self._fix(painter, drawing)
+            self._key(painter, step_m)
+
+    def _polygon(self, world: Floats) -> QPolygonF:
+        return QPolygonF([QPointF(x, y) for x, y in self.view.pixels(world).tolist()])
+
+    def _point(self, latitude_deg: float, longitude_deg: float) -> QPointF:
+        return QPointF(*self.view.pixels(to_world(latitude_deg, longitude_deg)).tolist())
+
+    def _grid(self, painter: QPainter, step_px: float) -> None:
+        """It is pinned to the ground, where a track began."""
+        x_px, y_px = self.view.pixels(next(iter(self._hunt.stations.values())).track[0]) % step_px
+        painter.setPen(theme.GRID)
+        for x in np.arange(x_px, self.width(), step_px).round().astype(int).tolist():
+            painter.drawLine(x, 0, x, self.height())
+        for y in np.arange(y_px, self.height(), step_px).round().astype(int).tolist():
+            painter.drawLine(0, y, self.width(), y)
+
+    def _heat(self, painter: QPainter, drawing: Drawing) -> None:
+        painter.setPen(Qt.PenStyle.NoPen)
+        for step, squares in enumerate(drawing.heat, 1):
+            corners_px = self.view.pixels(squares).round().clip(-1, max(self.width(), self.height()))
+            boxes = np.concatenate([corners_px[:, 0], corners_px[:, 1] - corners_px[:, 0]], axis=1)
+            painter.setBrush(theme.faded(theme.HEAT, 0.8 * step / HEAT_STEPS))
+            if boxes_px := boxes[(boxes[:, 2:] > 0).all(axis=1)].tolist():
+                painter.drawRects([QRectF(*box) for box in boxes_px])
+
+    def _lines(self, painter: QPainter, drawing: Drawing) -> None:
+        for age, line in enumerate(drawing.lines[::-1]):
+            painter.setPen(QPen(theme.faded(theme.ACCENT, 0.06 + 0.5 * 0.93**age), 0))
+            painter.drawPolyline(self._polygon(line))
+
+    def _station(self, painter: QPainter, station: Station) -> None:
+        at = self._point(*station.place)
+        painter.setPen(QPen(theme.SCALE, 0))
+        painter.drawPolyline(self._polygon(np.array([*station.track, to_world(*station.place)])))
+        is_live = self.now_s - station.heard_s < _LIVE_S
+        for bearing in station.bearings if is_live else ():
+            if bearing.usable and self._hunt.is_quarrys(bearing):
+                (line,) = lines(*np.array([*station.place, bearing.bearing_deg])[:, None])
+                painter.setPen(QPen(theme.GOOD, 2))
+                painter.drawPolyline(self._polygon(line))
+        painter.save()
+        painter.translate(at)
+        painter.setPen(QPen(theme.FACE, 1.5))
+        painter.setBrush(theme.TEXT if is_live else theme.HELD)
+        if len(station.track) > 1 and station.heading_deg is not None:
+            painter.rotate(station.heading_deg)
+            painter.drawPolygon([QPointF(0, -13), QPointF(9, 10), QPointF(0, 5), QPointF(-9, 10)])
+        else:
+            painter.drawEllipse(QPointF(), 7, 7)
+        painter.restore()
+        if len(self._hunt.stations) > 1:
+            self._label(painter, at + QPointF(12, -9), station.name or "Here")
+
+    def _fix(self, painter: QPainter, drawing: Drawing) -> None:
+        """Bearings that do not cross get no mark, since someone would drive to it."""
+        fix = drawing.fix
+        if UNCROSSED in fix.flags:
+            return
+        colour = theme.FLAGGED if fix.flags else theme.TEXT
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        painter.setPen(QPen(colour, 1.5, Qt.PenStyle.DashLine if fix.flags else Qt.PenStyle.SolidLine))
+        for outline in fix.region:
+            painter.drawPolygon(self._polygon(to_world(*np.transpose(outline))))
+        for north, east in ((fix.latitude_deg, fix.longitude_deg), (fix.other_latitude_deg, fix.other_longitude_deg)):
+            if north is not None and east is not None:
+                at = self._point(north, east)
+                for pen in (QPen(theme.FACE, 5), QPen(colour, 2.5)):
+                    painter.setPen(pen)
+                    for way in (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1)):
+                        painter.drawLine(at + way * 5, at + way * 14)
+
+    def _key(self, painter: QPainter, step_m: float) -> None:
+        length_px, y_px = step_m / self.view.metres_a_pixel, self.height() - 30
+        painter.setPen(QPen(theme.TEXT, 2))
+        ticks = (10, y_px - 5), (10, y_px), (10 + length_px, y_px), (10 + length_px, y_px - 5)
+        painter.drawPolyline([QPointF(*tick) for tick in ticks])
+        self._label(painter, QPointF(14, y_px - 22), format_distance(step_m))
+        self._label(painter, QPointF(8, 6), "↑ North")
+        if self.background and (credit := self.background.credit):
+            width_px = painter.fontMetrics().horizontalAdvance(credit)
+            self._label(painter, QPointF(max(0, self.width() - width_px - 8), self.height() - 19), credit)
+
+    def _label(self, painter: QPainter, corner: QPointF, text: str) -> None:
+        box = QRectF(corner.x(), corner.y(), painter.fontMetrics().horizontalAdvance(text) + 8, 18)
+        painter.fillRect(box, theme.faded(theme.FACE, 0.8))
+        painter.setPen(theme.TEXT)
+        painter.drawText(box, _Align.AlignCenter, text)
+
+
+def _round_up(metres: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(metres))
+    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= metres)
