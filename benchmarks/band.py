@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/band.py
 
-It needs what `speed.py` does, and about five minutes, with a further five for each hour of noise.
+It needs what `speed.py` does, and about five minutes, with a further twenty for each hour of noise.
 """
 
 import argparse

@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/locate.py
 
-Each hunt is simulated from the aerials onwards. It takes about ten minutes.
+Each hunt is simulated from the aerials onwards. It takes about five minutes.
 """
 
 import argparse

@@ -11,7 +11,7 @@ from PySide6.QtGui import QAction, QKeySequence
 from cdf.engine.backend import messages as m
 
 from .bars.playback import SPEEDS, Transport
-from .bars.toolbar import Toolbar
+from .bars.toolbar import Entry, Toolbar
 from .dialogs.connect import SourceDialog
 from .dialogs.doctor import DoctorDialog
 from .dialogs.feeds import FeedsDialog
@@ -109,24 +109,23 @@ class Commands:
         self._echo = add("Reflection", "X", "Add or remove the demo's reflection", lambda: window.stage.toggle_echo())
         add("Dismiss", "Esc", "Dismiss the message", window.banner.clear)
         self._again = add("Open the source again", "F5", "Open the source again", self._open_again)
-        self._more = [
+        signal = [
             add("Type a heading", "H", "Type a heading", window.ask_heading),
             add("Next channel", "N", "Select the next channel", controller.select_next),
             self._method,
-            self._again,
-            add("Demo hunt", "", "", lambda: window.open_source("hunt")),
-            None,
-            self._tones,
             *self._gains,
-            self._feeds,
-            self._doctor,
-            None,
+            self._again,
+        ]
+        results = [
             add("Export the transmissions…", "Ctrl+E", "Export the transmissions as CSV", window.transmissions.export),
             add("Clear the transmissions", "", "", lambda: controller.situation.rows.clear()),
-            None,
+            add("Clear the map", "", "", window.map.hunt.clear),
+            add("Past messages", "", "", self._past_messages),
+        ]
+        view = [
             *self.pages.values(),
+            self.map,
             self._map_only,
-            self.daylight,
             add("Bearing only", "B", "Hide the panels, or bring them back", window.toggle_panels),
             add(
                 "Full screen",
@@ -135,8 +134,18 @@ class Commands:
                 lambda: window.setWindowState(window.windowState() ^ Qt.WindowState.WindowFullScreen),
             ),
             add("Reset the layout", "", "", window.reset_layout),
+        ]
+        self._more: list[Entry] = [
+            add("Demo hunt", "", "", lambda: window.open_source("hunt")),
+            self._tones,
+            self.daylight,
+            self._feeds,
+            self._doctor,
             None,
-            add("Past messages", "", "", self._past_messages),
+            ("Signal", signal),
+            ("Results", results),
+            ("View", view),
+            None,
             add("Keys and mouse", "F1", "Show this list", self._help),
             add("Quit", "Ctrl+Q", "Quit", window.close),
         ]

@@ -4,6 +4,14 @@ A spot's bearing is right with the chance 1 − f, and otherwise says nothing. A
 which its miss is δ has the odds u = (1 − f)/f·2π·N(δ; σ). Given that at least two spots are right, the likelihood is
 
     L = Π(1 + u) − 1 − Σu.
+
+Bearings also share errors, which no number of them averages away: all have the turn of the array's mounting and of the
+heading, and those that arrive on one side of the array have that of the roof and the street on that side.
+With r = u/(1 + u) as the chance that each is right, g = Σrδ/σ² and h = Σr/σ², allowing a turn of N(0, σ_b²) adds
+
+    g²/(2(h + 1/σ_b²)) − ½·ln(1 + hσ_b²)
+
+to ln L.
 """
 
 import math
@@ -17,7 +25,9 @@ from cdf.base.earth import Floats, Plane, axes, to_space
 
 _REACH_M = 2.0**19  # from the middle of the spots
 _GPS_M = 3.0
-_LEAST_SIGMA_DEG = 0.3  # no array is set up better
+_LEAST_SIGMA_DEG = 1.0  # no site is set up better
+_SHARED_DEG = 1.5  # a ring put on a roof by eye, and a GPS's course
+_SIDES, _SIDE_DEG = 8, 2.0  # a roof leaves about 1° if it is calibrated, and 4° if not
 _NEAR_M = 300.0  # beyond this from the nearest spot, each doubling of the range is as likely as the last
 _COARSE = 0.35  # of its distance from the nearest spot: a first square is no larger
 _SMALLEST_FIRST_M, _SMALLEST_M = 64.0, 1.0
@@ -33,6 +43,7 @@ class Rays:
     latitude_deg: Floats
     longitude_deg: Floats
     bearing_deg: Floats
+    relative_deg: Floats
     sigma_deg: Floats
     odds: Floats  # (1 − f)/f, times the ray's share of its spot
     starts: NDArray[np.intp]  # of each spot
@@ -63,15 +74,23 @@ class Likelihood:
         self._frames = np.stack([sine * east + cosine * north, cosine * east - sine * north])  # along, and across
         self._origins_m = np.vecdot(self._frames, places_m)[:, :, None]
         self._variance = (np.radians(rays.sigma_deg) ** 2 + math.radians(_LEAST_SIGMA_DEG) ** 2).astype(np.float32)
+        self._spot_of = rays.starts.searchsorted(np.arange(len(rays.odds)), "right") - 1
+        side_of = np.rint(rays.relative_deg * _SIDES / 360) % _SIDES
+        self._sides = (side_of == np.arange(_SIDES)[:, None]).astype(np.float32)  # [side, ray]
         self._weights = (rays.odds * math.sqrt(math.tau)).astype(np.float32)
 
     def odds(self, centres_m: Floats, sides_m: Floats) -> NDArray[np.float32]:
-        """u as [spot, square]. A square's own size blurs each bearing, so that none falls between squares."""
+        """u as [spot, square]."""
+        return np.add.reduceat(self._misses(centres_m, sides_m)[0], self._rays.starts)
+
+    def _misses(self, centres_m: Floats, sides_m: Floats) -> tuple[NDArray[np.float32], ...]:
+        """u, δ and σ² as [ray, square]. A square's own size blurs each bearing, so that none falls between squares."""
         along, across = (self._frames @ self.plane.ground(centres_m).T - self._origins_m).astype(np.float32)
         blur = (_GPS_M**2 + sides_m**2 / 12).astype(np.float32) / (along * along + across * across + 1)
         variance = np.minimum(self._variance[:, None] + blur, math.tau)
-        exponent = np.maximum(np.arctan2(across, along) ** 2 / (-2 * variance), -30)
-        return np.add.reduceat(self._weights[:, None] * np.exp(exponent) / np.sqrt(variance), self._rays.starts)
+        miss = np.arctan2(across, along)
+        exponent = np.maximum(miss**2 / (-2 * variance), -30)
+        return self._weights[:, None] * np.exp(exponent) / np.sqrt(variance), miss, variance
 
     def squares(self) -> Squares:
         centres_m, sides_m = np.zeros((1, 2)), np.array([2 * _REACH_M])
@@ -92,11 +111,23 @@ class Likelihood:
     def _log_chances(self, centres_m: Floats, sides_m: Floats) -> Floats:
         logs, step = np.empty(len(sides_m)), max(1, _AT_ONCE // len(self._weights))
         for first in range(0, len(logs), step):
-            odds = self.odds(centres_m[first : first + step], sides_m[first : first + step]).astype(np.float64)
+            part = slice(first, first + step)
+            each, miss, variance = self._misses(centres_m[part], sides_m[part])
+            odds = np.add.reduceat(each, self._rays.starts).astype(np.float64)
             total, singly = np.log1p(odds).sum(axis=0), odds.sum(axis=0)
-            logs[first : first + step] = total + np.log(np.maximum(-np.expm1(-total) - singly * np.exp(-total), 1e-14))
+            logs[part] = total + np.log(np.maximum(-np.expm1(-total) - singly * np.exp(-total), 1e-14))
+            firmness = each / variance / (1 + odds.astype(np.float32))[self._spot_of]
+            by_side, g, h = _sharing(self._sides @ (firmness * miss), self._sides @ firmness, _SIDE_DEG)
+            logs[part] += by_side.sum(axis=0) + _sharing(g.sum(axis=0), h.sum(axis=0), _SHARED_DEG)[0]
         range_m = self._nearest.query(centres_m)[0]
         return np.asarray(logs + np.log(sides_m**2 / (range_m**2 + _NEAR_M**2)))
+
+
+def _sharing(g: Floats, h: Floats, sigma_deg: float) -> tuple[Floats, Floats, Floats]:
+    """What a shared turn adds to ln L; and what is left of g and h, for a turn that is shared more widely."""
+    variance = math.radians(sigma_deg) ** 2
+    left = 1 / (1 + h * variance)
+    return (g**2 * variance * left + np.log(left)) / 2, g * left, h * left
 
 
 def _split(centres_m: Floats, sides_m: Floats, chosen: NDArray[np.bool_]) -> tuple[Floats, Floats]:

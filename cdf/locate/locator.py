@@ -89,10 +89,11 @@ class Locator:
             starts.append(len(rows))
             bearings += sum(ray.bearings for ray in rays)
             rows += [
-                (ray.latitude_deg, ray.longitude_deg, ray.bearing_deg, ray.sigma_deg, odds * share)
+                (ray.latitude_deg, ray.longitude_deg, ray.bearing_deg, ray.relative_deg, ray.sigma_deg, odds * share)
                 for ray, share in zip(rays, shares, strict=True)
             ]
-        latitude, longitude, bearing_deg, sigma_deg, all_odds = np.array(rows).reshape(-1, 5).T
+        latitude, longitude, true_deg, relative_deg, sigma_deg, all_odds = np.array(rows).reshape(-1, 6).T
+        taken = Rays(latitude, longitude, true_deg, relative_deg, sigma_deg, all_odds, np.array(starts, np.intp))
         about = Fix(
             frequency_hz=quarry.frequency_hz,
             bearings=bearings,
@@ -101,9 +102,7 @@ class Locator:
             time=quarry.latest.time,
             channel=quarry.latest.channel,
         )
-        return partial(
-            solve, about, Rays(latitude, longitude, bearing_deg, sigma_deg, all_odds, np.array(starts, np.intp))
-        )
+        return partial(solve, about, taken)
 
     def _start(self, bearing: Bearing) -> Quarry:
         if len(self.quarries) >= _MOST_QUARRIES:

@@ -41,6 +41,7 @@ class Ray:
     latitude_deg: float
     longitude_deg: float
     bearing_deg: float
+    relative_deg: float  # of the first
     heard_s: float
     weight: float = 0.0  # Σ 1/σ²
     count: float = 0.0  # which fades with the weight, if old bearings are forgotten
@@ -81,7 +82,7 @@ class Spots:
         else:
             if len(spot.rays) == _MOST_RAYS:
                 spot.rays.remove(min(spot.rays, key=lambda ray: self.share(ray, at_s)))
-            spot.rays.append(ray := Ray(latitude, longitude, deg, at_s))
+            spot.rays.append(ray := Ray(latitude, longitude, deg, deg - (bearing.heading_deg or 0), at_s))
         kept = self._fading(at_s - ray.heard_s)
         ray.weight, ray.count = kept * ray.weight + sigma_deg**-2, kept * ray.count + 1
         share = sigma_deg**-2 / ray.weight

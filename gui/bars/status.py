@@ -62,7 +62,10 @@ class Lamps(QStatusBar):
         self._doing.setToolTip(words.tip("\n".join(str(path) for path in (status.recording, status.logging) if path)))
 
         running = report is not None and not (situation.ended or situation.is_silent(now_s))
-        lamps["lock"].say(*_LOCKS[report.lock] if report and running else ("○ Switch", theme.SCALE))
+        if report and running and report.lock == "resync" and not report.bearings:  # as in any silence
+            lamps["lock"].say("○ Switch not heard", theme.SCALE)
+        else:
+            lamps["lock"].say(*_LOCKS[report.lock] if report and running else ("○ Switch", theme.SCALE))
         if running and ((glance and glance.clipped) or (report and any(OVERLOAD in b.flags for b in report.bearings))):
             self._clipped_s = now_s
         if now_s - self._clipped_s < _LINGER_S:

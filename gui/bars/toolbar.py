@@ -3,12 +3,14 @@
 from PySide6.QtGui import QAction, QResizeEvent
 from PySide6.QtWidgets import QMenu, QSizePolicy, QToolBar, QToolButton, QWidget
 
+Entry = QAction | tuple[str, list[QAction]] | None  # a command, a menu of them, or a rule
+
 
 class Toolbar(QToolBar):
     def __init__(
-        self, menu: list[QAction | None], groups: list[list[QAction]], pages: list[QAction], spare: list[QAction]
+        self, menu: list[Entry], groups: list[list[QAction]], pages: list[QAction], spare: list[QAction]
     ) -> None:
-        """None in the `menu` is a rule. The `spare` buttons go in that order, and the `pages` stay on the right."""
+        """The `spare` buttons go in that order, and the `pages` stay on the right."""
         super().__init__("Commands", movable=False)
         self.setObjectName("commands")
         self.toggleViewAction().setVisible(False)
@@ -18,8 +20,13 @@ class Toolbar(QToolBar):
         self._menu = QMenu(opener)
         self._menu.setToolTipsVisible(True)
         self._rule = self._menu.addSeparator()  # under what has been given up
-        for action in menu:
-            self._menu.addSeparator() if action is None else self._menu.addAction(action)
+        for entry in menu:
+            if isinstance(entry, tuple):
+                inner = self._menu.addMenu(entry[0])
+                inner.setToolTipsVisible(True)
+                inner.addActions(entry[1])
+            else:
+                self._menu.addSeparator() if entry is None else self._menu.addAction(entry)
         opener.setMenu(self._menu)
         self.addWidget(opener)
         for group in groups:

@@ -35,7 +35,7 @@ class MapPane(QWidget):
         self._others: dict[str, Subscriber] = {}
         self._source, self._trouble = "", ""
         self._forget_s: float | None = None
-        self.setMinimumWidth(240)  # less than its buttons would like, so that Settings fits beside it at 800 pixels
+        self.setMinimumWidth(220)  # less than its buttons would like, so that Settings fits beside it at 800 pixels
         self.chart = Chart(self.hunt)
         self._where, self._detail = Text("fix"), Text("fix detail")
         self._where.setFont(theme.font(19, bold=True))

@@ -89,6 +89,13 @@ def test_daylight_leaves_nothing_of_the_night_and_is_remembered(sit, tmp_path):
     assert sit("demo", store).console.palette().window().color().lightness() > 200
 
 
+def test_silence_lights_no_warning(remote):
+    remote.send({"about": {"lock": "resync"}})
+    assert remote.text("lock").startswith("○")
+    remote.send({"deg": 10, "flags": ("resync",), "about": {"lock": "resync"}})
+    assert remote.text("lock").startswith("▲")
+
+
 def test_a_feed_starts_and_stops(sit, tmp_path):
     seat = sit(write_scene(tmp_path, None), options=from_given({"position": "51.5,-0.1"})[0])
     with socket.socket(type=socket.SOCK_DGRAM) as tak:

@@ -42,14 +42,17 @@ def is_inside(fix, fox):
 
 
 def hunt(rng):
-    """Forty places along a wandering road. At each the error is shared, and at three in ten it is any at all."""
+    """Forty places along a road, with a ring set askew on an uneven roof. Three in ten hear only a reflection."""
     fox = rng.uniform(-70, 70), rng.uniform(-180, 180)
     place, way_deg, found = beside(fox, rng.uniform(0, 360), rng.uniform(500, 2000)), rng.uniform(0, 360), []
+    askew_deg, roof_deg = rng.normal(0, 1.5), rng.normal(0, 2.4, 8)
     for step in range(40):
         way_deg += rng.choice([0, 90, -90], p=[0.86, 0.07, 0.07])
         place, sigma_deg = beside(place, way_deg, 60), rng.uniform(2, 6)
         error_deg = rng.uniform(0, 360) if rng.random() < 0.3 else rng.normal(0, sigma_deg)
-        found += [heard(place, fox, error_deg, step + n / 10, sigma_deg) for n in range(3)]
+        relative_deg = heard(place, fox).bearing_deg - way_deg
+        error_deg += askew_deg + np.interp(relative_deg, np.arange(0, 360, 45), roof_deg, period=360)
+        found += [heard(place, fox, error_deg, step + n / 10, sigma_deg, heading_deg=way_deg % 360) for n in range(3)]
     return fox, found
 
 
