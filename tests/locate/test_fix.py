@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from geographiclib.geodesic import Geodesic
+from msgspec.structs import replace
 
 import cdf
 from cdf.base.earth import Plane, to_space
@@ -25,7 +26,9 @@ def heard(place, fox=FOX, error_deg=0.0, at_s=0.0, sigma_deg=2.0, **more):
 
 
 def ring(fox=FOX, range_m=1000, ways_deg=(0, 100, 230), **more):
-    return [heard(beside(fox, way_deg, range_m), fox, **more) for way_deg in ways_deg]
+    """Each array is turned so as to hear it on a different side."""
+    found = [heard(beside(fox, way_deg, range_m), fox, **more) for way_deg in ways_deg]
+    return [replace(b, heading_deg=(b.bearing_deg - deg) % 360) for b, deg in zip(found, ways_deg, strict=True)]
 
 
 def miss_m(fix, fox=FOX):
@@ -69,7 +72,8 @@ def test_at_any_range_and_anywhere(fox, range_m):
     (fix,) = cdf.find_fixes(ring(fox, range_m, sigma_deg=1.0))
     assert not fix.flags
     assert miss_m(fix, fox) < 0.005 * range_m
-    assert 0.02 * range_m < fix.radius_m < 0.1 * range_m  # 1° is 0.017 of the range, and 95% is 2.4 sigmas
+    # Each line has its own 1°, the site's 1°, its side's 2° and a GPS's 3 m. Three of them give 95% within two sigmas.
+    assert fix.radius_m == pytest.approx(2 * np.hypot(np.radians(6**0.5) * range_m, 3), rel=0.2)
 
 
 def test_an_hour_parked_beside_a_reflection_counts_once():
@@ -121,7 +125,7 @@ def test_each_channel_and_each_signal_has_its_own():
 
 @pytest.mark.parametrize("flag", ["relative", "uncalibrated", "stale"])
 def test_bearings_that_are_all_turned_alike_give_no_fix(flag):
-    assert cdf.find_fixes(ring(error_deg=20, flags=(flag,))) == []
+    assert cdf.find_fixes(heard(beside(FOX, 100 * n, 900), error_deg=20, flags=(flag,)) for n in range(3)) == []
 
 
 def test_a_long_drive_takes_no_more_room_and_keeps_its_start():
