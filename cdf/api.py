@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cdf.base.errors import InputError
-from cdf.base.units import MAX_FREQUENCY_HZ, parse_frequency_hz
+from cdf.base.units import MAX_FREQUENCY_HZ, parse_radio_hz
 from cdf.engine.engine import Engine
 from cdf.model.fixes import Fix
 from cdf.model.options import BAND, FILE, Kind
@@ -113,7 +113,7 @@ def _settings(keywords: dict[str, Any]) -> tuple[SourceOptions, Settings]:
     given |= {name: Path(value) for name, value in given.items() if _KEYWORDS[name].kind is FILE}
     channels = given.get("frequencies_hz", ())
     channels = [channels] if isinstance(channels, str) or not isinstance(channels, Iterable) else channels
-    given["frequencies_hz"] = tuple(parse_frequency_hz(hz) if isinstance(hz, str) else float(hz) for hz in channels)
+    given["frequencies_hz"] = tuple(parse_radio_hz(hz) if isinstance(hz, str) else float(hz) for hz in channels)
     given |= {name: _ranges(given[name], _KEYWORDS[name].kind) for name in ("band", "lockout") if name in given}
     given["array"] = given.get("array") and os.fspath(given["array"])
     if not isinstance(given.get("position", ""), str):

@@ -47,3 +47,20 @@ def test_a_calibration_spoilt_by_a_wall_is_not_applied_and_replaces_nothing(tmp_
     errors_deg = [(r["bearing_deg"] - 15 * int(r["offset_s"] / 0.3 + 0.01) + 180) % 360 - 180 for r in found]
     assert len(found) >= 48 and rms(errors_deg) < 1
     assert "left as it was" in run_cdf(*words, "--overwrite", cwd=shared("cases")).stderr
+
+
+def test_a_line_of_bearing_is_cut_at_the_date_line():
+    done = run_cdf("log", "carrier.toml", "--position=-16.8,179.95", "--format", "geojson", cwd=shared("cases"))
+    (start, west), (east, end) = json.loads(done.stdout)["features"][0]["geometry"]["coordinates"]
+    assert (start, west[0], east, end[0]) == ([179.95, -16.8], 180, [-180, west[1]], pytest.approx(-179.87, abs=0.01))
+
+
+def test_a_design_under_a_windows_code_page(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    done = run_cdf("design", "--array", "earp-vhf", "--frequency", "121.5M", encoding="cp1252")
+    assert (done.returncode, "lambda" in done.stdout, "°" in done.stdout) == (0, True, True)
+
+
+def test_the_doctor_tries_the_finder_on_the_signal_that_it_found():
+    said = run_cdf("doctor", shared("scenes/vhf8-am.sigmf-meta"), "--array", "earp-vhf").stdout
+    assert re.search(r"ok +finder .* gives ([1-9]\d*) bearings, \1 of them usable", said)

@@ -5,8 +5,9 @@ import io
 import re
 from pathlib import Path
 
-from cdf.base.documents import plain_text, read_text
+from cdf.base.documents import read_text
 from cdf.base.errors import InputError
+from cdf.base.plain import plain_text
 from cdf.base.units import MAX_FREQUENCY_HZ, parse_frequency_hz
 
 _MAX_BYTES = 4 << 20

@@ -6,7 +6,6 @@ import json
 import math
 import re
 import tomllib
-import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -16,12 +15,12 @@ import msgspec
 import msgspec.inspect
 
 from cdf.base.errors import InputError, file_errors
+from cdf.base.plain import plain_text
 
 T = TypeVar("T")
 
 MAX_TOML_BYTES = 1 << 20
 
-_TYPOGRAPHY = str.maketrans("“”„‘’−–", '"""\'\'--', "\u200b\ufeff")
 _BOOLEAN = re.compile(r"= *(true|false)\b", re.IGNORECASE)
 _TOML_SLIPS = (
     (r'"[^"]*\\', "write a path with / in place of \\, or in 'single quotes'"),
@@ -68,14 +67,9 @@ def decode_text(raw: bytes, max_bytes: int, path: Path) -> str:
     return re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE)
 
 
-def plain_text(text: str) -> str:
-    """Undo what word processors and web pages do: curly quotes, true minus signs, odd spaces, wide letters."""
-    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
-
-
 def read_toml(path: Path) -> dict[str, Any]:
     """Keys come back in lower case."""
-    text = read_text(path, MAX_TOML_BYTES)
+    text = read_text(path, MAX_TOML_BYTES, code_page=True)
     try:
         try:
             document = tomllib.loads(text)

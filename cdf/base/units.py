@@ -2,31 +2,33 @@
 
 import math
 import re
-from decimal import Decimal
 
 from cdf.base.errors import InputError
+from cdf.base.quantities import parse_quantity
 
-_FREQUENCY = re.compile(r"\s*(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?\s*([kmg]?)(?:hz)?\s*", re.IGNORECASE)
+_END = re.compile(r"\s*([\d.,]+)(e[+-]?\d{1,2})?\s*([kmg]?)(?:hz)?\s*", re.IGNORECASE)
 MAX_FREQUENCY_HZ = 300e9
 _MOST_BARE_MHZ = 10_000
-_EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9}
+_LIKELY_HZ = 100.0, 10e9  # it tells 145,500 MHz from 145.5 GHz
 
 
 def parse_frequency_hz(text: str) -> float:
-    """Read `121500000`, `121.5M`, `121.5MHz` or `121.5e6`."""
-    match = _FREQUENCY.fullmatch(text)
-    if not match:
-        raise InputError(f"{text!r} is not a frequency; write it like 121.5M, 121.5MHz or 121500000")
-    digits, exponent, prefix = match.groups("")
-    return float(Decimal(digits + exponent).scaleb(_EXPONENTS[prefix.lower()]))
+    """Read `121500000`, `121,5M`, `121.5 MHz` or `121.5e6`."""
+    return parse_quantity(text, "Hz", _LIKELY_HZ)
+
+
+def parse_radio_hz(text: str, unit: str = "Hz") -> float:
+    """For a channel or a sample rate, where a bare number too small to be one is of millions, as on a radio's dial."""
+    return parse_quantity(text, unit, _LIKELY_HZ, lambda value: round(value * 1e6, 3) if value < 1e3 else value)
 
 
 def parse_range_hz(text: str) -> tuple[float, float]:
     """Read `144-148M`, `144M-148M` or `144 to 148 MHz`; or one frequency, as both ends. Small bare numbers are MHz."""
-    ends = [_FREQUENCY.fullmatch(end) for end in re.split(r"(?<![eE])[-–—:]|\.\.|\bto\b", text)]
+    ends = [_END.fullmatch(end) for end in re.split(r"(?<![eE])[-–—:]|\.\.|\bto\b", text)]
     if len(ends) > 2 or not (ends[0] and ends[-1]):
         raise InputError(f"{text!r} is not a range of frequencies; write it like 144-148M")
-    bare = "M" * (float(ends[-1][1]) < _MOST_BARE_MHZ and not (ends[-1][2] or "hz" in text.lower()))
+    is_small = parse_quantity(ends[-1][1], "Hz", (0, 0)) < _MOST_BARE_MHZ  # with any lone comma as a decimal one
+    bare = "M" * (is_small and not (ends[-1][2] or "hz" in text.lower()))
     low_hz, high_hz = (
         parse_frequency_hz(end[1] + (end[2] or "") + (end[3] or ends[-1][3] or bare)) for end in (ends[0], ends[-1])
     )

@@ -1,15 +1,20 @@
 """The `cdf` command. Each command's module imports its heavy parts only when it runs, so help is quick."""
 
 import argparse
+import codecs
+import io
 import logging
 import os
+import re
 import signal
 import sys
+import unicodedata
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
 from cdf.base.errors import InputError
+from cdf.base.plain import plain_text
 from cdf.model.settings import DEFAULTS, OPTIONS
 
 _COMMANDS = (
@@ -63,8 +68,8 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
 
 
 def _options(words: list[str]) -> argparse.Namespace:
-    for place in reversed(range(len(words) - 1)):  # or a southern latitude would be taken for an option
-        if words[place] in ("--position", "--transmitter") and not words[place + 1].startswith("--"):
+    for place in reversed(range(len(words) - 1)):  # or -10dB, or a southern latitude, would be taken for an option
+        if re.fullmatch(r"--[\w-]+", words[place]) and re.match(r"-[\d.]", words[place + 1]):
             words[place : place + 2] = ["=".join(words[place : place + 2])]
     parser, commands = _parsers()
     if words[:1] == ["locate"]:  # its sources may come between its options
@@ -88,9 +93,21 @@ def _options(words: list[str]) -> argparse.Namespace:
     return options
 
 
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """For a letter that the terminal's code page lacks: λ is lambda, and ₁ is 1."""
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    name, near = unicodedata.name(letter, ""), unicodedata.normalize("NFKD", plain_text(letter))
+    spelt = name.split()[-1].lower().replace("lamda", "lambda") if name.startswith("GREEK") else "?"
+    return near.encode("ascii", "ignore").decode() or spelt, error.start + 1
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are small: more threads would only spin, on cores that a Raspberry Pi cannot spare.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    codecs.register_error("cdf-spell-out", _spell_out)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="cdf-spell-out")
     logging.basicConfig(format="cdf: %(message)s")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

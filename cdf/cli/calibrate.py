@@ -23,14 +23,19 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_source_options(parser)
     shared.add_settings(parser.add_argument, "bandwidth_hz", "window_s")
     known = parser.add_mutually_exclusive_group(required=True).add_argument
-    known("--bearing", metavar="DEG", type=shared.between(0, 360), help="of the transmitter: measures the cables")
+    known(
+        "--bearing",
+        metavar="DEG",
+        type=shared.between(0, 360, "degrees"),
+        help="of the transmitter: measures the cables",
+    )
     known("--survey", metavar="FILE.csv", type=Path,
           help="start_s, stop_s and bearing_deg for many bearings: measures coupling and the mast too")  # fmt: skip
     known("--transmitter", metavar="LAT,LON",
           help="its position: the same from a drive in a circle, by the source's own track and heading")  # fmt: skip
     add = parser.add_argument
     add("--output", metavar="FILE", type=Path, required=True, help="the calibration file to write")
-    add("--duration", metavar="S", type=shared.between(1e-3, 1e5),
+    add("--duration", metavar="S", type=shared.between(1e-3, 1e5, "s"),
         help=f"seconds to use (default: a whole recording; live, {_LIVE_S:g} s or a full circle)")  # fmt: skip
     add("--overwrite", action="store_true", help="replace a calibration of the same name")
     add("--add-band", action="store_true", help="add this frequency to the calibration that --output holds already")
@@ -39,10 +44,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from cdf.array.calibration import Leg, load_calibration
+    from cdf.base.places import parse_position
     from cdf.files.survey import load_survey
     from cdf.outputs.saving import check_calibration_path, replace_text
     from cdf.sources.opening import open_source
-    from cdf.sources.position import parse_position
 
     place = parse_position(options.transmitter) if options.transmitter is not None else None
     tuning, settings = shared.for_examining(options)

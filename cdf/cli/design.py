@@ -15,18 +15,24 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--frequency", metavar="HZ", type=shared.frequency, action="append", default=[],
         help="like 121.5M; repeat for more")  # fmt: skip
     add("--band", metavar="LOW-HIGH", type=_band, default=[], help="like 30M-125M")
-    add("--format", choices=["table", "json"], default="table", help="default: table")
+    add("--format", type=str.lower, choices=["table", "json"], default="table", help="default: table")
     add("--plot", metavar="FILE.png", type=Path,
         help="draw the Bessel chart, error against bearing and error across the band")  # fmt: skip
     add = parser.add_argument_group("conditions").add_argument
-    add("--cn0", metavar="DBHZ", type=shared.between(0, 160), default=50.0, help="signal strength (default: 50)")
+    add(
+        "--cn0",
+        metavar="DBHZ",
+        type=shared.between(0, 160, "dB-Hz"),
+        default=50.0,
+        help="signal strength (default: 50)",
+    )
     add("--window", metavar="S", type=float, default=DEFAULT_WINDOW_S, help="seconds a bearing (default: 0.1)")
     add("--bandwidth", metavar="HZ", type=shared.frequency, default=DEFAULT_BANDWIDTH_HZ,
         help="of the signal itself (default: 12.5k)")  # fmt: skip
     add("--sample-rate", "--rate", metavar="HZ", type=shared.frequency, help="of the receiver")
-    add("--mast", metavar="DB", type=shared.between(-100, -3), default=-20.0,
+    add("--mast", metavar="DB", type=shared.between(-100, -3, "dB"), default=-20.0,
         help="what a central mast re-radiates, against the direct wave (default: -20)")  # fmt: skip
-    add("--aerial-length", metavar="M", type=shared.between(1e-3, 1e4),
+    add("--aerial-length", metavar="M", type=shared.between(1e-3, 1e4, "m"),
         help="of a dipole, or twice that of a whip on a ground plane")  # fmt: skip
 
 

@@ -16,9 +16,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_source_options(parser)
     add = parser.add_argument
     shared.add_settings(add, "bandwidth_hz")
-    add("--bearing", metavar="DEG", type=shared.between(0, 360),
+    add("--bearing", metavar="DEG", type=shared.between(0, 360, "degrees"),
         help="of the transmitter: checks the numbering, I and Q, and which way the array faces")  # fmt: skip
-    add("--duration", metavar="S", type=shared.between(0.05, 60), default=_DURATION_S,
+    add("--duration", metavar="S", type=shared.between(0.05, 60, "s"), default=_DURATION_S,
         help=f"seconds to listen for (default: {_DURATION_S:g})")  # fmt: skip
 
 

@@ -19,19 +19,20 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("more", metavar="SOURCE_OR_LOG", nargs="*", help="any others. The first may be a log too.")
     shared.add_signal_options(parser, listens=False)
-    add("--duration", metavar="S", type=shared.between(1e-3, math.inf), default=math.inf,
+    add("--duration", metavar="S", type=shared.between(1e-3, math.inf, "s"), default=math.inf,
         help="stop each source after this many seconds of signal; logs are read whole")  # fmt: skip
     add("--once", action="store_true", help="stop when a network stream ends, instead of waiting for the next")
     add(
         "--forget",
         metavar="S",
-        type=shared.between(0.1, math.inf),
+        type=shared.between(0.1, math.inf, "s"),
         help="drop older bearings, to follow a transmitter that moves",
     )
     add = parser.add_argument_group("outputs").add_argument
     add(
         "--format",
         dest="printed",
+        type=str.lower,
         choices=("table", "jsonl", "geojson", "kml", "gpx"),
         default="table",
         help="of what is printed",

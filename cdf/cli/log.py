@@ -20,7 +20,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_source_options(parser)
     shared.add_signal_options(parser)
     add = parser.add_argument
-    add("--duration", metavar="S", type=shared.between(1e-3, math.inf), default=math.inf,
+    add("--duration", metavar="S", type=shared.between(1e-3, math.inf, "s"), default=math.inf,
         help="stop after this many seconds of signal")  # fmt: skip
     add("--once", action="store_true", help="stop when a network stream ends, instead of waiting for the next")
     stored = [name for name, declared in OutputOptions.options().items() if declared.table]

@@ -6,11 +6,11 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import wraps
 from pathlib import Path
 from typing import Any
 
 from cdf.base.errors import InputError
+from cdf.base.quantities import parse_quantity
 from cdf.base.units import parse_frequency_hz
 from cdf.model.options import SWITCH
 from cdf.model.settings import OPTIONS, Settings, SourceOptions, Tuning, from_given
@@ -19,12 +19,13 @@ from cdf.model.settings import OPTIONS, Settings, SourceOptions, Tuning, from_gi
 def _worded(read: Callable[[str], Any]) -> Callable[[str], Any]:
     """argparse would hide an InputError's cause, since that is a ValueError."""
 
-    @wraps(read, updated=())
     def worded(text: str) -> Any:
         try:
             return read(text)
         except InputError as error:
             raise argparse.ArgumentTypeError(str(error)) from error
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from error
 
     return worded
 
@@ -32,13 +33,13 @@ def _worded(read: Callable[[str], Any]) -> Callable[[str], Any]:
 frequency = _worded(parse_frequency_hz)
 
 
-def between(least: float, most: float) -> Callable[[str], float]:
+def between(least: float, most: float, unit: str) -> Callable[[str], float]:
     def number(text: str) -> float:
-        if not least <= float(text) <= most:
+        if not least <= (value := parse_quantity(text, unit, (least, most))) <= most:
             raise argparse.ArgumentTypeError(f"{text} is not from {least:g} to {most:g}")
-        return float(text)
+        return value
 
-    return number
+    return _worded(number)
 
 
 def add_settings(add: Callable[..., object], *names: str) -> None:
@@ -49,7 +50,7 @@ def add_settings(add: Callable[..., object], *names: str) -> None:
         words = declared.usage.split()[len(flags) :]
         text = declared.help + (f": {', '.join(declared.choices)}" if words and declared.choices else "")
         how: dict[str, Any] = {"metavar": words[0]} if words else {"choices": declared.choices}
-        how |= {"type": _worded(declared.kind.read), "action": "append" if declared.repeats else "store"}
+        how |= {"type": _worded(declared.read), "action": "append" if declared.repeats else "store"}
         how = {"action": argparse.BooleanOptionalAction} if declared.kind is SWITCH else how
         text += f" (default: {declared.unset})" * bool(declared.unset)
         add(*flags, dest=name, default=argparse.SUPPRESS, help=text, **how)
@@ -62,7 +63,7 @@ def add_source_options(parser: argparse.ArgumentParser, default: str | None = No
     parser.set_defaults(default_source=default)
     add("--station", metavar="FILE.toml", type=Path, help="take the source and the options from this file")
     add_settings(add, "array", "frequencies_hz", "audio_input")
-    add("--speed", metavar="X", type=between(0.01, math.inf), help="play a recording at X times real time")
+    add("--speed", metavar="X", type=between(0.01, math.inf, "times"), help="play a recording at X times real time")
     placing = ("position", "heading_deg")
     receiving = [name for name in SourceOptions.options() if name not in (*Tuning.options(), "audio_input", *placing)]
     add_settings(

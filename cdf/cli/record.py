@@ -23,7 +23,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_settings(parser.add_argument, "bandwidth_hz", "window_s")
     add = parser.add_argument
     add("--output", "-o", metavar="NAME", type=Path, required=True, help="writes NAME.sigmf-meta and NAME.sigmf-data")
-    add("--duration", metavar="S", type=shared.between(1e-3, math.inf), default=math.inf,
+    add("--duration", metavar="S", type=shared.between(1e-3, math.inf, "s"), default=math.inf,
         help="stop after this many seconds of signal (default: at the source's end, or Ctrl-C)")  # fmt: skip
     add("--overwrite", action="store_true", help="replace a recording of the same name")
 

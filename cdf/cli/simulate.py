@@ -19,7 +19,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("scene", metavar="SCENE", help="a scene file, demo or hunt")
     add("--output", "-o", metavar="NAME", type=Path,
         help="writes NAME.sigmf-meta and NAME.sigmf-data (default: the scene's name)")  # fmt: skip
-    add("--duration", metavar="S", type=shared.between(1e-3, 1e7),
+    add("--duration", metavar="S", type=shared.between(1e-3, 1e7, "s"),
         help=f"seconds to write (default: the scene's own, or {_ENDLESS_SCENE_S:g})")  # fmt: skip
     add("--seed", metavar="N", type=int, help="for the noise and the voices (default: the scene's own)")
     add("--overwrite", action="store_true", help="replace a recording of the same name")

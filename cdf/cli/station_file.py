@@ -8,8 +8,8 @@ from msgspec import Meta, defstruct, field
 from cdf.array.geometry import preset_names
 from cdf.base.documents import Table, convert, read_toml, require_version
 from cdf.base.errors import InputError
-from cdf.base.units import parse_frequency_hz
-from cdf.model.options import ADDRESS, BAND, FILE, FREQUENCY, POSITION, RANGE, SQUELCH, Kind, Option
+from cdf.base.units import parse_radio_hz
+from cdf.model.options import ADDRESS, FILE, FREQUENCY, POSITION, RANGE, Kind, Option
 from cdf.model.settings import MAX_CHANNELS, OPTIONS, RECEIVERS, check_name
 from cdf.sources.position import DEVICES
 
@@ -65,16 +65,17 @@ def _options(station: Any, folder: Path, command: str, other_source: str | None)
             raise InputError(f"{name!r} is not a file's name; write a path with /, or in 'single quotes'")
         return name if name == "-" else str(Path.home() / name[2:] if name.startswith("~/") else folder / name)
 
-    def typed(kind: Kind, value: Any) -> Any:
+    def typed(declared: Option, value: Any) -> Any:
+        kind = declared.kind
+        if isinstance(value, str) and kind is not FILE:
+            return declared.read(value)
         if kind is POSITION and isinstance(value, tuple):
             return "{:.7f},{:.7f}".format(*value)
         readers: dict[Kind, Any] = {
-            FREQUENCY: _hz,
+            FREQUENCY: lambda given: declared.read(f"{given:f}"),
             FILE: lambda name: Path(beside(name)),
             ADDRESS: str,
-            BAND: BAND.read,
             RANGE: lambda given: RANGE.read(str(given)),
-            SQUELCH: SQUELCH.read,
         }
         return readers[kind](value) if kind in readers else value
 
@@ -85,7 +86,7 @@ def _options(station: Any, folder: Path, command: str, other_source: str | None)
         for name in OPTIONS.keys() & table.__struct_fields__:
             value, each = getattr(table, name), OPTIONS[name]
             if value is not None:
-                values = [typed(each.kind, item) for item in (value if isinstance(value, list) else [value])]
+                values = [typed(each, item) for item in (value if isinstance(value, list) else [value])]
                 given[name] = values if each.repeats else values[0]
     if not is_own and _scheme(given.get("position", "")) in DEVICES:
         del given["position"]
@@ -101,10 +102,7 @@ def _options(station: Any, folder: Path, command: str, other_source: str | None)
 
 
 def _hz(value: float | str) -> float:
-    hertz = parse_frequency_hz(value) if isinstance(value, str) else value
-    if 0 < hertz < 1000 and hertz % 1:
-        raise InputError(f'{value} is taken as Hz; write "{value}M" if it is MHz')
-    return hertz
+    return parse_radio_hz(value if isinstance(value, str) else f"{value:f}")
 
 
 def _scheme(name: str) -> str:

@@ -1,6 +1,6 @@
 """The examination, in the order in which faults should be mended."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from cdf.base.errors import InputError
@@ -38,23 +38,25 @@ class _Examined:
 
 def examine(given: Evidence) -> list[Finding]:
     level = check_level(given.capture)
-    findings = [level, *check_gaps(given.capture)]
+    findings, heard_hz = [level, *check_gaps(given.capture)], list[float]()
     try:
-        findings += examine_audio(given) if given.info.is_audio else _examine_iq(given)
+        findings += examine_audio(given) if given.info.is_audio else _examine_iq(given, heard_hz.append)
     except InputError as error:  # one of the finder's own blocks cannot serve this set-up
         findings.append(Finding("FAULT", "set-up", f"The examination stopped: {error}."))
     if given.array and all(finding.verdict != "FAULT" for finding in findings):
-        findings.append(try_finder(given))
+        findings.append(try_finder(replace(given, frequencies_hz=given.frequencies_hz or tuple(heard_hz))))
     return findings
 
 
-def _examine_iq(given: Evidence) -> Iterator[Finding]:
+def _examine_iq(given: Evidence, heard_at: Callable[[float], None]) -> Iterator[Finding]:
     yield from check_channel(given)
     spectrum = Spectrum(given.capture, given.bandwidth_hz)
     candidates = picks(given, spectrum)
     heard = next(filter(None, (_hear(given, spectrum, pick) for pick in candidates)), None)
     reference = find_reference(given, given.capture) if _has_reference(given) else None
     if heard:
+        if given.info.centre_hz:
+            heard_at(given.info.centre_hz + heard.pick.signal.offset_hz)
         yield judge_signal(given, heard.pick, switched=True)
         yield judge_rate(given, heard.rate)
         yield _judge_losses(given, heard, reference)

@@ -9,8 +9,9 @@ from itertools import pairwise
 from pathlib import Path
 
 from cdf.array.calibration import Leg
-from cdf.base.documents import plain_text, read_text
+from cdf.base.documents import read_text
 from cdf.base.errors import InputError
+from cdf.base.plain import plain_text
 
 MAX_ROWS = 720
 _COLUMNS = ("start_s", "stop_s", "bearing_deg")

@@ -5,17 +5,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from cdf.base.errors import InputError, listed
-from cdf.base.units import parse_frequency_hz, parse_range_hz
+from cdf.base.quantities import parse_quantity
+from cdf.base.units import parse_frequency_hz, parse_radio_hz, parse_range_hz
 
 WHOLE_CAPTURE = 0.0, math.inf
 
 
 @dataclass(frozen=True, eq=False)
 class Kind:
-    read: Callable[[str], Any]  # from what is typed after a flag
+    read: Callable[[str], Any]  # from text, unless `Option.read` knows better from the unit
     stored: Any  # its type in a station file
 
 
@@ -24,14 +25,6 @@ def _time(text: str) -> datetime:
         return datetime.fromisoformat(text)
     except ValueError as error:
         raise InputError(f"{text!r} is not a time; write it like 2026-03-01T12:00:00Z") from error
-
-
-def gain(text: str) -> float | str:
-    return text if text == "auto" else float(text)
-
-
-def squelch(text: str) -> float | None:
-    return None if text == "auto" else float(text)
 
 
 def band(text: str) -> tuple[float, float]:
@@ -43,11 +36,11 @@ def band(text: str) -> tuple[float, float]:
     return low_hz, high_hz
 
 
-NUMBER, WHOLE, TEXT, SWITCH = Kind(float, float), Kind(int, int), Kind(str, str), Kind(bool, bool)
+NUMBER, WHOLE, TEXT, SWITCH = Kind(float, float | str), Kind(int, int), Kind(str, str), Kind(bool, bool)
 FREQUENCY, TIME = Kind(parse_frequency_hz, float | str), Kind(_time, datetime)
 BAND, RANGE = Kind(band, str | list[str]), Kind(parse_range_hz, float | str | list[float | str])
 FILE, ADDRESS, POSITION = Kind(Path, str), Kind(str, int | str), Kind(str, str | tuple[float, float])
-GAIN, SQUELCH = Kind(gain, float | Literal["auto"]), Kind(squelch, float | Literal["auto"])
+GAIN, SQUELCH = Kind(float, float | str), Kind(float, float | str)  # or auto
 
 
 @dataclass(frozen=True)
@@ -67,6 +60,18 @@ class Option:
     @property
     def flag(self) -> str:
         return self.usage.split()[0]
+
+    def read(self, text: str) -> Any:
+        """From what is typed after its flag, or in the window."""
+        least, most, unit = self.within
+        word = text.strip().lower()
+        if self.kind in (GAIN, SQUELCH) and word == "auto":
+            return word if self.kind is GAIN else None
+        if self.kind in (NUMBER, GAIN, SQUELCH):
+            return parse_quantity(text, unit, (least, most))
+        if self.kind is FREQUENCY and least >= 1e3:
+            return parse_radio_hz(text, unit)
+        return word if word in self.choices else self.kind.read(text)
 
     @property
     def sentence(self) -> str:

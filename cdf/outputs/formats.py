@@ -1,5 +1,6 @@
 """Bearings as lines of text: a table for people, CSV and JSON Lines for programs, and GeoJSON for maps."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -68,9 +69,18 @@ def _feature(bearing: Bearing) -> str | None:
     if not is_placed(bearing):
         return None
     latitude_deg, longitude_deg = far_end(bearing)
-    line = [[bearing.longitude_deg, bearing.latitude_deg], [longitude_deg, latitude_deg]]
-    feature = {"type": "Feature", "geometry": {"type": "LineString", "coordinates": line}, "properties": bearing}
-    return msgspec.json.encode(feature).decode()
+    line = [[bearing.longitude_deg or 0.0, bearing.latitude_deg or 0.0], [longitude_deg, latitude_deg]]
+    return msgspec.json.encode({"type": "Feature", "geometry": _geometry(*line), "properties": bearing}).decode()
+
+
+def _geometry(start: list[float], end: list[float]) -> dict[str, object]:
+    """A line that crosses 180° is cut in two there, as RFC 7946 asks."""
+    if abs(end[0]) <= 180:
+        return {"type": "LineString", "coordinates": [start, end]}
+    edge = math.copysign(180, end[0])
+    north = round(start[1] + (end[1] - start[1]) * (edge - start[0]) / (end[0] - start[0]), 7)
+    beyond = [[-edge, north], [round(end[0] - 2 * edge, 7), end[1]]]
+    return {"type": "MultiLineString", "coordinates": [[start, [edge, north]], beyond]}
 
 
 _TABLE_HEADER = _TABLE_ROW.format(

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 import threading
 import time
 from collections import deque
@@ -13,6 +12,7 @@ from dataclasses import replace
 import msgspec
 
 from cdf.base.errors import InputError
+from cdf.base.places import parse_position
 from cdf.base.units import compass_deg
 from cdf.model.pose import Pose
 from cdf.model.settings import SourceOptions
@@ -42,17 +42,6 @@ def posed(source: Source, options: SourceOptions) -> Source:
     from importlib.metadata import entry_points
 
     return Tracked(source, entry_points(group="cdf.positions")[scheme].load()(position), heading_deg)
-
-
-def parse_position(text: str) -> tuple[float, float]:
-    """Read `51.48,-0.01` or `51.48N 0.01W`."""
-    number = r"([-+]?\d{1,3}(?:\.\d{1,20})?) ?°? ?"
-    match = re.fullmatch(rf" *{number}([NS])?[ ,;]+{number}([EW])? *", text.upper().replace("−", "-"), re.ASCII)
-    if match and not any(match[n][0] == "-" and match[n + 1] for n in (1, 3)):
-        latitude, longitude = (float(match[n]) * (-1 if match[n + 1] in ("S", "W") else 1) for n in (1, 3))
-        if abs(latitude) <= 90 and abs(longitude) <= 180:
-            return latitude, longitude
-    raise InputError(f"{text!r} is not a position; give decimal degrees like 51.48,-0.01, or gpsd, or nmea:DEVICE")
 
 
 class _Fixed(AlteredSource):

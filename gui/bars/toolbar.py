@@ -51,3 +51,5 @@ class Toolbar(QToolBar):
             self._gone.append((action, needed_px))
             self.removeAction(action)
             self._menu.insertAction(self._rule, action)
+        if layout := self.layout():
+            layout.activate()  # or Qt hides the last buttons until the next frame

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSizePolicy, QWid
 from cdf.array.calibration import Calibration
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
-from cdf.base.units import format_frequency, parse_frequency_hz
+from cdf.base.units import format_frequency, parse_radio_hz
 from cdf.engine.backend.messages import Open
 from cdf.model.settings import SourceOptions
 
@@ -141,7 +141,7 @@ class SourceDialog(Form):
         is_sound_card = typed.get("Address", "").startswith("soundcard")
         return {
             "audio_input": (self._audio.isChecked() and self._audio.isEnabled()) or is_sound_card,
-            "sample_rate_hz": parse_frequency_hz(typed["Sample rate"]) if typed["Sample rate"] else None,
+            "sample_rate_hz": parse_radio_hz(typed["Sample rate"], "S/s") if typed["Sample rate"] else None,
             "centre_hz": channel_from(typed["Centre"]) if typed["Centre"] else None,
             "datatype": typed.get("Sample format") or None,
             "swap_iq": self._swap.isChecked() and self._swap.isEnabled(),

@@ -21,8 +21,8 @@ from PySide6.QtWidgets import (
 )
 
 from cdf.base.errors import InputError
+from cdf.base.places import parse_position
 from cdf.engine.backend.messages import Calibrate, FixCount
-from cdf.sources.position import parse_position
 
 from ..parts import theme, words
 from ..parts.widgets import Text

@@ -33,7 +33,7 @@ class MapPane(QWidget):
         super().__init__()
         self._controller, self.hunt = controller, Hunt()
         self._others: dict[str, Subscriber] = {}
-        self._source, self._trouble = "", ""
+        self._source = self._trouble = self._told = ""
         self._forget_s: float | None = None
         self.setMinimumWidth(220)  # less than its buttons would like, so that Settings fits beside it at 800 pixels
         self.chart = Chart(self.hunt)
@@ -95,7 +95,9 @@ class MapPane(QWidget):
         self.chart.now_s = self._controller.now_s
         self.chart.update()
         if background and background.troubles:
-            self._controller.say(background.troubles.pop())
+            if (trouble := background.troubles.pop()) != self._told:  # with no network it comes every minute
+                self._controller.say(trouble)
+            self._told = trouble
         elif self._trouble:
             self._controller.say(self._trouble, is_error=True)
             self._trouble = ""

@@ -7,6 +7,7 @@ from pathlib import Path
 from PySide6.QtWidgets import QWidget
 
 from cdf.base.errors import InputError
+from cdf.base.quantities import parse_quantity
 
 from ..dialogs.forms import Form, ask_path
 from ..parts.widgets import button, row
@@ -43,10 +44,7 @@ class MapDialog(Form):
         tiles, credit, others, key, minutes = (
             line.text().strip() for line in (self._tiles, self._credit, self._others, self._key, self._forget)
         )
-        try:
-            forget_s = 60 * float(minutes.replace(",", ".")) if minutes else None
-        except ValueError:
-            forget_s = math.nan
+        forget_s = 60 * parse_quantity(minutes, "min") if minutes else None
         if forget_s is not None and not 0 < forget_s < math.inf:
             raise InputError(f"{minutes!r} is not a time; type a number of minutes, or nothing to keep every bearing")
         self._use((tiles, credit), others.replace(",", " ").split(), Path(key).expanduser() if key else None, forget_s)

@@ -13,6 +13,7 @@ from PySide6.QtCore import QObject, Signal
 from cdf.array.calibration import Calibration
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
+from cdf.base.quantities import parse_quantity
 from cdf.base.units import parse_frequency_hz
 from cdf.engine.backend import messages as m
 from cdf.engine.backend.client import Backend
@@ -285,7 +286,7 @@ def number_from(text: str, what: str, setting: str) -> float:
     """Within the range that this setting is declared to have."""
     least, most, unit = OPTIONS[setting].within
     try:
-        number = float(text.strip().lower().replace("−", "-").removesuffix("°" if unit == "degrees" else unit.lower()))
+        number = parse_quantity(text, unit, (least, most))
     except ValueError:
         number = least - 1
     if not least <= number <= most:

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from cdf.array.calibration import load_calibration
 from cdf.array.geometry import load_array
 from cdf.base.errors import InputError
+from cdf.base.places import parse_position
 from cdf.base.units import parse_frequency_hz
 from cdf.cli.design import _band
 from cdf.model.stream import sample_format
@@ -24,7 +25,6 @@ from cdf.net.sockets import full_address
 from cdf.outputs.logs import Log
 from cdf.sim.scene import load_scene
 from cdf.sources.opening import open_source
-from cdf.sources.position import parse_position
 from cdf_hardware.position import gpsd, nmea
 from made import placed
 from support import ROOT, write_scene

@@ -16,7 +16,7 @@ FIELDS += " signal"
 
 
 def test_the_public_names():
-    assert sorted(cdf.__all__) == ["Bearing", "InputError", "Samples", "find_bearings"]
+    assert sorted(cdf.__all__) == ["Bearing", "Fix", "InputError", "Samples", "find_bearings", "find_fixes"]
     assert all(getattr(cdf, name) for name in cdf.__all__)
 
 

@@ -55,6 +55,13 @@ def test_a_station_needs_no_flags_and_its_paths_count_from_its_own_folder(statio
     assert expected.items() <= rows[0].items()
 
 
+def test_as_notepad_saves_it_and_with_units(tmp_path):
+    text = 'name = "Höhe"\nsource = "demo"\nheading_deg = "37°"\n[signal]\nwindow_s = "200 ms"\n'
+    (path := tmp_path / "station.toml").write_text(text + "[[channel]]\nfrequency_hz = 145.5", "cp1252", newline="\r\n")
+    read = parsed("log", "--station", path)
+    assert (read.station_name, read.heading_deg, read.window_s, read.frequencies_hz) == ("Höhe", 37, 0.2, (145.5e6,))
+
+
 def test_flags_override_it_even_with_their_defaults(station):
     words = ["--window", 0.1, "--method", "ml", "--heading", 0, "--output", "-", "--format", "jsonl", "--name", "Van"]
     found = list(map(json.loads, run_cdf("log", "--station", station, *words).stdout.splitlines()))
@@ -112,7 +119,6 @@ def test_the_unit_runs_a_command_that_cdf_takes_and_restarts_it():
         ("position = 54.6,-3.1", "brackets"),
         ("heading_deg = 090", "leave out the 0"),
         ("[channel]\nfrequency_hz = 1e8", "double brackets"),
-        ("[[channel]]\nfrequency_hz = 145.5", 'write "145.5M"'),
         (r'array = "C:\Users\me.toml"', "single quotes"),
         (r'array = "arrays\big.toml"', "single quotes"),
         ("version = 2", "update cdf"),

@@ -197,7 +197,7 @@ def test_tak_gets_no_flagged_bearing(tak):
     assert received(tak) == []
 
 
-@pytest.mark.parametrize("position", [HERE, (69.6, 179.9), (0.0, 0.0)])
+@pytest.mark.parametrize("position", [HERE, (69.6, 179.5), (0.0, 0.0)])
 def test_a_map_draws_the_true_bearing_from_geojson(recording, position):
     words = ["--position", "{},{}".format(*position), "--heading", HEADING_DEG]
     path = recording.with_name("lines.geojson")

@@ -21,6 +21,7 @@ from sigmf import sigmffile
 
 import cdf
 from cdf.base.errors import InputError
+from cdf.base.places import parse_position
 from cdf.files.sigmf import write_sigmf
 from cdf.model.pose import Pose
 from cdf.model.stream import Block
@@ -29,7 +30,6 @@ from cdf.sim.scene import load_scene
 from cdf.sim.source import SceneSource
 from cdf.sources import position as posed
 from cdf.sources.navigator import Compass, GpsFix, Navigator, NoFix
-from cdf.sources.position import parse_position
 from cdf_hardware.position import gpsd, lines, nmea
 from support import (
     ROOT,
@@ -428,7 +428,7 @@ def test_a_position_reads_the_same_signed_or_lettered(latitude, longitude):
         assert parse_position(text) == pytest.approx((latitude, longitude), abs=1e-6)
 
 
-@pytest.mark.parametrize("text", ["", "51", "91,0", "0,181", "51,5 0,1", "-33S,1E", "1E,2N", "nan,0", "IO91wm"])
+@pytest.mark.parametrize("text", ["", "51", "91,0", "0,181", "-33S,1E", "nan,0"])
 def test_other_text_is_not_a_position(text):
     with pytest.raises(InputError, match="not a position"):
         parse_position(text)

@@ -193,6 +193,8 @@ class Session:
 
     def close(self) -> None:
         with closing(self._publisher):
+            if any(f"--{name}" in self._engine.outputs for name in _FEEDS):
+                self._tell(m.Said("the feeds to other programs have stopped"))
             for name in self._paths:
                 self._stop(name)
             self._engine.close()
