@@ -114,6 +114,8 @@ class SignalClock(Clock):
         tolerance = _SLIP_SLOTS if self._ever_seen else FIRST_SIGHT_SLOTS + 0.5 / self._per_dwell
         starting = bool(self._start and self._start.pending)
         if seen.broken or (starting and not self._take_start(window, seen)):
+            if seen.broken and self._in_doubt:  # a wrong rate breaks every window, so look for it more widely
+                self._slips = max(self._slips, 1)
             self._in_doubt = True
             return self._flagged(self._timing(self._restarted(seen), window), RESYNC)
         slipped = not adrift and not starting and not self._filter.expects(seen, tolerance)

@@ -114,6 +114,13 @@ def test_a_silent_loss_under_a_faint_carrier_gives_no_wrong_bearing(at_s, sample
     assert all(abs(errors_deg([b], 73)[0]) < 4 * b.sigma_deg for b in found)
 
 
+def test_a_rate_that_was_learnt_across_a_loss_is_given_up():
+    loss = [{"at_s": 0.0625, "samples": 270}]  # 35.2 slots, which within the first window passes for a fast switch
+    found = trusted(bearings(pico({"bearing_deg": 73, "cn0_dbhz": 40}, rate_hz=256e3, loss=loss, duration_s=1.0)))
+    assert [round(b.offset_s, 1) for b in found[-5:]] == [0.5, 0.6, 0.7, 0.8, 0.9]
+    assert all(abs(errors_deg([b], 73)[0]) < 4 * b.sigma_deg for b in found)
+
+
 @pytest.mark.parametrize(
     ("signal", "width_hz"),
     [
