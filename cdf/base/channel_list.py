@@ -1,11 +1,9 @@
 """A list of channels as CHIRP saves it, or as a spreadsheet saves that again."""
 
-import csv
-import io
 import re
 from pathlib import Path
 
-from cdf.base.documents import read_text
+from cdf.base.documents import csv_readings, read_text
 from cdf.base.errors import InputError
 from cdf.base.plain import plain_text
 from cdf.base.units import MAX_FREQUENCY_HZ, parse_frequency_hz
@@ -20,11 +18,7 @@ _MOST_MHZ = 10_000  # no radio's memory holds more, so a larger number has lost 
 def load_channels(path: Path) -> dict[float, str]:
     """Each channel's name by its frequency, in the file's order. Those marked S under Skip are left out."""
     text = read_text(path, _MAX_BYTES, code_page=True)
-    for delimiter in ",;\t":
-        try:
-            rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(f"{path} is not a CSV file: {error}") from error
+    for _, rows in csv_readings(text, path):
         for line, row in enumerate(rows, 1):
             names = [" ".join(re.findall(r"[^\W_]+", plain_text(cell).lower())) for cell in row]
             if any(map(_FREQUENCY.fullmatch, names)) and not row[0].startswith("#") and _has_rows(names, rows[line:]):

@@ -1,7 +1,9 @@
 """Reading the small TOML and JSON files that describe arrays, scenes and recordings."""
 
 import codecs
+import csv
 import difflib
+import io
 import json
 import math
 import re
@@ -65,6 +67,16 @@ def decode_text(raw: bytes, max_bytes: int, path: Path) -> str:
         encoding = "utf-16-le" if raw[1:2] == b"\0" else "utf-16-be" if raw[:1] == b"\0" else "utf-8-sig"
     text = raw.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
     return re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE)
+
+
+def csv_readings(text: str, path: Path) -> Iterator[tuple[str, list[list[str]]]]:
+    """Each delimiter that a spreadsheet may have used, with the rows that it gives."""
+    for delimiter in ",;\t":
+        try:
+            rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(f"{path} is not a CSV file: {error}") from error
+        yield delimiter, rows
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -1,7 +1,5 @@
 """A survey: when in a recording the transmitter stood at which bearing."""
 
-import csv
-import io
 import math
 import re
 from collections.abc import Iterable
@@ -9,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from cdf.array.calibration import Leg
-from cdf.base.documents import read_text
+from cdf.base.documents import csv_readings, read_text
 from cdf.base.errors import InputError
 from cdf.base.plain import plain_text
 
@@ -26,11 +24,7 @@ def load_survey(path: Path) -> list[Leg]:
     """Cells may be parted by commas, tabs, or semicolons with decimal commas. Lines above the header are skipped."""
     text = read_text(path, _MAX_BYTES)
     nearest: set[str] = set()
-    for delimiter in ",;\t":
-        try:
-            rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(f"{path} is not a CSV file: {error}") from error
+    for delimiter, rows in csv_readings(text, path):
         for number, row in enumerate(rows, 1):
             names = ["_".join(re.findall(r"[^\W_]+", plain_text(name).lower().replace("°", " deg"))) for name in row]
             nearest = max(nearest, set(_COLUMNS) & set(names), key=len)
