@@ -213,6 +213,14 @@ def test_a_map_draws_the_true_bearing_from_geojson(recording, position):
         assert azimuth_deg(start, end) == pytest.approx(TRUE_DEG, abs=0.2)
 
 
+def test_a_line_that_is_cut_at_the_date_line_keeps_its_bearing(recording):
+    words = "--position", "69.6,179.9", "--heading", HEADING_DEG, "--format", "geojson"
+    feature = json.loads(run_cdf("log", recording, *words).stdout)["features"][0]
+    (start, west), (east, end) = feature["geometry"]["coordinates"]
+    assert (start, west[0], east) == ([179.9, 69.6], 180, [-180, west[1]])
+    assert azimuth_deg(start[::-1], end[::-1]) == pytest.approx(feature["properties"]["bearing_deg"], abs=0.01)
+
+
 def test_a_map_with_no_position_says_so(recording):
     done = run_cdf("log", recording, "--format", "geojson")
     assert json.loads(done.stdout)["features"] == []
