@@ -12,7 +12,7 @@ from cdf.model.settings import DEFAULT_BANDWIDTH_HZ, DEFAULT_WINDOW_S, Settings,
 def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--array", metavar="A", required=True, help="an array file, or a preset such as earp-vhf")
-    add("--frequency", metavar="HZ", type=shared.frequency, action="append", default=[],
+    add("--frequency", metavar="HZ", type=shared.channel, action="append", default=[],
         help="like 121.5M; repeat for more")  # fmt: skip
     add("--band", metavar="LOW-HIGH", type=_band, default=[], help="like 30M-125M")
     add("--format", type=str.lower, choices=["table", "json"], default="table", help="default: table")

@@ -31,6 +31,7 @@ def _worded(read: Callable[[str], Any]) -> Callable[[str], Any]:
 
 
 frequency = _worded(parse_frequency_hz)
+channel = _worded(OPTIONS["frequencies_hz"].read)
 
 
 def between(least: float, most: float, unit: str) -> Callable[[str], float]:

@@ -96,3 +96,8 @@ def test_a_locator_is_the_middle_of_its_square():
 def test_what_could_be_anywhere_is_refused(text):
     with pytest.raises(InputError, match="not a position"):
         parse_position(text)
+
+
+@pytest.mark.parametrize(("text", "frequency_hz"), [("145.5", 145.5e6), ("145,5", 145.5e6), ("7100", 7100)])
+def test_the_frequency_of_a_design(text, frequency_hz):
+    assert _options(["design", "--array", "earp-vhf", "--frequency", text]).frequency == [frequency_hz]
