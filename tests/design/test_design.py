@@ -114,7 +114,7 @@ def test_every_preset_and_example_array_has_a_design():
     ("words", "cause"),
     [
         ([], "--frequency"),
-        (["--frequency", "121.5"], "--frequency is 121.5 Hz"),
+        (["--frequency", "121.5Hz"], "--frequency is 121.5 Hz"),
         (["--frequency", "121.5G"], "wavelengths across"),
         (["--band", "125M-30M"], "does not rise"),
         (["--band", "125M"], "not a band"),
