@@ -18,6 +18,8 @@ import msgspec.inspect
 
 from cdf.base.errors import InputError, file_errors
 from cdf.base.plain import plain_text
+from cdf.base.quantities import unit_name, unit_of_key
+from cdf.base.spelling import keys_of, respelt
 
 T = TypeVar("T")
 
@@ -30,7 +32,7 @@ _TOML_SLIPS = (
     (r"= *[-+]?\d+\.\d+ *, *[-+]?\d", "put a list in [brackets]"),
     (r"= *[-+]?\d+,\d", "write decimals with a point, not a comma, and a list in [brackets]"),
     (r";", "part a list with commas, write decimals with a point, and begin a comment with #"),
-    (r"= *[-+]?[\d.]+(e[-+]?\d+)? *[^\d\s.e]", "leave out the unit, which the key's name gives"),
+    (r"= *[-+]?[\d.]+(e[-+]?\d+)? *[^\d\s.e]", 'put a number that has a unit in "quotes", like "31.5 in"'),
     (r"= *[-+]?\.\d", "put a 0 before the point"),
     (r"= *[A-Za-z]", 'put a word in "quotes"'),
     (r"^[^=\[]+$", "write each line as key = value, and begin a title or comment with #"),
@@ -135,30 +137,24 @@ def require_version(path: Path, found: object, latest: int) -> None:
 
 def convert(document: Any, kind: type[T], origin: Path | str) -> T:
     """Check a parsed document against its type; an error names the file and the key."""
-    for key, value in _numbers(document, ""):
-        if not math.isfinite(value):
-            raise InputError(f"{origin}: {key} is {value}; it must be a finite number")
+    _require_finite(document, origin)
+    with suppress(msgspec.ValidationError):
+        return msgspec.convert(document, kind)
     try:
-        with suppress(msgspec.ValidationError):
-            return msgspec.convert(document, kind)
-        return msgspec.convert(_lower_words(document, msgspec.inspect.type_info(kind)), kind)
+        document = respelt(document, msgspec.inspect.type_info(kind))
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from error
+    _require_finite(document, origin)
+    try:
+        return msgspec.convert(document, kind)
     except msgspec.ValidationError as error:
         raise InputError(f"{origin}: {_explain(str(error), kind)}") from error
 
 
-def _lower_words(node: Any, kind: msgspec.inspect.Type | None) -> Any:
-    """The document with each word that is one of a fixed few, such as "Blank", spelt as the type has it."""
-    if isinstance(node, dict):
-        fields = _table(kind)
-        return {key: _lower_words(child, fields[key]) if key in fields else child for key, child in node.items()}
-    if isinstance(node, list):
-        return [_lower_words(child, kind) for child in node]
-    if isinstance(node, str):
-        word = plain_text(node).strip().lower()
-        choices = kind.types if isinstance(kind, msgspec.inspect.UnionType) else [kind]
-        if any(isinstance(choice, msgspec.inspect.LiteralType) and word in choice.values for choice in choices):
-            return word
-    return node
+def _require_finite(document: Any, origin: Path | str) -> None:
+    for key, value in _numbers(document, ""):
+        if not math.isfinite(value):
+            raise InputError(f"{origin}: {key} is {value}; it must be a finite number")
 
 
 def _numbers(node: Any, key: str) -> Iterator[tuple[str, float]]:
@@ -180,7 +176,8 @@ def _explain(message: str, kind: type) -> str:
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
         keys = list(_fields(kind, place))
         close = difflib.get_close_matches(unknown[1].lower(), keys, n=1)
-        cure = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(keys)}"
+        unit = f", which is in {unit_name(its)}" if close and (its := unit_of_key(close[0])) else ""
+        cure = f"did you mean {close[0]!r}{unit}?" if close else f"the keys are {', '.join(keys)}"
         return f"unknown key {unknown[1]!r}{inside}; {cure}"
     if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
         return f"{missing[1]!r} is missing{inside}; add it"
@@ -199,17 +196,7 @@ def _explain(message: str, kind: type) -> str:
 
 def _fields(kind: type, place: str) -> dict[str, msgspec.inspect.Type]:
     """The keys, with their types, of the table that a path such as `emitter[0].reflection[1]` names."""
-    fields = _table(msgspec.inspect.type_info(kind))
+    fields = keys_of(msgspec.inspect.type_info(kind))
     for name in re.findall(r"[A-Za-z_][\w:]*", place):
-        fields = _table(fields.get(name))
+        fields = keys_of(fields.get(name))
     return fields
-
-
-def _table(node: msgspec.inspect.Type | None) -> dict[str, msgspec.inspect.Type]:
-    if isinstance(node, msgspec.inspect.CollectionType):
-        return _table(node.item_type)
-    if isinstance(node, msgspec.inspect.UnionType):
-        return {name: field for member in node.types for name, field in _table(member).items()}
-    if isinstance(node, msgspec.inspect.StructType):
-        return {field.encode_name: field.type for field in node.fields}
-    return {}

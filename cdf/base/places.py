@@ -11,8 +11,11 @@ _NUMBER = r"\d{1,3}(?:\.\d{1,20})?"
 _ANGLE = re.compile(rf"([-+]?)({_NUMBER})(?:[°: ]+({_NUMBER})(?:[': ]+({_NUMBER}))?)?[°'\" ]*", re.ASCII)
 
 
-def parse_position(text: str) -> tuple[float, float]:
-    """Read `51.48,-0.01`, `N51 28.8 W0 0.6`, `51°28'48"N 0°0'36"W`, or the middle of a locator such as `IO91xl`."""
+def parse_position(text: str, otherwise: str = "") -> tuple[float, float]:
+    """Read `51.48,-0.01`, `N51 28.8 W0 0.6`, `51°28'48"N 0°0'36"W`, or the middle of a locator such as `IO91xl`.
+
+    `otherwise` ends the message for text that is none of these, with what else the caller would take.
+    """
     words = " ".join(plain_text(text[:200].replace("º", "°").replace("″", '"').replace("′", "'")).upper().split())
     if _LOCATOR.fullmatch(words):
         return _middle(words)
@@ -24,9 +27,7 @@ def parse_position(text: str) -> tuple[float, float]:
         latitude_deg, longitude_deg = (angle or 0.0 for angle in angles)
         if abs(latitude_deg) <= 90 and abs(longitude_deg) <= 180:
             return latitude_deg, longitude_deg
-    raise InputError(
-        f"{text!r} is not a position; write 51.48,-0.01 or N51 28.8 W0 0.6 or IO91xl, or give gpsd or nmea:DEVICE"
-    )
+    raise InputError(f"{text!r} is not a position; write 51.48,-0.01 or N51 28.8 W0 0.6 or IO91xl{otherwise}")
 
 
 def _halves(words: str) -> list[tuple[str, str]]:

@@ -16,16 +16,62 @@ _PREFIXES = {"": "1", "k": "1e3", "m": "1e6", "g": "1e9"}  # nobody tunes in mil
 _UNITS: dict[str, dict[str, str]] = {
     "Hz": {prefix + name: size for prefix, size in _PREFIXES.items() for name in ("", "hz")},
     "S/s": {prefix + name: size for prefix, size in _PREFIXES.items() for name in ("", "hz", "sps", "s/s")},
-    "s": {"μs": "1e-6", "us": "1e-6", "ms": "1e-3", "s": "1", "sec": "1", "min": "60", "h": "3600"},
-    "min": {"min": "1", "h": "60"},
-    "m": {"mm": "1e-3", "cm": "1e-2", "m": "1", "in": "0.0254", '"': "0.0254", "ft": "0.3048"},
+    "s": {
+        **dict.fromkeys(("μs", "us"), "1e-6"),
+        **dict.fromkeys(("s", "sec", "seconds"), "1"),
+        **{"ns": "1e-9", "ms": "1e-3", "min": "60", "minutes": "60", "h": "3600"},
+    },
+    "min": {"min": "1", "minutes": "1", "h": "60"},
+    "m": {
+        **dict.fromkeys(("m", "metres", "meters"), "1"),
+        **dict.fromkeys(("in", "inch", "inches", '"', "′′"), "0.0254"),  # ″ is folded to two primes
+        **dict.fromkeys(("ft", "foot", "feet"), "0.3048"),
+        **{"mm": "1e-3", "cm": "1e-2", "km": "1e3"},
+    },
+    "m/s": {
+        **dict.fromkeys(("km/h", "kmh", "kph"), str(1 / Decimal("3.6"))),
+        **dict.fromkeys(("kn", "knots"), str(Decimal(1852) / 3600)),
+        **{"m/s": "1", "mph": "0.44704"},
+    },
     "degrees": dict.fromkeys(("°", "o", "deg", "degrees"), "1"),  # º, which some keyboards have for °, is folded to o
+    "degrees/s": dict.fromkeys(("°/s", "deg/s"), "1"),
     "dB": {"db": "1"},
+    "dBFS": dict.fromkeys(("db", "dbfs"), "1"),
     "dB-Hz": dict.fromkeys(("db", "dbhz", "db-hz"), "1"),
     "ppm": {"ppm": "1"},
+    "ppm/s": {"ppm/s": "1"},
+    "samples": {"samples": "1"},
     "times": dict.fromkeys("x×", "1"),
 }
 _NAMES = {"s": "seconds", "min": "minutes", "m": "metres"}
+# The unit that the ending of a file's key stands for. An ending comes before any shorter one that it ends with.
+_ENDINGS = {
+    **{"_rate_hz": "S/s", "_m_s": "m/s", "_deg_per_s": "degrees/s", "_ppm_per_s": "ppm/s", "_hz": "Hz", "_s": "s"},
+    **{"_m": "m", "_deg": "degrees", "_db": "dB", "_dbfs": "dBFS", "_dbhz": "dB-Hz", "_ppm": "ppm"},
+    "_samples": "samples",
+}
+LIKELY_HZ = 100.0, 10e9  # it tells 145,500 MHz from 145.5 GHz
+
+
+def unit_of_key(key: str) -> str | None:
+    return next((unit for ending, unit in _ENDINGS.items() if key.endswith(ending)), None)
+
+
+def unit_name(unit: str) -> str:
+    return _NAMES.get(unit, unit)
+
+
+def other_unit(written: str, key: str) -> str | None:
+    """The unit in a key that is `key` but for its unit: "in", for diameter_in and diameter_m."""
+    unit, stem = unit_of_key(key), key.removesuffix("_s" * key.endswith("_m_s")).rpartition("_")[0] + "_"
+    other = written.removeprefix(stem).replace("_", "/")
+    is_prefix_alone = unit in ("Hz", "S/s") and other in _PREFIXES  # frequency_m might be a wavelength
+    return other if unit and written.startswith(stem) and other in _UNITS[unit] and not is_prefix_alone else None
+
+
+def from_dial(value: float) -> float:
+    """A bare number too small to be a channel or a sample rate is of millions, as on a radio's dial."""
+    return round(value * 1e6, 3) if value < 1e3 else value
 
 
 def parse_quantity(
@@ -44,10 +90,10 @@ def parse_quantity(
     found, sizes = _QUANTITY.fullmatch(plain_text(text).strip().lower()), _UNITS[unit]
     sign, digits, exponent, written = found.groups("") if found else ("", "", "", "")
     readings = _readings(digits.strip())
-    if not readings or (written and written not in sizes) or (sign and unit in ("Hz", "S/s")):
+    if not readings or (written and written not in sizes) or (sign and unit in ("Hz", "S/s") and within[0] >= 0):
         if unit in ("Hz", "S/s"):
             raise InputError(f"{text!r} is not a frequency; write it like 121.5M, 121.5MHz or 121500000")
-        raise InputError(f"{text!r} is not a number of {_NAMES.get(unit, unit)}")
+        raise InputError(f"{text!r} is not a number of {unit_name(unit)}")
     values = [float(Decimal(sign + each + exponent) * Decimal(sizes.get(written, 1))) for each in readings]
     values = values if written else list(map(bare, values))
     likely = [value for value in values if within[0] <= value <= within[1]]

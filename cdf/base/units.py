@@ -4,22 +4,21 @@ import math
 import re
 
 from cdf.base.errors import InputError
-from cdf.base.quantities import parse_quantity
+from cdf.base.quantities import LIKELY_HZ, from_dial, parse_quantity
 
 _END = re.compile(r"\s*([\d.,]+)(e[+-]?\d{1,2})?\s*([kmg]?)(?:hz)?\s*", re.IGNORECASE)
 MAX_FREQUENCY_HZ = 300e9
 _MOST_BARE_MHZ = 10_000
-_LIKELY_HZ = 100.0, 10e9  # it tells 145,500 MHz from 145.5 GHz
 
 
 def parse_frequency_hz(text: str) -> float:
     """Read `121500000`, `121,5M`, `121.5 MHz` or `121.5e6`."""
-    return parse_quantity(text, "Hz", _LIKELY_HZ)
+    return parse_quantity(text, "Hz", LIKELY_HZ)
 
 
 def parse_radio_hz(text: str, unit: str = "Hz") -> float:
-    """For a channel or a sample rate, where a bare number too small to be one is of millions, as on a radio's dial."""
-    return parse_quantity(text, unit, _LIKELY_HZ, lambda value: round(value * 1e6, 3) if value < 1e3 else value)
+    """For a channel or a sample rate, which may be a bare number of millions."""
+    return parse_quantity(text, unit, LIKELY_HZ, from_dial)
 
 
 def parse_range_hz(text: str) -> tuple[float, float]:

@@ -35,7 +35,7 @@ def posed(source: Source, options: SourceOptions) -> Source:
     position, heading_deg = options.position, options.heading_deg
     scheme = (position or "").partition(":")[0].lower()
     if position is None or scheme not in DEVICES:
-        place = None if position is None else parse_position(position)
+        place = None if position is None else parse_position(position, ", or give gpsd or nmea:DEVICE")
         return _Fixed(source, place, heading_deg, options.keep_track)
     if not source.live:
         raise InputError(f"{source.name} was not made here and now; give --position as LAT,LON, or leave it out")

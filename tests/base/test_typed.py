@@ -2,11 +2,13 @@
 
 import pytest
 
+from cdf.array.geometry import load_array
 from cdf.base.errors import InputError
 from cdf.base.places import parse_position
 from cdf.base.quantities import parse_quantity
 from cdf.base.units import parse_radio_hz
 from cdf.cli import _options
+from cdf.sim.scene import load_scene
 
 
 @pytest.mark.parametrize(
@@ -101,3 +103,55 @@ def test_what_could_be_anywhere_is_refused(text):
 @pytest.mark.parametrize(("text", "frequency_hz"), [("145.5", 145.5e6), ("145,5", 145.5e6), ("7100", 7100)])
 def test_the_frequency_of_a_design(text, frequency_hz):
     assert _options(["design", "--array", "earp-vhf", "--frequency", text]).frequency == [frequency_hz]
+
+
+def test_a_scene_with_units_in_its_values_and_its_keys(tmp_path):
+    (tmp_path / "scene.toml").write_text(
+        """duration_min = 1.5
+        [array.aerials]
+        positions_in = [[0, 10], ["10", 0], [-10, "0 in"]]
+        [array.switch]
+        rotation_khz = 2
+        sync = "Clocked"
+        [receiver]
+        sample_rate_hz = "256 ksps"
+        centre_hz = "145,45"
+        level_dbfs = "-20 dBFS"
+        [switch]
+        cable_phases_deg = ["5°", 0, "-2,5"]
+        [route]
+        points = ["JO22", [52, 4]]
+        speed_km_h = 36
+        [[emitter]]
+        frequency_hz = "145,500 MHz"
+        carrier_offset_hz = "-1,5 kHz"
+        position = "N52 06 E4 18"
+        """,
+        "utf-8",
+    )
+    scene = load_scene(tmp_path / "scene.toml")
+    (emitter,), receiver = scene.emitters, scene.receiver
+    assert scene.array.aerials.positions_m == ((0, 0.254), (0.254, 0), (-0.254, 0))
+    assert (scene.duration_s, scene.array.switch.rotation_hz, scene.switch.cable_phases_deg) == (90, 2e3, (5, 0, -2.5))
+    assert (receiver.sample_rate_hz, receiver.centre_hz, receiver.level_dbfs) == (256e3, 145.45e6, -20)
+    assert (scene.route.points, scene.route.speed_m_s) == (((52.5, 5), (52, 4)), 10)
+    assert (emitter.frequency_hz, emitter.carrier_offset_hz, emitter.position) == (145.5e6, -1500, (52.1, 4.3))
+
+
+@pytest.mark.parametrize("line", ["diameter_in = 31.5", 'diameter_m = "31.5 in"', "diameter_m = '2,625 ft'"])
+def test_a_ring_measured_in_inches(tmp_path, line):
+    text = f'[aerials]\ncount = 8\n{line}\n[switch]\ndwell_s = "40 us"\nsync = "free"'
+    (tmp_path / "array.toml").write_text(text, "utf-8")
+    if "," in line:  # 2625 ft is a ring that could be built, too
+        with pytest.raises(InputError, match=r"0\.8001 m or 800\.1 m"):
+            load_array(tmp_path / "array.toml")
+    else:
+        array = load_array(tmp_path / "array.toml")
+        assert (array.aerials.diameter_m, array.switch.dwell_s) == (0.8001, 40e-6)
+
+
+def test_a_station_file_with_keys_in_other_units(tmp_path):
+    text = "[signal]\nwindow_ms = 50\nbandwidth_khz = 12.5\n[[channel]]\nfrequency_mhz = 1296.2"
+    (tmp_path / "station.toml").write_text(text, "utf-8")
+    options = _options(["log", "demo", "--station", str(tmp_path / "station.toml")])
+    assert (options.window_s, options.bandwidth_hz, options.frequencies_hz) == (0.05, 12.5e3, (1296.2e6,))
