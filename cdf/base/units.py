@@ -9,6 +9,8 @@ from cdf.base.quantities import LIKELY_HZ, from_dial, parse_quantity
 _END = re.compile(r"\s*([\d.,]+)(e[+-]?\d{1,2})?\s*([kmg]?)(?:hz)?\s*", re.IGNORECASE)
 MAX_FREQUENCY_HZ = 300e9
 _MOST_BARE_MHZ = 10_000
+_THROUGH = re.compile(r"(?<![eE])[-–—:]|\.\.|\bto\b")
+_NEIGHBOURS = 0.05  # whole numbers of MHz that differ by less than this share may be two channels of one band
 
 
 def parse_frequency_hz(text: str) -> float:
@@ -21,9 +23,32 @@ def parse_radio_hz(text: str, unit: str = "Hz") -> float:
     return parse_quantity(text, unit, LIKELY_HZ, from_dial)
 
 
+def parse_dial_hz(text: str) -> float:
+    """For a channel typed in the window, where a bare 1296 is MHz too."""
+    return parse_quantity(text, "Hz", LIKELY_HZ, lambda bare: round(bare * 1e6, 3) if bare < _MOST_BARE_MHZ else bare)
+
+
+def split_frequencies(text: str) -> list[str]:
+    """The frequencies or ranges of a list. A comma between two digits parts them only if it cannot be a decimal one."""
+    items = []
+    for piece in filter(None, map(str.strip, re.split(r";|,(?!\d)|(?<!\d),", text))):
+        ranges = len(_THROUGH.findall(piece))
+        if "." in piece or re.search(r"\d{5},\d{5}", piece) or piece.count(",") + 1 == ranges:
+            items += piece.split(",")
+            continue
+        for whole, rest in re.findall(r"(?<!\d)(\d{1,4}),(?=([1-9]\d{0,3})(?!\d))", piece):
+            if 0 < abs(int(whole) - int(rest)) < _NEIGHBOURS * int(whole):
+                raise InputError(
+                    f"{whole},{rest} could be {whole}.{rest}, or {whole} and {rest}; "
+                    "write one frequency with a decimal point, or put a space after the comma between two"
+                )
+        items.append(piece)
+    return items
+
+
 def parse_range_hz(text: str) -> tuple[float, float]:
     """Read `144-148M`, `144M-148M` or `144 to 148 MHz`; or one frequency, as both ends. Small bare numbers are MHz."""
-    ends = [_END.fullmatch(end) for end in re.split(r"(?<![eE])[-–—:]|\.\.|\bto\b", text)]
+    ends = [_END.fullmatch(end) for end in _THROUGH.split(text)]
     if len(ends) > 2 or not (ends[0] and ends[-1]):
         raise InputError(f"{text!r} is not a range of frequencies; write it like 144-148M")
     is_small = parse_quantity(ends[-1][1], "Hz", (0, 0)) < _MOST_BARE_MHZ  # with any lone comma as a decimal one

@@ -9,13 +9,14 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSizePolicy, QWid
 from cdf.array.calibration import Calibration
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
-from cdf.base.units import format_frequency, parse_radio_hz
+from cdf.base.units import format_frequency, parse_dial_hz, split_frequencies
 from cdf.engine.backend.messages import Open
 from cdf.model.settings import SourceOptions
 
 from ..parts import words
+from ..parts.typed import compass_from, ranges_from, setting_from
 from ..parts.widgets import Combo, button, row
-from ..state.controller import Controller, channel_from, number_from, ranges_from
+from ..state.controller import Controller
 from ..state.origins import UNNAMED, Origins
 from .forms import ARRAY_FILES, CALIBRATION_FILES, Form, ask_path
 
@@ -92,7 +93,7 @@ class SourceDialog(Form):
         if not name:
             raise InputError("the address is empty; choose a receiver from the list")
         present = self._present if self._present and self._present.name == name else None
-        heading_deg = number_from(typed["Heading"], "a heading", "heading_deg") % 360 if typed.get("Heading") else None
+        heading_deg = compass_from(typed.get("Heading", ""), "a heading")
         is_posed = typed.get("Position") or (present and present.options.heading_deg is not None)
         options = self._options(typed)
         options["heading_deg"] = heading_deg if is_posed else None
@@ -137,21 +138,20 @@ class SourceDialog(Form):
 
     def _options(self, typed: dict[str, str]) -> dict[str, Any]:
         """Fields of `SourceOptions`."""
-        gain, ppm = typed.get("Gain", "").lower(), typed.get("Crystal error")
         is_sound_card = typed.get("Address", "").startswith("soundcard")
         return {
             "audio_input": (self._audio.isChecked() and self._audio.isEnabled()) or is_sound_card,
-            "sample_rate_hz": parse_radio_hz(typed["Sample rate"], "S/s") if typed["Sample rate"] else None,
-            "centre_hz": channel_from(typed["Centre"]) if typed["Centre"] else None,
+            "sample_rate_hz": setting_from(typed["Sample rate"], "a sample rate", "sample_rate_hz"),
+            "centre_hz": parse_dial_hz(typed["Centre"]) if typed["Centre"] else None,
             "datatype": typed.get("Sample format") or None,
             "swap_iq": self._swap.isChecked() and self._swap.isEnabled(),
-            "gain_db": "auto" if gain == "auto" else number_from(gain, "a gain", "gain_db") if gain else None,
-            "ppm": number_from(ppm, "a crystal's error", "ppm") if ppm else None,
+            "gain_db": setting_from(typed.get("Gain", ""), "a gain", "gain_db"),
+            "ppm": setting_from(typed.get("Crystal error", ""), "a crystal's error", "ppm"),
             "bias_tee": self._bias.isChecked() and self._bias.isEnabled(),
             "key": Path(_expanded(typed["Key"])) if typed.get("Key") else None,
             "position": typed.get("Position") or None,
             "array": self._array(typed["Array"]),
-            "frequencies_hz": tuple(channel_from(part) for part in typed["Channel"].split(",") if part.strip()),
+            "frequencies_hz": tuple(map(parse_dial_hz, split_frequencies(typed["Channel"]))),
             "band": ranges_from(typed["Band"], "band"),
         }
 

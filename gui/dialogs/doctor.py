@@ -11,7 +11,8 @@ from cdf.engine.backend.messages import Sample, Sampled
 from cdf.model.settings import Settings
 
 from ..parts import words
-from ..state.controller import Controller, number_from
+from ..parts.typed import compass_from
+from ..state.controller import Controller
 from .forms import Form, show_text
 
 _DURATION_S = 5.0
@@ -39,7 +40,7 @@ class DoctorDialog(Form):
         from cdf.doctor.capture import MOST_BYTES
 
         text = self._bearing.text().strip()
-        self._bearing_deg = number_from(text, "a bearing", "known_bearing_deg") % 360 if text else None
+        self._bearing_deg = compass_from(text, "a bearing")
         self.wait("Listening…")
         self._controller.send(Sample(_DURATION_S, MOST_BYTES))
 

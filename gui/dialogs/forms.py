@@ -25,8 +25,9 @@ from cdf.base.places import parse_position
 from cdf.engine.backend.messages import Calibrate, FixCount
 
 from ..parts import theme, words
+from ..parts.typed import compass_from
 from ..parts.widgets import Text
-from ..state.controller import Controller, number_from
+from ..state.controller import Controller
 
 ARRAY_FILES = "Array files (*.toml);;All files (*)"
 CHANNEL_FILES = "CHIRP's lists (*.csv *.txt *.tsv)"
@@ -175,7 +176,9 @@ class CalibrateDialog(Form):
     def submit(self) -> None:
         controller, parent = self._controller, self.parentWidget()
         place = parse_position(self._place.text()) if self._place and self._place.text().strip() else None
-        given_deg = 0.0 if place else number_from(self._bearing.text(), "a bearing", "known_bearing_deg")
+        given_deg = 0.0 if place else compass_from(self._bearing.text(), "a bearing")
+        if given_deg is None:
+            raise InputError("the transmitter's bearing is missing; type a number from 0 to 360")
         bearing_deg, confirmed = (given_deg - self._turn_deg) % 360, self._confirm.isChecked()
         self.accept()
         if self._counting:

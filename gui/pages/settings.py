@@ -6,7 +6,7 @@ from pathlib import Path
 from PySide6.QtWidgets import QFormLayout, QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from cdf.array.geometry import Array
-from cdf.base.units import format_frequency, parse_frequency_hz
+from cdf.base.units import format_frequency
 from cdf.engine.backend.messages import Status
 from cdf.model.settings import DEFAULT_DIFFERENCES, METHODS, OPTIONS, Settings
 
@@ -14,8 +14,9 @@ from ..dialogs.forms import ARRAY_FILES, CALIBRATION_FILES, CHANNEL_FILES, ask_p
 from ..driving.gain import Gain
 from ..parts import theme, words
 from ..parts.panel import Page
+from ..parts.typed import compass_from, ranges_from, setting_from
 from ..parts.widgets import Choice, Field, Text, offer
-from ..state.controller import Controller, number_from, ranges_from
+from ..state.controller import Controller
 
 _FILE = "From a file…"
 _WINDOWS_S = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
@@ -212,20 +213,19 @@ class SettingsPage(Page):
             controller.change(channels=None, frequencies_hz=tuple(filter(None, [controller.channel_hz])))
 
     def _set_gain(self, text: str) -> None:
-        self._gain.use("auto" if text.lower() == "auto" else number_from(text, "a gain", "gain_db") if text else None)
+        self._gain.use(setting_from(text, "a gain", "gain_db"))
 
     def _set_bandwidth(self, text: str) -> None:
-        self._controller.change(bandwidth_hz=parse_frequency_hz(text) if text else None)
+        self._controller.change(bandwidth_hz=setting_from(text, "a bandwidth", "bandwidth_hz"))
 
     def _set_squelch(self, text: str) -> None:
-        automatic = text.lower() in ("", "auto")
-        self._controller.change(squelch_db=None if automatic else number_from(text, "a squelch level", "squelch_db"))
+        self._controller.change(squelch_db=setting_from(text, "a squelch level", "squelch_db"))
 
     def _set_average(self, average_s: float) -> None:
         self._controller.situation.average_s = self._controller.memory.average_s = average_s
 
     def _set_heading(self, text: str) -> None:
-        self._controller.situation.type_heading(number_from(text, "a heading", "heading_deg") % 360 if text else None)
+        self._controller.situation.type_heading(compass_from(text, "a heading"))
         self.show_heading()
 
 

@@ -1,6 +1,5 @@
 """What all the panels share: the backend, what it has said, and the orders that they give it."""
 
-import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,12 +12,11 @@ from PySide6.QtCore import QObject, Signal
 from cdf.array.calibration import Calibration
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
-from cdf.base.quantities import parse_quantity
-from cdf.base.units import parse_frequency_hz
+from cdf.base.units import parse_dial_hz
 from cdf.engine.backend import messages as m
 from cdf.engine.backend.client import Backend
 from cdf.model.records import Report
-from cdf.model.settings import DEFAULTS, OPTIONS, Settings, SourceOptions, from_given
+from cdf.model.settings import DEFAULTS, Settings, SourceOptions, from_given
 from cdf.model.stream import End, Idle
 from cdf.net.sockets import Subscriber
 
@@ -231,7 +229,7 @@ class Controller(QObject):
 
     def type_channel(self, text: str) -> None:
         with self.errors_shown():
-            self.tune(self.channel_hz, channel_from(text))
+            self.tune(self.channel_hz, parse_dial_hz(text))
 
     def remove_channel(self, channel_hz: float | None) -> None:
         if channel_hz in self.status.channels_hz and (len(self.status.channels_hz) > 1 or self.status.settings.band):
@@ -267,28 +265,3 @@ class Controller(QObject):
             self.select(next(iter(new_hz or status.channels_hz), None))
         else:
             self.changed.emit()
-
-
-def ranges_from(text: str, setting: str) -> tuple[tuple[float, float], ...]:
-    """For the band or the lockouts. Several are parted by commas or semicolons."""
-    return tuple(OPTIONS[setting].kind.read(part) for part in re.split("[,;]", text) if part.strip())
-
-
-def channel_from(text: str) -> float:
-    """A radio's dial is in megahertz, so a small bare number is too."""
-    frequency_hz = parse_frequency_hz(text)
-    return (
-        parse_frequency_hz(f"{text}M") if frequency_hz < 10_000 and text.strip()[-1] in "0123456789." else frequency_hz
-    )
-
-
-def number_from(text: str, what: str, setting: str) -> float:
-    """Within the range that this setting is declared to have."""
-    least, most, unit = OPTIONS[setting].within
-    try:
-        number = parse_quantity(text, unit, (least, most))
-    except ValueError:
-        number = least - 1
-    if not least <= number <= most:
-        raise InputError(f"{text!r} is not {what}; type a number from {least:g} to {most:g}")
-    return number

@@ -6,7 +6,7 @@ from cdf.array.geometry import load_array
 from cdf.base.errors import InputError
 from cdf.base.places import parse_position
 from cdf.base.quantities import parse_quantity
-from cdf.base.units import parse_radio_hz
+from cdf.base.units import parse_dial_hz, parse_radio_hz, split_frequencies
 from cdf.cli import _options
 from cdf.sim.scene import load_scene
 
@@ -155,3 +155,31 @@ def test_a_station_file_with_keys_in_other_units(tmp_path):
     (tmp_path / "station.toml").write_text(text, "utf-8")
     options = _options(["log", "demo", "--station", str(tmp_path / "station.toml")])
     assert (options.window_s, options.bandwidth_hz, options.frequencies_hz) == (0.05, 12.5e3, (1296.2e6,))
+
+
+@pytest.mark.parametrize(
+    ("text", "megahertz"),
+    [
+        ("145,5", [145.5]),
+        ("145,5; 145,525 MHz", [145.5, 145.525]),
+        ("145,5, 433,5,", [145.5, 433.5]),
+        ("145,5M,146,5M", [145.5, 146.5]),
+        ("121.5,121.6", [121.5, 121.6]),
+        ("145, 146", [145, 146]),
+        ("121500000,145500000", [121.5, 145.5]),
+        ("145,500,000", [145.5]),
+        ("1296, 77.5k", [1296, 0.0775]),
+    ],
+)
+def test_a_list_of_channels(text, megahertz):
+    assert [parse_dial_hz(each) / 1e6 for each in split_frequencies(text)] == megahertz
+
+
+def test_a_list_of_ranges_with_no_spaces():
+    assert split_frequencies("144-146,430-440") == ["144-146", "430-440"]
+    assert split_frequencies("144,5-145,8") == ["144,5-145,8"]
+
+
+def test_a_comma_that_may_part_two_channels_gets_both_readings():
+    with pytest.raises(InputError, match=r"145\.146, or 145 and 146"):
+        split_frequencies("145,146")

@@ -19,10 +19,11 @@ except ImportError as error:
     unavailable(f"needs Qt: {error}")
 
 from cdf.base.errors import InputError
+from cdf.base.units import parse_dial_hz
 from cdf.model.records import AngularSpectrum
 from cdf.model.stream import End
 from cdf_gui.parts import theme, words
-from cdf_gui.state.controller import channel_from, number_from
+from cdf_gui.parts.typed import compass_from, ranges_from, setting_from
 from cdf_gui.state.situation import Situation
 from made import report
 from seat import compass, direction_deg, near
@@ -130,7 +131,7 @@ def test_a_typed_heading_makes_bearings_true_and_heading_up_turns_the_rose(stead
     assert "Relative to the array" in steady.text("frame")
     steady.press("H")
     steady.type("heading", "north")
-    steady.reads("message", "'north' is not a heading")
+    steady.reads("message", "'north' is not a number of degrees")
     steady.type("heading", "300")
     steady.reads("bearing", "030.0°")
     assert "True" in steady.text("frame") and not steady.text("message")
@@ -231,13 +232,18 @@ def test_messages_name_controls_and_leave_file_names_alone():
 @given(st.text("0123456789.,-−e kMHz°nai", max_size=8) | st.text(max_size=4))
 def test_whatever_is_typed_is_read_or_refused(text):
     with suppress(InputError):
-        assert 0 <= channel_from(text) < math.inf
+        assert 0 <= parse_dial_hz(text) < math.inf
     with suppress(InputError):
-        assert 0 <= number_from(text, "a heading", "heading_deg") <= 360
+        assert 0 <= (compass_from(text, "a heading") or 0) < 360
 
 
-def test_a_bare_channel_is_in_megahertz():
-    assert [channel_from(text) for text in ("121.5", "121.5M", "121500000", "77.5k")] == [121.5e6] * 3 + [77.5e3]
+def test_fields_are_read_as_their_flags_are():
+    assert [setting_from(text, "a gain", "gain_db") for text in ("AUTO", "29,7 dB", "")] == ["auto", 29.7, None]
+    assert [setting_from(text, "a squelch", "squelch_db") for text in ("Auto", "−3dB")] == [None, -3]
+    assert ranges_from("144,5-146, 430-440", "band") == ((144.5e6, 146e6), (430e6, 440e6))
+    assert ranges_from("145,55", "lockout") == ((145.55e6, 145.55e6),)
+    with pytest.raises(InputError, match="'400' is not a heading; type a number from 0 to 360"):
+        compass_from("400", "a heading")
 
 
 wild = st.floats(allow_nan=False, allow_infinity=False)
