@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import sys
 import time
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -68,9 +67,7 @@ def run(options: argparse.Namespace) -> None:
             if cot:
                 cot.send_fixes(fixes)
             if is_last or options.printed in ("table", "jsonl"):  # the others are one document
-                encoding = sys.stdout.encoding or "utf-8"
-                unknown = "xmlcharrefreplace" if options.printed in ("kml", "gpx") else "replace"
-                print(WRITERS[options.printed](fixes).encode(encoding, unknown).decode(encoding), end="", flush=True)
+                print(WRITERS[options.printed](fixes), end="", flush=True)
             if is_last and options.plot:
                 from cdf.outputs.fix_plot import png
 

@@ -92,8 +92,9 @@ def geojson(fixes: Sequence[Fix]) -> str:
 
 
 def _xml(root: Element) -> str:
+    """In ASCII, with references for other letters, so that it is still UTF-8 when printed in a Windows code page."""
     indent(root)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n'
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "us-ascii").decode()}\n'
 
 
 def _nested(parent: Element, path: str, text: str) -> None:

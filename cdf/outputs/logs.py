@@ -86,6 +86,5 @@ class _Stream:
             if self._raw:
                 write_all(self._raw, text.encode())
             elif text:
-                encoding = sys.stdout.encoding or "utf-8"
-                sys.stdout.write(text.encode(encoding, "replace").decode(encoding))
+                sys.stdout.write(text)
                 sys.stdout.flush()

@@ -87,6 +87,12 @@ def test_maps_a_picture_and_a_marker(logs, tmp_path, capsys):
     assert (tmp_path / "fix.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_printed_map_is_utf_8_in_any_code_page(tmp_path, capsys):
+    logs = [write_log(tmp_path / f"{way_deg}.csv", way_deg, channel="Höhe λ") for way_deg in (0, 90)]
+    printed = locate(capsys, *logs, "--format", "gpx")[1].encode("cp1252")
+    assert ElementTree.fromstring(printed).findtext("{*}wpt/{*}name").startswith("Höhe λ")
+
+
 def test_a_region_across_the_date_line_is_cut_in_two(tmp_path, capsys):
     logs = [write_log(tmp_path / f"{way_deg}.csv", way_deg, (-17, 180)) for way_deg in (20, 110, 250)]
     _, *parts = json.loads(locate(capsys, *logs, "--format", "geojson")[1])["features"]
