@@ -2,9 +2,13 @@
 
 import json
 import re
+import shutil
 
 import pytest
 
+from cdf.array.geometry import load_array
+from cdf.cli import main
+from cdf.files.logs import read_log
 from support import rms, run_cdf, shared
 
 
@@ -64,3 +68,17 @@ def test_a_design_under_a_windows_code_page(monkeypatch):
 def test_the_doctor_tries_the_finder_on_the_signal_that_it_found():
     said = run_cdf("doctor", shared("scenes/vhf8-am.sigmf-meta"), "--array", "earp-vhf").stdout
     assert re.search(r"ok +finder .* gives ([1-9]\d*) bearings, \1 of them usable", said)
+
+
+@pytest.mark.parametrize("name", ["log-extra-column.csv", "log-no-final-newline.csv"])
+def test_a_log_that_was_saved_again_goes_on_and_keeps_its_row(tmp_path, name):
+    copy = shutil.copyfile(shared(f"cases/{name}"), tmp_path / name)
+    assert main(["log", str(shared("cases/carrier.toml")), "--output", str(copy)]) == 0
+    assert copy.read_bytes().startswith(shared(f"cases/{name}").read_bytes())
+    found = [(bearing.bearing_deg, bearing.station) for bearing in read_log(copy)]
+    assert found == [(73.0304, "Hill top"), *[(pytest.approx(73, abs=1), None)] * 2]
+    assert list(tmp_path.iterdir()) == [copy]
+
+
+def test_a_diameter_in_inches():
+    assert load_array(shared("cases/inches.toml")).aerials.diameter_m == 0.8001

@@ -63,12 +63,17 @@ def decode_text(raw: bytes, max_bytes: int, path: Path) -> str:
         raise InputError(f"{path} is larger than the {max_bytes >> 20} MiB allowed; is it the right file?")
     if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"{\\rtf")):
         raise InputError(f"{path} is a spreadsheet's or word processor's own file; save it as CSV or plain text")
-    if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        encoding = "utf-16"
-    else:
-        encoding = "utf-16-le" if raw[1:2] == b"\0" else "utf-16-be" if raw[:1] == b"\0" else "utf-8-sig"
-    text = raw.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
+    text = raw.decode(text_encoding(raw), "replace").replace("\r\n", "\n").replace("\r", "\n")
     return re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE)
+
+
+def text_encoding(opening: bytes) -> str:
+    """UTF-16 shows itself by its byte-order mark, or by the zero in its first letter."""
+    if opening[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        return "utf-16"
+    if opening[:2].count(0) == 1 and len(opening) > 1 and opening[2:4] != b"\0\0":
+        return "utf-16-le" if opening[0] else "utf-16-be"
+    return "utf-8-sig"
 
 
 def csv_readings(text: str, path: Path) -> Iterator[tuple[str, list[list[str]]]]:

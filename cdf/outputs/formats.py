@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -56,13 +56,22 @@ def csv_text(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;]', text) else text
 
 
-def csv_format(columns: tuple[str, ...] = Bearing.__struct_fields__) -> Format:
+def csv_format(columns: Sequence[str] = Bearing.__struct_fields__, delimiter: str = ",", decimal: str = ".") -> Format:
+    """A column that is none of cdf's is left empty."""
+    fields = [name if name in Bearing.__struct_fields__ else None for name in columns]
+
     def cell(value: object) -> str:
         if isinstance(value, tuple):
             return " ".join(value)
-        return "" if value is None else csv_text(value) if isinstance(value, str) else str(value)
+        if value is None or isinstance(value, str):
+            return csv_text(value or "")
+        figures = str(value).replace(".", decimal)
+        return f'"{figures}"' if delimiter in figures else figures
 
-    return Format("csv", ",".join(columns) + "\n", lambda b: ",".join(cell(getattr(b, name)) for name in columns))
+    def line(bearing: Bearing) -> str:
+        return delimiter.join(cell(name and getattr(bearing, name)) for name in fields)
+
+    return Format("csv", delimiter.join(columns) + "\n", line)
 
 
 def _feature(bearing: Bearing) -> str | None:

@@ -1,23 +1,24 @@
 """A log on disk that holds whole records only, however its writer ends."""
 
+import codecs
 import logging
 import os
 import stat
 import sys
 import time
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from io import FileIO
 from pathlib import Path
 
 from cdf.base.errors import InputError, file_errors
 from cdf.model.records import Bearing
-from cdf.outputs.formats import Format, csv_format
+from cdf.outputs.formats import Format
+from cdf.outputs.manner import CannotAppendError, Manner, is_log_of, manner_of
 
 _SYNC_S = 5.0  # more often would wear out an SD card
 _CHUNK_BYTES = 1 << 16
-_FIRST_COLUMNS = 10  # every version of the CSV has had these
-_NEEDED_COLUMNS = 16  # a position or a name must not be dropped in silence; the figures after them may be
+_FIRST_BYTES = 512  # they hold the header, which is the first thing that a spreadsheet changes
 _log = logging.getLogger("cdf")
 
 
@@ -31,42 +32,45 @@ def write_all(file: FileIO, data: bytes) -> None:
         data = data[file.write(data) or 0 :]
 
 
+class NotALogError(InputError):
+    """The file holds something else, which is left alone."""
+
+
 class LogFile:
-    """Appends to a regular file that is new, or already a log of the same format."""
+    """Appends to a regular file that is new, or already a log of the same format, in that log's own manner.
+
+    It raises `CannotAppendError`, with nothing written, when the records must go to another file.
+    """
 
     def __init__(self, form: Format, path: Path) -> None:
-        self._form, self._path = form, path
-        self._left_out: tuple[str, ...] = ()  # fields for which an older log has no column
+        self._manner, self._path = Manner(form), path
+        self._end = 0  # of the records, where any footer begins
+        self._has_records = False
         self._synced_s, self._unsynced = time.monotonic(), False
-        with file_errors("write", path):
+        with self._errors():
             self._file = FileIO(os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666), "r+")
             try:
                 self._lock()
-                self._resume()
+                self._resume(form)
+                self._left_as = self._look()
             except BaseException:
                 self._file.close()
                 raise
 
     def write(self, bearings: list[Bearing]) -> None:
-        if any(getattr(bearing, name) is not None for bearing in bearings for name in self._left_out):
-            raise InputError(f"{self._path} has no columns for position and names; give --output another name")
-        form = self._form
-        with file_errors("write", self._path):
-            if bearings:
-                size = self._file.seek(0, os.SEEK_END)
-                if size == 0:  # new, or emptied by someone else
-                    self._put(0, form.header)
-                    size = self._file.tell()
-                end = size - len(form.footer)
-                if text := lines(form, bearings, is_first=end == len(form.header)):
-                    self._put(end, text)
-            if self._unsynced and time.monotonic() - self._synced_s > _SYNC_S:
+        self._manner.check_room(bearings)
+        if text := lines(self._manner.form, bearings, is_first=not self._has_records):
+            with self._errors():
+                self._put(text)
+                self._has_records, self._left_as = True, self._look()
+        if self._unsynced and time.monotonic() - self._synced_s > _SYNC_S:
+            with file_errors("write", self._path):
                 self._sync()
 
-    def is_in_place(self) -> bool:
-        """False once it has been moved or removed, as logrotate does."""
+    def is_as_left(self) -> bool:
+        """False once it has been moved, removed or emptied, as logrotate does, or saved again by another program."""
         try:
-            return os.path.samestat(self._path.stat(), os.fstat(self._file.fileno()))
+            return os.path.samestat(self._path.stat(), os.fstat(self._file.fileno())) and self._look() == self._left_as
         except OSError:
             return False
 
@@ -79,19 +83,32 @@ class LogFile:
         self._synced_s, self._unsynced = time.monotonic(), False
         os.fsync(self._file)
 
-    def _put(self, end: int, text: str) -> None:
-        """Write at `end`, and the footer after. If the disk fills part-way, leave the file as it was."""
-        footer = self._form.footer.encode()
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        with file_errors("write", self._path):
+            try:
+                yield
+            except PermissionError as error:
+                if self._path.is_file():
+                    raise CannotAppendError("is open in another program, or is read-only") from error
+                raise
+
+    def _look(self) -> tuple[int, bytes]:
+        return self._file.seek(0, os.SEEK_END), self._read(0, _FIRST_BYTES)
+
+    def _put(self, text: str) -> None:
+        """Write after the records, and the footer after that. If the disk fills part-way, leave the file as it was."""
+        end, data, footer = self._end, self._manner.encoded(text), self._manner.encoded(self._manner.form.footer)
         try:
             self._file.seek(end)
-            write_all(self._file, text.encode() + footer)
+            write_all(self._file, data + footer)
         except OSError:
             with suppress(OSError):
                 self._file.truncate(end and end + len(footer))
                 self._file.seek(end)
                 write_all(self._file, footer if end else b"")
             raise
-        self._unsynced = True
+        self._end, self._unsynced = end + len(data), True
 
     def _lock(self) -> None:
         if sys.platform != "win32":
@@ -104,35 +121,60 @@ class LogFile:
             except OSError:
                 pass  # a file system with no locks
 
-    def _resume(self) -> None:
+    def _resume(self, form: Format) -> None:
         size = self._file.seek(0, os.SEEK_END)
-        end = self._after_last_newline(size)
-        self._check_kind(self._read(0, 4096), has_line=end > 0)
-        if end < size:
-            self._set_aside(end, size)
-        footer = self._form.footer.encode()
-        if end == 0:
-            self._put(0, self._form.header)
-        elif self._read(max(0, end - len(footer)), len(footer)) != footer or end == len(self._form.header):
-            self._put(end, "")
-
-    def _check_kind(self, opening: bytes, has_line: bool) -> None:
-        form = self._form
-        beginning = (form.header or '{"time":').encode()
+        if 0 < size < _FIRST_BYTES and not self._read(0, size).removeprefix(codecs.BOM_UTF8).strip():
+            size = self._file.truncate(0)  # emptied in an editor
+        opening, end = self._read(0, _CHUNK_BYTES), self._after_last_newline(size)
         # A power cut may leave less than the first line, and zeros where the rest should be.
-        if opening.startswith(beginning) or (not has_line and beginning.startswith(opening.rstrip(b"\0"))):
-            return
-        columns = tuple(opening.partition(b"\n")[0].decode("utf-8-sig", "replace").rstrip("\r").split(","))
-        fields = Bearing.__struct_fields__
-        if columns[0].startswith("time;offset_s;"):
-            raise InputError(f"{self._path} has been saved again with semicolons; give --output another name")
-        if form.name != "csv" or not has_line or columns != fields[: max(_FIRST_COLUMNS, len(columns))]:
-            raise InputError(
+        is_begun = end == 0 and (form.header or '{"time":').encode().startswith(opening.rstrip(b"\0"))
+        if not (is_begun or is_log_of(form, opening)):
+            raise NotALogError(
                 f"{self._path} exists and is not a {form.name} log of bearings; give --output another name"
             )
-        self._form, self._left_out = csv_format(columns), fields[len(columns) : _NEEDED_COLUMNS]
+        if not is_begun:
+            ending = self._read(max(0, end - _CHUNK_BYTES), min(end, _CHUNK_BYTES)).partition(b"\n")[2]
+            self._manner = manner_of(form, _whole_lines(opening), ending)
+        last_line = self._read(end, _CHUNK_BYTES)
+        is_whole = not is_begun and end < size and (self._manner.is_whole(last_line) or self._ends_a_note(last_line))
+        if form.footer:
+            self._resume_before_footer(size if is_whole else end, size)
+        elif is_whole:
+            self._end = size
+            self._put("\n")
+        else:
+            self._set_aside(end, size)
+            self._end = end
+        if self._end == 0:
+            self._manner = Manner(form)
+            self._put(form.header)
+
+    def _resume_before_footer(self, stop: int, size: int) -> None:
+        """Whatever lies beyond `stop` is torn."""
+        footer, start = self._manner.form.footer.strip().encode(), max(0, stop - _CHUNK_BYTES)
+        ending = self._read(start, stop - start).rstrip()
+        has_footer = ending.endswith((b"\n" + footer, b"\r" + footer))
+        records = ending.removesuffix(footer).rstrip() if has_footer else ending
+        self._has_records = bool(records) and not records.endswith(b"[")
+        is_joined = self._read(stop, _CHUNK_BYTES).rstrip().endswith(b"}" + footer)
+        if is_joined or (self._has_records and not self._manner.is_whole(records.splitlines()[-1])):
+            raise CannotAppendError("has been saved again in another layout")
+        self._set_aside(stop, size)
+        self._end = start + len(records)
+        if records:
+            self._put("\n")
+            self._file.truncate()
+
+    def _ends_a_note(self, last_line: bytes) -> bool:
+        """A spreadsheet's cell may hold several lines, so the last line may close a quote that an earlier opened."""
+        if self._manner.form.name != "csv" or last_line.count(b'"') % 2 == 0 or b"\0" in last_line:
+            return False
+        self._file.seek(0)
+        return sum(chunk.count(b'"') for chunk in iter(lambda: self._file.read(_CHUNK_BYTES), b"")) % 2 == 0
 
     def _set_aside(self, end: int, size: int) -> None:
+        if end == size:
+            return
         aside = self._path.with_name(self._path.name + ".torn")
         with file_errors("write", aside), aside.open("ab") as file:
             for position in range(end, size, _CHUNK_BYTES):
@@ -146,13 +188,18 @@ class LogFile:
     def _after_last_newline(self, size: int) -> int:
         for stop in range(size, 0, -_CHUNK_BYTES):
             start = max(0, stop - _CHUNK_BYTES)
-            if (place := self._read(start, stop - start).rfind(b"\n")) >= 0:
+            if (place := max(map(self._read(start, stop - start).rfind, b"\r\n"))) >= 0:
                 return start + place + 1
         return 0
 
     def _read(self, position: int, count: int) -> bytes:
         self._file.seek(position)
         return self._file.read(count) or b""
+
+
+def _whole_lines(opening: bytes) -> bytes:
+    """A cut may fall within a letter, which would then pass for one of a code page."""
+    return opening[: max(map(opening.rfind, b"\r\n")) + 1] or opening
 
 
 def is_regular(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """A log of bearings: on standard output, in a file, or in a file for each day."""
 
+import logging
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,7 +12,11 @@ from pathlib import Path
 from cdf.base.errors import InputError, file_errors
 from cdf.model.records import Bearing
 from cdf.outputs.formats import Format, format_for
-from cdf.outputs.logfile import LogFile, is_regular, lines, write_all
+from cdf.outputs.logfile import LogFile, NotALogError, is_regular, lines, write_all
+from cdf.outputs.manner import CannotAppendError
+
+_MOST_SEQUELS = 100  # files that go on from one log; if so many are of no use, the next will be no better
+_log = logging.getLogger("cdf")
 
 
 class Log:
@@ -22,11 +27,13 @@ class Log:
         self._path, self._daily = path, daily
         self._stream: _Stream | None = None
         self._file: LogFile | None = None
-        self._file_path: Path | None = None
+        self._wanted: Path | None = None  # the file that was asked for
+        self._number = 1  # of the one that is written: 2 is NAME-2.csv
+        self._has_begun = False  # until then, a file that is no log is a slip in the name
         if path is None or not is_regular(path):
             self._stream = _Stream(self.form, path, unbuffered)
         elif not daily:
-            self._open(path)
+            self._append(path, [])
         elif not path.parent.is_dir():
             raise InputError(f"cannot write {path}: give a file's name in a folder that exists")
 
@@ -35,10 +42,7 @@ class Log:
             self._stream.write(bearings)
             return
         for path, those in groupby(bearings, self._path_for):
-            file = self._file
-            if file is None or path != self._file_path or not file.is_in_place():
-                file = self._open(path)
-            file.write(list(those))
+            self._append(path, list(those))
         if self._file:
             self._file.write([])
 
@@ -52,10 +56,36 @@ class Log:
         day = (bearing.time or datetime.now(UTC).isoformat())[:10]
         return path.with_name(f"{path.stem}-{day}{path.suffix}") if self._daily else path
 
-    def _open(self, path: Path) -> LogFile:
-        self.close()
-        self._file, self._file_path = LogFile(self.form, path), path
-        return self._file
+    def _append(self, wanted: Path, bearings: list[Bearing]) -> None:
+        """If that file cannot take them, they go to the first of NAME-2, NAME-3 and so on that can."""
+        if wanted != self._wanted:
+            self.close()
+            self._wanted, self._number = wanted, 1
+        elif self._file and not self._file.is_as_left():
+            self.close()
+        trouble = ""
+        for number in range(self._number, self._number + _MOST_SEQUELS):
+            path = wanted.with_stem(f"{wanted.stem}-{number}") if number > 1 else wanted
+            try:
+                self._file = self._file or LogFile(self.form, path)
+                self._file.write(bearings)
+            except CannotAppendError as error:
+                trouble = trouble or f"{path} {error}"
+            except NotALogError:
+                if number == 1 and not self._has_begun:
+                    raise
+                trouble = trouble or f"{path} is no longer a log that cdf can add to"
+            except InputError as error:
+                if trouble:
+                    raise InputError(f"{trouble}; {error}") from error
+                raise
+            else:
+                if trouble:
+                    _log.warning("%s, so it is left as it is and the log goes on in %s", trouble, path)
+                self._number, self._has_begun = number, True
+                return
+            self.close()
+        raise InputError(f"{trouble}; give --output another name")
 
 
 class _Stream:

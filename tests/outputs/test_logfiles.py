@@ -18,7 +18,7 @@ from cdf.base.errors import InputError
 from cdf.model.records import Bearing
 from cdf.model.settings import check_name
 from cdf.outputs import spool
-from cdf.outputs.formats import csv_text
+from cdf.outputs.formats import csv_text, format_for
 from cdf.outputs.logs import Log
 from made import placed
 from support import CDF, ROOT, fetch, free_port, limited, posix_only, run_cdf, wait_for, write_scene
@@ -64,9 +64,12 @@ def test_a_cut_at_any_byte_costs_only_the_line_it_tears(tmp_path, ending, zeros,
         path.write_bytes(whole[:length] + b"\0" * zeros)
         aside.unlink(missing_ok=True)
         append(path, numbered(9))
-        kept = min(2, max(0, whole[:length].count(b"\n") - (ending != "jsonl")))
+        header_bytes = len(format_for(None, path).header)
+        lacks_only_newline = not zeros and length >= header_bytes and whole[length : length + 1] == b"\n"
+        left = whole[: length + lacks_only_newline]
+        kept = min(2, max(0, left.count(b"\n") - (ending != "jsonl")))
         assert offsets(path) == [*range(kept), 9]
-        torn = whole[:length].rpartition(b"\n")[2]
+        torn = left.rpartition(b"\n")[2]
         assert (aside.read_bytes() if aside.exists() else b"\n") == torn + b"\n"
 
 
@@ -91,26 +94,14 @@ def test_another_file_is_left_alone(tmp_path, ending, content):
     assert path.read_bytes() == content
 
 
-def test_a_log_with_the_first_ten_columns_goes_on_with_them(tmp_path):
+def test_a_log_with_the_first_ten_columns_goes_on_until_there_is_a_position(tmp_path):
     path = tmp_path / "old.csv"
     header = "time,offset_s,duration_s,frequency_hz,bearing_deg,sigma_deg,elevation_deg,snr_db,method,flags\n"
     path.write_text(header + ",0.0,0.1,121500000.0,63.0,0.1,,20.0,ml,\n")
     extras = dict.fromkeys(Bearing.__struct_fields__[10:])
     append(path, [placed(offset_s=1.0, **extras)])
-    with pytest.raises(InputError, match="no columns for position"):
-        append(path, numbered(2))
-    assert offsets(path) == [0, 1]
-
-
-def test_a_log_that_a_spreadsheet_has_saved_again(tmp_path):
-    append(path := tmp_path / "log.csv", numbered(0))
-    saved = b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n")
-    path.write_bytes(saved)
-    append(path, numbered(1))
-    assert offsets(path) == [0, 1]
-    path.write_bytes(saved.replace(b",", b";"))
-    with pytest.raises(InputError, match="semicolons"):
-        Log(None, path)
+    append(path, numbered(2))
+    assert (offsets(path), offsets(tmp_path / "old-2.csv")) == ([0, 1], [2])
 
 
 @posix_only
