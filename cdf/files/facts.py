@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from cdf.base.errors import InputError, listed
-from cdf.base.units import MAX_FREQUENCY_HZ
+from cdf.base.units import MAX_FREQUENCY_HZ, format_frequency
 from cdf.model.settings import MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
 from cdf.model.stream import StreamInfo, sample_format, unix_time_ns
 
@@ -17,6 +17,14 @@ COMMON_DATATYPES = {
     **dict.fromkeys(["cf32", "fc32", "cfile"], "cf32_le"),
     **dict.fromkeys(["cf64", "fc64"], "cf64_le"),
 }
+FLAGS_BY_FACT = {
+    "centre_hz": "--centre",
+    "sample_rate_hz": "--sample-rate",
+    "datatype": "--datatype",
+    "start_time_ns": "--start-time",
+}
+_FASTEST_USUAL_HZ = 61.44e6  # the top rate of the fastest receivers that amateurs have
+_NEAR_THE_RATE = 0.75, 1.05  # a name may round the rate, or give the part of it that the filters pass
 
 
 @dataclass(kw_only=True)
@@ -28,6 +36,8 @@ class Facts:
     datatype: str | None = None
     start_time_ns: int | None = None
     time_is_local: bool = False  # the file gave a wall-clock time, which was read in this computer's zone
+    from_name: set[str] = field(default_factory=set)  # which of the first four rest on nothing but the file's name
+    centre_is_sure: bool = True  # a lone frequency in a name that a person chose may be the sample rate instead
     channels: int = 1
     notes: list[str] = field(default_factory=list)  # for the operator
 
@@ -48,6 +58,8 @@ def describe(name: str, facts: Facts, options: SourceOptions, needs_centre: bool
     rate_hz = options.sample_rate_hz or facts.sample_rate_hz
     centre_hz = options.centre_hz or facts.centre_hz
     datatype = options.datatype or facts.datatype
+    if facts.centre_hz and not (facts.centre_is_sure or options.centre_hz):
+        _refuse_a_centre_that_may_be_the_rate(name, facts.centre_hz, rate_hz)
     wanted = [
         ("sample rate", "--sample-rate", rate_hz is None),
         ("centre frequency", "--centre", centre_hz is None and needs_centre and not options.audio_input),
@@ -82,9 +94,40 @@ def describe(name: str, facts: Facts, options: SourceOptions, needs_centre: bool
         )
     if options.audio_input and not info.is_audio:
         raise InputError(f"{name}: its samples are IQ, not audio; leave out --audio-input")
+    facts.notes += _taken_from_name(name, facts, options, info)
     if facts.time_is_local and options.start_time is None:
         facts.notes.append(
             f"{name} is named in local time, which is read in this computer's zone as {info.time_text(0)}; "
             "if it was recorded in another, give --start-time"
         )
     return info
+
+
+def _refuse_a_centre_that_may_be_the_rate(name: str, named_hz: float, rate_hz: float | None) -> None:
+    least_hz, most_hz = (share * rate_hz for share in _NEAR_THE_RATE) if rate_hz else (MIN_RATE_HZ, _FASTEST_USUAL_HZ)
+    if least_hz <= named_hz <= most_hz:
+        typed = format_frequency(named_hz).replace(" ", "")
+        cure = (
+            f"add --centre with the frequency that the receiver was tuned to, even if that is {typed}"
+            if rate_hz
+            else f"add both --centre and --sample-rate, and give {typed} to the one that it is"
+        )
+        raise InputError(
+            f"{name} has {format_frequency(named_hz)} in its name, which could be the centre frequency or the "
+            f"sample rate; {cure}"
+        )
+
+
+def _taken_from_name(name: str, facts: Facts, options: SourceOptions, info: StreamInfo) -> list[str]:
+    """A note, unless the header and the flags left nothing to the name."""
+    centre_hz = info.centre_hz
+    taken = {
+        "centre_hz": centre_hz and not options.centre_hz and f"centre frequency {format_frequency(centre_hz)}",
+        "sample_rate_hz": not options.sample_rate_hz and f"sample rate {format_frequency(info.sample_rate_hz)}",
+        "datatype": not options.datatype and f"datatype {info.datatype}",
+        "start_time_ns": not (options.start_time or facts.time_is_local) and f"start time {info.time_text(0)}",
+    }
+    said = {FLAGS_BY_FACT[fact]: words for fact, words in taken.items() if words and fact in facts.from_name}
+    if not said:
+        return []
+    return [f"the name of {name} gives the {listed(said.values())}; if that is wrong, give {listed(said, 'or')}"]

@@ -113,6 +113,7 @@ class PipeSource(Source):
         if self._played:
             raise InputError(f"{self.name} cannot be played again; to loop or seek, `cdf record` it first")
         self._played = True
+        self._tell()
         index, width, spare = 0, self._packing.sample_bytes, b""
         with closing(self._intake):
             for piece in self._pieces(self.info.block_samples * width):
@@ -126,9 +127,12 @@ class PipeSource(Source):
         if self._left:
             self._notes.append(f"{self.name} ended {self._left} bytes short of what its WAV header promised")
         whole_samples(self.name, len(spare), width, self._notes)
-        for note in self._notes:
-            _log.warning("%s", note)
+        self._tell()
         yield End()
+
+    def _tell(self) -> None:
+        while self._notes:
+            _log.warning("%s", self._notes.pop(0))
 
     def _pieces(self, most: int) -> Generator[bytes, None, None]:
         """The samples' bytes as they come, and an empty piece whenever none have for a moment."""

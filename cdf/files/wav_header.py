@@ -100,6 +100,7 @@ class WavHeader:
             raise CompressedError(f"{name} is compressed or damaged (WAV format {tag}); save it as PCM or float")
         facts.sample_rate_hz = rate_hz or None
         facts.datatype = ("r" if options.audio_input else "c") + number
+        facts.from_name -= {"sample_rate_hz", "datatype"}
         facts.channels = channels if options.audio_input else channels // 2
         self._settle_time(facts)
         if options.audio_input:
@@ -120,7 +121,8 @@ class WavHeader:
             )
         if stated_hz is None:
             return
-        facts.centre_hz = stated_hz
+        facts.centre_hz, facts.centre_is_sure = stated_hz, True
+        facts.from_name.discard("centre_hz")
         if named_hz is not None:
             unwrapped_hz = stated_hz + 2**32 * max(0, round((named_hz - stated_hz) / 2**32))  # it has only 32 bits
             if abs(unwrapped_hz - named_hz) <= _NAME_ROUNDING_HZ:
@@ -142,6 +144,7 @@ class WavHeader:
             if abs(zone_ns) > _FURTHEST_ZONE_NS or abs(ahead_ns - zone_ns) > _SLACK_NS:
                 zone_ns = 0
         facts.start_time_ns, facts.time_is_local = self._time_ns - zone_ns, False
+        facts.from_name.discard("start_time_ns")
 
 
 def _widen_24_bits(raw: bytes) -> bytes:
