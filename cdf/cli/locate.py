@@ -46,18 +46,17 @@ def run(options: argparse.Namespace) -> None:
     from cdf.engine.gathering import Gathering
     from cdf.locate.locator import Locator
     from cdf.outputs.cot import CotFeed
-    from cdf.outputs.feeds import DEFAULT_STATION, FeedSetup
+    from cdf.outputs.feeds import FeedSetup
     from cdf.outputs.fixes import WRITERS, writer_for
     from cdf.outputs.saving import replace_text
+    from cdf.outputs.station_name import own_name
 
     shared.check_png(options.plot, "plot")
     writers = {path: writer_for(path) for path in options.saved}
     gathering = Gathering([options.source, *options.more], *from_given(vars(options)), options.speed or math.inf)
     locator, added = Locator(options.forget), 0
     with ExitStack() as stack:
-        cot = options.marked and stack.enter_context(
-            closing(CotFeed(options.marked, FeedSetup(DEFAULT_STATION, (), True)))
-        )
+        cot = options.marked and stack.enter_context(closing(CotFeed(options.marked, FeedSetup(own_name(), (), True))))
 
         def tell(is_last: bool) -> None:
             solutions = locator.solutions()

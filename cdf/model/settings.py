@@ -199,7 +199,8 @@ class Settings(Tuning):
         unset=f"{DEFAULT_STEP_S}", within=(WINDOWS_S[0], 3600, "s"), table="signal")
     hold: bool = option("--hold", SWITCH, "stop a scan on a signal until that ends", False, table="signal")
     station_name: str | None = option(
-        "--name NAME", TEXT, "of this station, to go in every record", table="", key="name")
+        "--name NAME", TEXT, "of this station, to go in every record",
+        unset="none in logs, and one like cdf-3fa92c for --kraken and --cot", table="", key="name")
     channel_names: tuple[tuple[float, str], ...] = ()  # by frequency
     scanning: bool = False  # the source hears a part of the band or the channels at a time
 

@@ -9,8 +9,6 @@ from cdf.model.records import Bearing, Report, subject
 from cdf.model.stream import Event
 from cdf.outputs.output import Output
 
-DEFAULT_STATION = "cdf"
-
 
 @dataclass(frozen=True)
 class FeedSetup:

@@ -11,7 +11,7 @@ from cdf.model.stream import Source
 from cdf.net.sockets import Publisher
 from cdf.outputs.agrelo import AgreloFeed
 from cdf.outputs.cot import CotFeed
-from cdf.outputs.feeds import DEFAULT_STATION, Feed, FeedSetup
+from cdf.outputs.feeds import Feed, FeedSetup
 from cdf.outputs.formats import format_for
 from cdf.outputs.kraken_server import KrakenFeed
 from cdf.outputs.logbook import Logbook
@@ -20,6 +20,7 @@ from cdf.outputs.output import Output
 from cdf.outputs.relays import ReportRelay
 from cdf.outputs.sound import SoundFile, require_iq
 from cdf.outputs.spool import Spool
+from cdf.outputs.station_name import own_name
 
 SOUND_FILE = "the audio file"
 
@@ -29,7 +30,7 @@ def open_outputs(wanted: OutputOptions, source: Source, settings: Settings) -> I
     info = source.info
     array = settings.array or (info.array if info else None)
     setup = FeedSetup(
-        station=settings.station_name or DEFAULT_STATION,
+        station=settings.station_name or own_name(source.name, wanted.kraken),  # two pipes differ only in their ports
         channels_hz=settings.frequencies_hz or (info.frequencies_hz if info and not settings.band else ()),
         live=source.live,
         is_ring=array is None or array.aerials.positions_m is None,
