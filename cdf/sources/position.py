@@ -24,11 +24,16 @@ DEVICES = ("gpsd", "nmea")
 _HISTORY_S = 10.0  # longer than samples can wait in any queue
 _WAITED_S = 0.002
 _DRAINED_S = 1.0
-_LONGEST_PAUSE_S = 8.0
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 8.0  # between tries
 _log = logging.getLogger("cdf")
 
+Readings = Generator[Reading | None, None, None]
 # Connects, then yields what it hears, and None a few times a second. It raises InputError when it cannot go on.
-Device = Callable[[], Generator[Reading | None, None, None]]
+Device = Callable[[], Readings]
+
+
+class NotReadyError(InputError):
+    """A device that is not there now, but may well be soon, as while a computer starts."""
 
 
 def posed(source: Source, options: SourceOptions) -> Source:
@@ -78,9 +83,15 @@ class Tracked(AlteredSource):
         self.received_s = 0.0  # when the latest block's last sample reached the receiver
 
     def events(self) -> Generator[Event, None, None]:
-        readings, stopping = self._device(), threading.Event()
-        next(readings)  # so that a device that is not there is an error now
-        thread = threading.Thread(target=self._listen, args=(readings, stopping), name="cdf position", daemon=True)
+        readings, stopping, troubles = self._device(), threading.Event(), set()
+        try:
+            next(readings)  # so that a slip in the device's name is an error now
+        except NotReadyError as error:
+            troubles.add(str(error))
+            _log.warning("%s. Waiting for the GPS; meanwhile bearings have no position, and are flagged stale", error)
+        thread = threading.Thread(
+            target=self._listen, args=(readings, stopping, troubles), name="cdf position", daemon=True
+        )
         thread.start()
         try:
             yield from self._altered(self.timed(self._source.events()))
@@ -122,8 +133,9 @@ class Tracked(AlteredSource):
             poses = (pose for at_s, pose in reversed(self._history) if at_s <= self.received_s)
             return replace(block, pose=next(poses, Pose(stale=True)))
 
-    def _listen(self, readings: Generator[Reading | None, None, None], stopping: threading.Event) -> None:
-        navigator, pause_s, trouble, said = Navigator(self._heading_deg), 0.25, "", ""
+    def _listen(self, readings: Readings, stopping: threading.Event, troubles: set[str]) -> None:
+        """`troubles` are those that have been told since the device was last heard."""
+        navigator, pause_s, said = Navigator(self._heading_deg), _FIRST_PAUSE_S, "".join(troubles)
         begun_s = time.monotonic()
 
         def update(reading: Reading | None) -> None:
@@ -138,7 +150,7 @@ class Tracked(AlteredSource):
                 while len(self._history) > 1 and self._history[1][0] < now_s - _HISTORY_S:
                     self._history.popleft()
             want = _want(navigator.has_fix(now_s), pose)
-            if want != said and now_s - begun_s > STALE_S:
+            if want != said and not troubles and (now_s - begun_s > STALE_S or not want):
                 _log.warning(want or "the position and heading are good")
                 said = want
 
@@ -147,13 +159,16 @@ class Tracked(AlteredSource):
                 try:
                     with closing(readings):
                         for reading in readings:
+                            if reading:
+                                pause_s = _FIRST_PAUSE_S
+                                troubles.clear()
                             update(reading)
-                            pause_s, trouble = (0.25, "") if reading else (pause_s, trouble)
                             if stopping.is_set():
                                 return
                 except InputError as error:
-                    if str(error) != trouble:
-                        _log.warning("%s (trying again)", trouble := str(error))
+                    if str(error) not in troubles:
+                        troubles.add(said := str(error))
+                        _log.warning("%s (trying again)", error)
                 until_s, pause_s = time.monotonic() + pause_s, min(2 * pause_s, _LONGEST_PAUSE_S)
                 while not stopping.wait(0.1) and time.monotonic() < until_s:
                     update(None)
@@ -165,7 +180,7 @@ class Tracked(AlteredSource):
 
 def _want(has_fix: bool, pose: Pose) -> str:
     if not has_fix:
-        return "the GPS has no fix, so bearings are flagged stale"
+        return "the GPS has no fix, so bearings are flagged stale until it has one"
     if pose.heading_deg is None:
         return "there is no heading, so bearings are flagged stale; drive forwards, add a compass or give --heading"
     return ""
