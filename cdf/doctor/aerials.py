@@ -15,12 +15,14 @@ from cdf.doctor.cycle import DARK_DB, Cycle
 from cdf.doctor.direction import TOLERANCE_DEG, judge_direction
 from cdf.doctor.evidence import Evidence
 from cdf.doctor.findings import STRONGER, Finding
-from cdf.doctor.wiring import LEAST_SIZE, Fit, fit_wave, slips, stuck_line
+from cdf.doctor.wiring import LEAST_SIZE, Fit, Slip, double_swaps, fit_wave, slips, stuck_line
 
 _WEAK_DB = -6.0
 _MOST_SIGMA_DEG = 4.0
 _GOOD_FIT_DEG = 10.0  # rms
 _MENDED = 0.35  # of the misfit, is the most that a slip may leave if it is to be named
+# Two pairs can be chosen in hundreds of ways, and one may fit by chance, so they must fit more closely.
+_TWICE_MENDED, _TWICE_MENDED_DEG = 0.2, 7.0
 _MOST_RIPPLE_DB = 2.0  # rms; slips in the wiring leave the levels alone, but reflections do not
 _ELSEWHERE = "move the transmitter and run the doctor again: a reflection moves with it, and a fault does not"
 
@@ -135,11 +137,8 @@ def _judge_phases(
             f"They fit one wave, but are only {fit.size:.0%} of the size that a level one would give.",
             "unless the signal comes from above, check diameter_m, the order of the leads and the switch's screening.",
         )
-    # With few aerials, any error can pass for some slip, so it must be a large one.
-    least_deg = _GOOD_FIT_DEG * (1.3 if len(array.used_aerials) > 5 else 2.5)
-    found = slips(array, hz, phases_rad) if ripple_db < _MOST_RIPPLE_DB and fit.rms_deg > least_deg else ()
-    good = sorted(found, key=lambda slip: slip.fit.rms_deg)
-    good = [s for s in good if s.fit.rms_deg < min(_MENDED * fit.rms_deg, 1.3 * _GOOD_FIT_DEG)]
+    known_deg = given.bearing_deg if counted else None
+    good = _explanations(array, phases_rad, hz, fit, known_deg) if ripple_db < _MOST_RIPPLE_DB else []
     if not good:
         return Finding(
             "note",
@@ -148,10 +147,6 @@ def _judge_phases(
             "in the open with one transmitter, check the array's size and the order of the leads. If those are right, "
             "unequal leads or coupling are the cause, and `cdf calibrate` is the cure.",
         )
-    good = [slip for slip in good if slip.fit.rms_deg < 1.5 * good[0].fit.rms_deg + 3]
-    if given.bearing_deg is not None and counted:
-        known_deg = given.bearing_deg
-        good = [s for s in good if abs(wrap(s.fit.bearing_deg - known_deg, 360)) < 1.5 * TOLERANCE_DEG] or good
     best, *others = good
     text = f"They fit one wave badly, to {fit.rms_deg:.0f}° rms, but to {best.fit.rms_deg:.0f}° if {best.text}."
     cure = f"{best.cure}."
@@ -161,3 +156,30 @@ def _judge_phases(
     if not counted:
         text += " The numbers are the table's slots, since nothing says which aerial is the first."
     return Finding("FAULT", "phases", text, cure)
+
+
+def _explanations(
+    array: Array, phases_rad: NDArray[np.float64], hz: float, fit: Fit, known_deg: float | None
+) -> list[Slip]:
+    """The slips that would mend the fit about as well as any, best first; from the known bearing, if some do."""
+
+    def mending(found: Iterator[Slip], share: float, most_deg: float) -> list[Slip]:
+        return [slip for slip in found if slip.fit.rms_deg < min(share * fit.rms_deg, most_deg)]
+
+    def agreeing(found: list[Slip]) -> list[Slip]:
+        if known_deg is None:
+            return found
+        return [slip for slip in found if abs(wrap(slip.fit.bearing_deg - known_deg, 360)) < 1.5 * TOLERANCE_DEG]
+
+    def closest(found: list[Slip]) -> list[Slip]:
+        found = sorted(found, key=lambda slip: slip.fit.rms_deg)
+        return [slip for slip in found if slip.fit.rms_deg < 1.5 * found[0].fit.rms_deg + 3]
+
+    # With few aerials, any error can pass for some slip, so it must be a large one.
+    if fit.rms_deg <= _GOOD_FIT_DEG * (1.3 if len(array.used_aerials) > 5 else 2.5):
+        return []
+    singles = closest(mending(slips(array, hz, phases_rad), _MENDED, 1.3 * _GOOD_FIT_DEG))
+    if agreeing(singles) and singles[0].fit.rms_deg < _TWICE_MENDED_DEG:
+        return agreeing(singles)
+    doubles = agreeing(mending(double_swaps(array, hz, phases_rad), _TWICE_MENDED, _TWICE_MENDED_DEG))
+    return closest(agreeing(singles) + doubles) or singles

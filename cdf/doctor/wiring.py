@@ -15,6 +15,9 @@ from cdf.dsp.plane_wave import PlaneWaveFit
 
 LEAST_SIZE = 0.75  # of the phases, against a level wave's; the filters take a little off
 _MOST_PAIRED = 16  # aerials; in a larger array only neighbours are tried exchanged
+_LEAST_FOR_TWO_PAIRS = 8  # aerials; with fewer phases, some two exchanges would fit almost any error
+_SHORTLIST = 24  # of those exchanges, by a coarse search, that are then fitted properly
+_MOST_RADIUS_RAD = 20.0  # beyond it the wider searches are slow, and find a wave for any phases
 _LINES = {1: "lowest", 2: "middle", 4: "highest"}
 _LEAST_ODD_DEG = 45.0
 _STUCK_DEG = 10.0
@@ -86,11 +89,34 @@ def slips(array: Array, frequency_hz: float, phases_rad: NDArray[np.float64]) ->
         if fit.size > LEAST_SIZE and abs(odd_deg) > _LEAST_ODD_DEG:
             text = f"aerial {aerial} is {odd_deg:+.0f}° out of phase"
             yield Slip(text, "check that its lead is as long as the others, and its place and polarity", fit)
-    if np.abs(places_rad).max() < 20:
+    if np.abs(places_rad).max() < _MOST_RADIUS_RAD:
         fit = fit_wave(places_rad[sequence] * _LARGER, phases_rad)
         if fit.size * _LARGER > 1.15 and fit.rms_deg < _CLOSE_DEG:
             text = f"the array is {fit.size * _LARGER:.1f} times as large as its file says"
             yield Slip(text, "measure it again: diameter_m is right across the ring, in metres", fit)
+
+
+def double_swaps(array: Array, frequency_hz: float, phases_rad: NDArray[np.float64]) -> Iterator[Slip]:
+    """Those exchanges of two pairs of leads that would fit a level wave best."""
+    used, sequence = array.used_aerials, np.array(array.sequence)
+    places_rad = electrical_rad(np.vstack([np.zeros(2), array.positions_m]), frequency_hz)
+    if not _LEAST_FOR_TWO_PAIRS <= len(used) <= _MOST_PAIRED or np.abs(places_rad).max() > _MOST_RADIUS_RAD:
+        return
+    pairs = itertools.combinations(used, 2)
+    choices = [(*one, *other) for one, other in itertools.combinations(pairs, 2) if not {*one} & {*other}]
+    wirings = np.tile(np.arange(len(places_rad)), (len(choices), 1))  # [choice, port]: the aerial on it
+    for wiring, (a, b, c, d) in zip(wirings, choices, strict=True):
+        wiring[[a, b, c, d]] = b, a, d, c
+    ports = np.array([np.nansum(np.exp(1j * phases_rad[sequence == port])) for port in range(len(places_rad))])
+    fitter = PlaneWaveFit(places_rad[used], free_phase=True)
+    is_level = np.linalg.norm(fitter.grid, axis=1) > LEAST_SIZE
+    # An exchange is its own inverse, so the table that gives each port's aerial gives each aerial's port too.
+    scores = [fitter.rough_scores(ports[wiring[used]])[is_level].max() for wiring in wirings]
+    for choice in np.argsort(scores)[-_SHORTLIST:]:
+        fit = fit_wave(places_rad[wirings[choice, sequence]], phases_rad)
+        if fit.size > LEAST_SIZE:
+            text = "aerials {} and {} are swapped, and so are {} and {}".format(*choices[choice])
+            yield Slip(text, "exchange the two leads of each pair at the switch", fit)
 
 
 def _miswirings(array: Array) -> Iterator[tuple[str, str, NDArray[np.intp]]]:

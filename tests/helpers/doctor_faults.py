@@ -169,6 +169,17 @@ def swapped_aerials(trial):
     return "phases", f"aerials {one} and {other} are swapped"
 
 
+def two_swapped_pairs(trial):
+    aerials = (trial.rng.permutation(trial.count)[:4] + 1).tolist()
+    pairs = sorted([sorted(aerials[:2]), sorted(aerials[2:])])
+    apart_deg = (abs(math.remainder(trial.phase_deg(one) - trial.phase_deg(other), 360)) for one, other in pairs)
+    if trial.count < 8 or min(apart_deg) < 45:
+        return None
+    swap = {one: other for pair in pairs for one, other in (pair, pair[::-1])}
+    trial.true["switch"]["sequence"] = [swap.get(n, n) for n in trial.true["switch"]["sequence"]]
+    return "phases", "aerials {} and {} are swapped, and so are {} and {}".format(*pairs[0], *pairs[1])
+
+
 def long_lead(trial):
     if trial.count < 6:
         return None
@@ -245,7 +256,7 @@ def turned_array(trial):
 FAULTS = [
     *(clipping, low_gain, no_signal, off_channel, stopped_switch, wrong_dwell, wrong_slots, no_marker, dead_aerial),
     *(swapped_aerials, long_lead, crossed_lines, stuck_line, reported_loss, silent_loss, reversed_numbering),
-    *(swapped_iq, swapped_iq_at_the_centre, turned_array),
+    *(swapped_iq, swapped_iq_at_the_centre, turned_array, two_swapped_pairs),
 ]
 
 
