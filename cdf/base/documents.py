@@ -25,8 +25,11 @@ T = TypeVar("T")
 
 MAX_TOML_BYTES = 1 << 20
 
+_OFFICE_FILES = (b"PK\3\4", b"\xd0\xcf\x11\xe0", b"{\\rtf")
+_MOST_ACCENTS_TOGETHER = 3  # as in Icelandic; a Cyrillic or Chinese word is made of such bytes alone
 _BOOLEAN = re.compile(r"= *(true|false)\b", re.IGNORECASE)
 _TOML_SLIPS = (
+    ("\ufffd", "save the file as UTF-8"),
     (r'"[^"]*\\', "write a path with / in place of \\, or in 'single quotes'"),
     (r"= *0\d", "leave out the 0 before a number"),
     (r"= *[-+]?\d+\.\d+ *, *[-+]?\d", "put a list in [brackets]"),
@@ -44,13 +47,24 @@ class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
 
 def read_text(path: Path, max_bytes: int, code_page: bool = False) -> str:
-    """With `code_page`, a file that is not UTF-8 is taken for Western Windows, for the sake of the names in it."""
+    """With `code_page`, a file may be in that of Western Windows, for the sake of the names in it."""
     with file_errors("read", path), path.open("rb") as file:
         raw = file.read(max_bytes + 1)
-    text = decode_text(raw, max_bytes, path)
-    if code_page and "\ufffd" in text and b"\0" not in raw and "\ufffd".encode() not in raw:
-        return decode_text(raw.decode("cp1252", "replace").encode(), 3 * max_bytes, path)
-    return text
+    if code_page and len(raw) <= max_bytes and b"\0" not in raw and not raw.startswith(_OFFICE_FILES):
+        raw, max_bytes = (raw if text_encoding(raw) == "utf-16" else as_utf_8(raw)), 3 * max_bytes
+    return decode_text(raw, max_bytes, path)
+
+
+def as_utf_8(raw: bytes) -> bytes:
+    """Letters that are not UTF-8 are taken for Western Windows, unless so many stand together that they cannot be."""
+
+    def mended(run: re.Match[bytes]) -> bytes:
+        with suppress(UnicodeDecodeError):
+            return run[0].decode().encode()
+        is_western = len(run[0]) <= _MOST_ACCENTS_TOGETHER
+        return run[0].decode("cp1252" if is_western else "utf-8", "replace").encode()
+
+    return re.sub(rb"[\x80-\xff]+", mended, raw)
 
 
 def decode_text(raw: bytes, max_bytes: int, path: Path) -> str:
@@ -61,7 +75,7 @@ def decode_text(raw: bytes, max_bytes: int, path: Path) -> str:
     """
     if len(raw) > max_bytes:
         raise InputError(f"{path} is larger than the {max_bytes >> 20} MiB allowed; is it the right file?")
-    if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"{\\rtf")):
+    if raw.startswith(_OFFICE_FILES):
         raise InputError(f"{path} is a spreadsheet's or word processor's own file; save it as CSV or plain text")
     text = raw.decode(text_encoding(raw), "replace").replace("\r\n", "\n").replace("\r", "\n")
     return re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE)
@@ -135,6 +149,8 @@ def parse_json(text: str, path: Path) -> Any:
 
 
 def require_version(path: Path, found: object, latest: int) -> None:
+    if isinstance(found, str):
+        raise InputError(f"{path} gives its version as the text {found[:20]!r}; write a whole number, with no quotes")
     if found not in range(1, latest + 1):
         readable = f"versions 1 to {latest}" if latest > 1 else "version 1"
         raise InputError(f"{path} is version {found} and this cdf reads {readable}; update cdf")

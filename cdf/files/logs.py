@@ -3,19 +3,22 @@
 import csv
 import io
 import logging
+import math
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
 import msgspec
 
-from cdf.base.documents import text_encoding
+from cdf.base.documents import as_utf_8, text_encoding
 from cdf.base.errors import InputError, file_errors
 from cdf.base.plain import plain_text
+from cdf.base.quantities import LIKELY_HZ, parse_quantity, unit_of_key
 from cdf.model.records import Bearing
 
 _ENDINGS = (".csv", ".tsv", ".jsonl", ".ndjson", ".geojson", ".txt", ".log")
@@ -25,17 +28,17 @@ _TABLE_ROW = re.compile(
 )
 _PLACE, _HEADING = re.compile(r"(?:^|; )at (-?[\d.]+),(-?[\d.]+)$"), re.compile(r"[\d.]+ from heading ([\d.]+)")
 _SIGNAL = re.compile(r"(?:^|; )signal (\d+),")
-_TIME = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:[.,](\d{1,9}))?(?:Z|\+00:?00| UTC)?")
-_NOT_UTF_8 = re.compile("[\udc80-\udcff]")
-TEXT_COLUMNS = ("time", "method", "flags", "station", "channel")
+_REMARKS = ("#", "//", "```")
+_UNITS = {name: unit for name in Bearing.__struct_fields__ if (unit := unit_of_key(name))}
 HEADER_WITHIN_LINES = 20  # someone may have put a title and remarks above it
 _MOST_NOTE_LINES = 50  # in one cell; a quote that stays open for longer is a stray one
 _LONGEST_LINE, _MOST_WHOLE_BYTES = 1 << 16, 1 << 27
+_RECORD = msgspec.json.Decoder(Bearing)
 _log = logging.getLogger("cdf")
 
 
 class _Feature(msgspec.Struct):
-    properties: Bearing
+    properties: msgspec.Raw
 
 
 class _Collection(msgspec.Struct):
@@ -57,7 +60,7 @@ def read_log(path: Path) -> Iterator[Bearing]:
     read, unread, first_bad = 0, 0, 0
     with _opened(path) as file:
         lines = map(_in_any_code_page, iter(lambda: file.readline(_LONGEST_LINE), ""))
-        first = next(filter(str.strip, lines), "")
+        first = next((line for line in lines if line.strip() and not line.startswith(_REMARKS)), "")
         for number, bearing in enumerate(_records(path, first, lines), 1):
             if bearing:
                 read += 1
@@ -78,10 +81,7 @@ def _opened(path: Path) -> Iterator[TextIO]:
 
 
 def _in_any_code_page(line: str) -> str:
-    """A line that is not UTF-8 is taken for Western Windows, for the sake of the names in it."""
-    if line.isascii() or not _NOT_UTF_8.search(line):
-        return line
-    return line.encode(errors="surrogateescape").decode("cp1252", "replace")
+    return line if line.isascii() else as_utf_8(line.encode(errors="surrogateescape")).decode()
 
 
 def csv_columns(line: str) -> tuple[str, list[str]] | None:
@@ -100,29 +100,43 @@ def _records(path: Path, first: str, lines: Iterator[str]) -> Iterator[Bearing |
         return (_from_table(line) for line in lines if line.strip() and not line.startswith("time_utc "))
     if first.rstrip().endswith('"features":['):
         features = (re.sub(r"(?<=\})\]\}$|^\]\}$", "", line.strip(", \t\n")) for line in lines)
-        return (feature and feature.properties for feature in _from_json(features, _Feature))
+        return (feature and _from_json(feature.properties) for feature in _decoded(features, _Feature))
     if first.strip() in ("{", "[") or first.startswith("[{") or '"FeatureCollection"' in first:  # laid out anew
         return _from_whole(path)
     if first.lstrip().startswith("{"):
-        return _from_json(chain([first], lines), Bearing)
+        return map(_from_json, filter(str.strip, chain([first], lines)))
     return _from_csv(path, chain([first], lines)) if first else iter(())
 
 
-def _from_json(lines: Iterable[str], kind: Any) -> Iterator[Any]:
+def _decoded(texts: Iterable[str], kind: Any) -> Iterator[Any]:
     decoder: msgspec.json.Decoder[Any] = msgspec.json.Decoder(kind)
-    for line in filter(str.strip, lines):
+    for text in filter(str.strip, texts):
         try:
-            yield decoder.decode(line)
+            yield decoder.decode(text)
         except (msgspec.MsgspecError, ValueError, RecursionError):
             yield None
 
 
+def _from_json(text: str | msgspec.Raw) -> Bearing | None:
+    """A map or a script may have rewritten its time, or put its numbers in quotes."""
+    with suppress(msgspec.MsgspecError, ValueError, RecursionError, TypeError):
+        with suppress(msgspec.ValidationError):
+            return _RECORD.decode(text)
+        record = msgspec.json.decode(text, type=dict[str, Any])
+        flags = record.pop("flags", None)
+        cells = {name: str(value).strip() for name, value in record.items() if value not in (None, "")}
+        return _bearing(cells | {"flags": flags if isinstance(flags, str) else " ".join(flags or ())})
+    return None
+
+
 def _from_whole(path: Path) -> Iterator[Bearing | None]:
     with _opened(path) as file:
-        (whole,) = _from_json([_in_any_code_page(file.read(_MOST_WHOLE_BYTES))], _Collection | list[Bearing])
+        lines = map(_in_any_code_page, file.read(_MOST_WHOLE_BYTES).split("\n"))
+    text = "\n".join(line for line in lines if not line.startswith(_REMARKS))
+    (whole,) = _decoded([text], _Collection | list[msgspec.Raw])
     if isinstance(whole, _Collection):
-        return (feature.properties for feature in whole.features)
-    return iter([None] if whole is None else whole)
+        return (_from_json(feature.properties) for feature in whole.features)
+    return iter([None]) if whole is None else map(_from_json, whole)
 
 
 def _from_csv(path: Path, lines: Iterator[str]) -> Iterator[Bearing | None]:
@@ -131,16 +145,12 @@ def _from_csv(path: Path, lines: Iterator[str]) -> Iterator[Bearing | None]:
     if header is None:
         raise InputError(f"{path} is not a log of bearings: it has no header with the columns time and bearing_deg")
     delimiter, names = header
-    columns = [(n, name, name in TEXT_COLUMNS) for n, name in enumerate(names) if name in Bearing.__struct_fields__]
+    columns = [(n, name) for n, name in enumerate(names) if name in Bearing.__struct_fields__]
     for row, is_ended in _rows(lines, delimiter):
         if len(row) <= columns[-1][0] and not is_ended:  # torn; a spreadsheet leaves out only cells that are empty
             yield None
             continue
-        cells = {
-            name: cell if is_text else cell.replace(",", ".")
-            for n, name, is_text in columns
-            if n < len(row) and (cell := row[n].strip())
-        }
+        cells = {name: cell for n, name in columns if n < len(row) and (cell := row[n].strip())}
         bearing = _bearing(cells)
         if bearing or (cells and not csv_columns(delimiter.join(row))):  # not an empty row, nor the header again
             yield bearing
@@ -184,14 +194,39 @@ def _from_table(line: str) -> Bearing | None:
 
 
 def _bearing(cells: dict[str, Any]) -> Bearing | None:
-    """A spreadsheet may have rewritten the time. Unless the year still comes first, it is let go."""
-    found = _TIME.fullmatch(cells.get("time", ""))
-    time = found and f"{found[1]}T{found[2]}.{found[3] or '':0<6}Z"
+    """From text, or from numbers. Those that are plain are read quickly, and the rest as a person would type them."""
+    words = {"flags": cells.get("flags", "").lower().split(), "method": cells.get("method", "ml").lower()}
+    known = _ABSENT | cells | words | {"time": _time(cells.get("time", ""))}
     try:
-        plain = {"flags": cells.get("flags", "").lower().split(), "method": cells.get("method", "ml").lower()}
-        return msgspec.convert(_ABSENT | cells | plain | {"time": time}, Bearing, strict=False)
-    except msgspec.ValidationError:
+        try:
+            bearing = msgspec.convert(known, Bearing, strict=False)
+        except msgspec.ValidationError:
+            numbers = {name: _number(name, cell) for name, cell in cells.items() if name in _UNITS}
+            bearing = msgspec.convert(known | numbers, Bearing, strict=False)
+    except (msgspec.ValidationError, InputError):
         return None
+    return bearing if math.isfinite(bearing.offset_s + bearing.duration_s + (bearing.frequency_hz or 0)) else None
+
+
+def _number(name: str, cell: object) -> float:
+    """A lone comma is a decimal one, since cdf writes no others and a grouped frequency has two."""
+    text = str(cell)
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return parse_quantity(text, _UNITS[name], LIKELY_HZ if name == "frequency_hz" else (-math.inf, math.inf))
+
+
+def _time(text: str) -> str | None:
+    """A spreadsheet may have rewritten it. Unless the year still comes first and the hour is there, it is let go."""
+    if ":" not in text:
+        return None
+    try:
+        instant = datetime.fromisoformat(text)
+        instant = instant.astimezone(UTC).replace(tzinfo=None) if instant.tzinfo else instant
+    except (ValueError, OverflowError):
+        return None
+    return instant.isoformat(timespec="microseconds") + "Z"
 
 
 _ABSENT = {

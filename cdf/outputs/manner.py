@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from cdf.base.documents import text_encoding
-from cdf.files.logs import HEADER_WITHIN_LINES, TEXT_COLUMNS, csv_columns
+from cdf.base.quantities import unit_of_key
+from cdf.files.logs import HEADER_WITHIN_LINES, csv_columns
 from cdf.model.records import FLAGS, Bearing
 from cdf.outputs.formats import Format, csv_format
 
@@ -17,9 +18,9 @@ _TABLE_ROW = re.compile(rf"(\S+ +){{6}}-?\d+\.\d( +({'|'.join(FLAGS)}))*( +\(.*\
 # What shows a log of each format, however it has been laid out since.
 _SIGNS = {
     "table": re.compile(r"time_utc\W+offset_s"),
-    "csv": re.compile(r'\A\s*[^\s{\[].*?\b(offset_s|sigma_deg|snr_db)\b(?!"\s*:)', re.DOTALL | re.I),
-    "jsonl": re.compile(r'\A[\s\[]*\{(?!.*"FeatureCollection").*"offset_s"\s*:', re.DOTALL),
-    "geojson": re.compile(r'"FeatureCollection".*("generator"\s*:\s*"cdf"|"offset_s"\s*:)', re.DOTALL),
+    "csv": re.compile(r'\A\s*[^\s{\[].*?\b(offset[_ ]s|sigma[_ ]deg|snr[_ ]db)\b(?!"\s*:)', re.DOTALL | re.IGNORECASE),
+    "jsonl": re.compile(r'\A(?!.*"Feature").*"offset_s"\s*:', re.DOTALL),
+    "geojson": re.compile(r'\A(?=.*"Feature(Collection)?").*("generator"\s*:\s*"cdf"|"offset_s"\s*:)', re.DOTALL),
 }
 
 
@@ -101,7 +102,7 @@ def _of_csv(manner: Manner, lines: list[str]) -> Manner:
 
 def _decimal_mark(lines: list[str], delimiter: str, columns: Sequence[str]) -> str:
     """That of its numbers. If it has none yet, semicolons are the sign of a country with decimal commas."""
-    numeric = set(Bearing.__struct_fields__) - set(TEXT_COLUMNS)
+    numeric = set(filter(unit_of_key, Bearing.__struct_fields__))
     for row in csv.reader(lines, delimiter=delimiter):
         for name, cell in zip(columns, row, strict=False):
             if name in numeric and (found := re.fullmatch(r"-?\d+([.,])(\d{1,2}|\d{4,})", cell.strip())):

@@ -183,3 +183,14 @@ def test_a_list_of_ranges_with_no_spaces():
 def test_a_comma_that_may_part_two_channels_gets_both_readings():
     with pytest.raises(InputError, match=r"145\.146, or 145 and 146"):
         split_frequencies("145,146")
+
+
+def test_a_name_in_a_windows_code_page(tmp_path):
+    def name_from(content):
+        (tmp_path / "station.toml").write_bytes(content)
+        return _options(["log", "demo", "--station", str(tmp_path / "station.toml")]).station_name
+
+    assert name_from('name = "Größe"'.encode("cp1252")) == "Größe"
+    assert name_from('name = "Größe"'.encode() + " # café".encode("cp1252")) == "Größe"
+    with pytest.raises(InputError, match="save the file as UTF-8"):
+        name_from('name = "Холм"'.encode("cp1251"))

@@ -68,6 +68,10 @@ SPREADSHEETS = {
     "notes": sheet(noted("fox 1, by the barn")),
     "a note of two lines": sheet(noted("fox 1\nby the barn"), end=""),
     "such a note first": sheet(lambda row: noted("fox 1\nby the barn")(row)[::-1], end=""),
+    "grouped digits": sheet(lambda row: [cell.replace("121500000.0", "121,500,000.00") for cell in row]),
+    "a true minus sign": sheet(lambda row: [cell.replace("-0.1", "−0.1") for cell in row]),
+    "another time zone": sheet(lambda row: [cell.replace("T12:00:00.000000Z", " 14:00+02:00") for cell in row]),
+    "headings in words": lambda text: text.replace("_", " ").encode(),
     "other order": sheet(lambda row: row[4:] + row[:4]),
     "a title": lambda text: b"sep=;\r\nFox hunt;;\r\n" + sheet(delimiter=";")(text.replace("time", "Time")),
 }
@@ -115,6 +119,8 @@ def test_a_row_is_added_in_the_spreadsheets_own_manner(tmp_path):
         ("geojson", lambda text: json.dumps(json.loads(text), indent=2).encode(), "another layout"),
         ("geojson", lambda text: text.replace("\n]}\n", "]}").encode(), "another layout"),
         ("geojson", lambda text: text.replace("\n]}", "]}").encode(), "another layout"),
+        ("geojson", lambda text: json.dumps(json.loads(text), sort_keys=True).replace("Z", "").encode(), "layout"),
+        ("jsonl", lambda text: f"# Fox hunt\n{text}".encode(), "another layout"),
         ("jsonl", lambda text: json.dumps([json.loads(text)], indent=2).encode(), "another layout"),
     ],
 )
