@@ -1,5 +1,6 @@
 """Bearings among scatter and reflections, and whether their sigma tells the truth."""
 
+import msgspec
 import numpy as np
 import pytest
 import scipy.special
@@ -14,7 +15,7 @@ from cdf.dsp.ml.waves.peaks import Peaks
 from cdf.model.records import is_vague, usable
 from cdf.sim import field
 from cdf.theory.site import street_error_deg
-from support import PICO_HZ, bearings, errors_deg, pico, rms
+from support import PICO_HZ, bearings, emitter, errors_deg, pico, rms, scene
 
 NOISE = 3e-5  # 75 dB-Hz for a window
 SITES_RAD = np.radians(45 * np.arange(8))
@@ -116,3 +117,22 @@ def test_a_street_from_end_to_end(speed_m_s):
     assert len(found) >= 16
     assert np.median(np.abs(errors_deg(found, 73))) < 3.5
     assert np.mean(np.abs(errors_deg(found, 73)) < [2 * b.sigma_deg for b in found]) >= 0.8
+
+
+@pytest.mark.parametrize("frequency_hz", [PICO_HZ, 433.92e6])
+def test_on_the_move_the_strongest_path_is_followed(frequency_hz):
+    """Each path has its own Doppler shift, so that a fit can settle on a weak one and point anywhere."""
+    found = []
+    for seed in range(20):
+        made = scene(
+            emitter(
+                100, frequency_hz=frequency_hz, modulation="fm", cn0_dbhz=75, street={"level_db": -4, "speed_m_s": 14}
+            ),
+            array=msgspec.to_builtins(load_array("pico-star")),
+            receiver={"sample_rate_hz": 256e3, "centre_hz": frequency_hz - 48e3},
+            duration_s=0.1,
+            seed=seed,
+        )
+        found += [each for each in bearings(made) if each.usable]
+    assert len(found) >= 18
+    assert np.abs(errors_deg(found, 100)).max() < 20

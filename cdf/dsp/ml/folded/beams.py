@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from cdf.dsp.compiled import compiled, invert
 
 _LOADING = 4.0  # times the noise: a gentle beam leaves weaker modes alone, since they may be chance
-_MISMATCH = 0.02  # of the signal's power: or they may be the signal itself, through a filter that is not in the model
+MISMATCH = 0.02  # of the signal's power: or they may be the signal itself, through a filter that is not in the model
 _UNKNOWN = 0.05  # of a steering vector, the share that may be wrong when the power is first measured
 _OWN_SHARE = 0.8  # of a row's power that must fit h; a row with less is partly a neighbour's
 _SPILLING = 0.25  # of the strongest row's power, in a row beyond the channel
@@ -66,7 +66,7 @@ def survey_rows(
     while under < _UNKNOWN:
         load *= 2
         power, under = _passed(steering, top, powers, load)
-    load = _LOADING * noise + _MISMATCH * power
+    load = _LOADING * noise + MISMATCH * power
     own = np.empty((len(powers), rows - 2), np.complex128)
     for row in range(rows):
         gentle[row] = _passed(steering, row, powers, load)[0]

@@ -12,9 +12,12 @@ from cdf.dsp.folding import Rows, Snapshots
 from cdf.dsp.ml.folded import scoring
 from cdf.dsp.ml.folded.beams import Floats, Matrix, beam, survey_rows
 from cdf.dsp.ml.folded.flaws import FlawedSwitch
-from cdf.dsp.ml.folded.spectrum import weigh_columns
+from cdf.dsp.ml.folded.spectrum import Weighed, weigh_columns
 
 _MOST_ROUNDS = 6
+# A fading signal has several modes, and the likelihood is nearly flat among them. A step that loses this much of the
+# power is leaving the strongest path for another. Mending an error in h gains power, or loses a little.
+_MOST_LOSS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +71,17 @@ class Fitter:
         kept = fits.nonzero()[0]
         values, prior = self._switch.start(seed, sigma_slots)
         covariance = np.empty((len(prior), len(prior)))
+        most_power = 0.0
+        strongest: tuple[Matrix, Floats, NDArray[np.complex64], Matrix, Weighed] | None = None
         for number in range(_MOST_ROUNDS):
             steering, slopes = self._switch.steer(kept, values)
             steering, slopes = to_modes @ steering, to_modes @ slopes
             gentle, strict = beam(steering, powers, load), beam(steering, powers, 0.0)
             signal = (gentle @ to_modes).astype(np.complex64) @ spectrum
+            power, before = float(np.vdot(signal, signal).real), values.copy()
+            if strongest and power < (1 - _MOST_LOSS) * most_power:
+                values, covariance, signal, noise, weighed = strongest
+                break
             noise = gentle @ gentle.conj().T * floor
             weighed = weigh_columns(signal, noise, rough=not number)
             copies, weights, left = scoring.outside_span(steering, slopes, gentle, strict, powers, floor, load)
@@ -85,6 +94,8 @@ class Fitter:
             square = scoring.take_step(score, information, mirrored, self._live, prior, values, covariance)
             if square < 0:
                 return None
+            if power > most_power:
+                most_power, strongest = power, (before, covariance.copy(), signal, noise, weighed)
             if square < 3 * len(prior):  # no more than the noise would ask for
                 break
         return Fit(

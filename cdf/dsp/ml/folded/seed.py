@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from cdf.dsp.compiled import compiled, invert
 from cdf.dsp.folding import Rows, Snapshots
 from cdf.dsp.lines import best_runs
+from cdf.dsp.ml.folded.beams import MISMATCH
 
 _FALSE_LINES = 1e-6  # a window: one in 28 hours, and most of those would fit no plane wave
 _WIDTHS = (1, 2, 4, 8, 16, 32)  # of a line in columns; the last is a pulse a thirtieth of the window long
@@ -70,7 +71,7 @@ class Seeder:
 
         for row in order:
             if powers[row] > _CLEAR and (seed := self._owned(row, phasors[row], evidence)):
-                yield seed
+                yield self._owned(row, self._strongest_path(snapshots, row, powers[row] * noise), evidence) or seed
         yield from self._lines(snapshots)
         for row in order:
             if least < powers[row] <= _CLEAR:
@@ -82,6 +83,17 @@ class Seeder:
                 fits = nulled > least and nulled - 1 > _EXPLAINED * (plain - 1)
                 if fits and (seed := self._owned(row, phasors[row], evidence)):
                     yield seed
+
+    def _strongest_path(self, snapshots: Snapshots, row: int, power: float) -> Vector:
+        """Capon's h again, with a load on R.
+
+        To a moving array each path has its own Doppler shift, so one signal has several modes. The least flaw in the
+        model makes a strong mode null itself, and without the load a weaker one can then come first.
+        """
+        count = self._twists.shape[1]
+        whitener = snapshots.to_modes * np.sqrt(power / (snapshots.powers + MISMATCH * power))[:, None]
+        shapes, _ = _capon(whitener @ self._bases[:, row * count : (row + 1) * count], count)
+        return np.asarray(self._to_phasors[row] @ shapes[0])
 
     def _lines(self, snapshots: Snapshots) -> Iterator[Seed]:
         count, (rows, columns) = self._twists.shape[1], snapshots.spectrum.shape
