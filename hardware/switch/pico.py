@@ -59,13 +59,13 @@ def firmware(array: Array, chip_name: str) -> tuple[str, list[str]]:
     if not array.is_plain:
         raise InputError(
             "the firmware drives one switch for one receiver, not a moving aerial, a [second] one or a beacon; "
-            "give --array a plain ring such as pico-rtlsdr"
+            "give --array a plain ring such as pico-star"
         )
     chip.check(array)
     if array.switch.sync == "clocked":
         raise InputError(
             'a Pico runs on its own crystal, so it cannot be sync = "clocked"; '
-            'add a 0 (all off) to sequence and set sync = "blank", as the preset pico-rtlsdr does'
+            'add a 0 (all off) to sequence and set sync = "blank", as the preset pico-star does'
         )
     if array.switch.dwell_samples is not None:
         raise InputError("a Pico does not know the receiver's sample rate; replace dwell_samples with dwell_s")
@@ -139,6 +139,11 @@ def _notes(array: Array, chip: Chip, dwell_s: float, pace: _Pace) -> list[str]:
         f"{chip.name}: wire {wires}, and aerial 1 to port 1; {chip.caution}",
         f"GP{_FIRST_PIN + _PINS - 1} is the reference: a 3.3 V square wave that rises as the first slot opens",
     ]
+    if dwell_s * chip.most_hz < 1:
+        notes.append(
+            f"this switches at {1e-3 / dwell_s:.3g} kHz, and the {chip.name} may be limited to "
+            f"{chip.most_hz / 1e3:g} kHz; check its datasheet, or use the preset pico-star"
+        )
     if chip.needs_load(array):
         notes.append(f"put a 50 ohm load on port {PORTS}: it is the all-off slot")
     if array.switch.sync == "free" and not array.has_marker:

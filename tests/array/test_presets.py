@@ -9,6 +9,7 @@ from cdf.array.geometry import load_array
 RTL_SDR = {"sample_rate_hz": 2.4e6}
 FREE_RUNNING = {"clock_error_ppm": -180, "start_slot": 3.4}
 BUILDS = [
+    ("pico-star", {"sample_rate_hz": 1.024e6}, FREE_RUNNING),
     ("pico-rtlsdr", RTL_SDR, FREE_RUNNING),
     ("pico-rtlsdr", {"sample_rate_hz": 1.024e6}, FREE_RUNNING),
     ("hackrf-operacake", {"sample_rate_hz": 8e6, "datatype": "ci8"}, {}),
