@@ -1,17 +1,17 @@
-"""Work out how good an array will be, before you build it."""
+"""Suggest an array for a band, or work out how good yours will be."""
 
 import argparse
-import re
 from pathlib import Path
 
 from cdf.base.errors import InputError, file_errors
+from cdf.base.units import parse_range_hz
 from cdf.cli import options as shared
 from cdf.model.settings import DEFAULT_BANDWIDTH_HZ, DEFAULT_WINDOW_S, Settings, SourceOptions
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--array", metavar="A", required=True, help="an array file, or a preset such as earp-vhf")
+    add("--array", metavar="A", help="an array file or a preset (default: eight aerials, sized for the band)")
     add("--frequency", metavar="HZ", type=shared.channel, action="append", default=[],
         help="like 121.5M; repeat for more")  # fmt: skip
     add("--band", metavar="LOW-HIGH", type=_band, default=[], help="like 30M-125M")
@@ -37,15 +37,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _band(text: str) -> list[float]:
-    ends = re.split(r"\s*(?:[-–:]|\.\.)\s*", text)
-    if len(ends) != 2:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a band; write it like 30M-125M")
-    unit = re.search(r"[kmg]?(hz)?\s*$", ends[1], re.IGNORECASE)
-    low_hz, high_hz = map(shared.frequency, ends)
-    if unit and low_hz < 1e4 and re.fullmatch(r"[\d.]+", ends[0]):  # as in 144-146MHz
-        low_hz = shared.frequency(ends[0] + unit[0])
+    try:
+        low_hz, high_hz = parse_range_hz(text.replace(":", "-"))
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
     if low_hz >= high_hz:
-        raise argparse.ArgumentTypeError(f"{text} does not rise; give the lower frequency first")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a band; write it like 30M-125M")
     return [low_hz, high_hz]
 
 
@@ -60,12 +57,14 @@ def run(options: argparse.Namespace) -> None:
     SourceOptions(sample_rate_hz=options.sample_rate)
     picture: Path | None = options.plot
     shared.check_png(picture, "plot")
-    array = load_array(options.array)
+    array = None if options.array is None else load_array(options.array)
 
-    from cdf.design import report
+    from cdf.design import report, sizing
     from cdf.design.figures import Conditions
     from cdf.design.table import as_table
 
+    wanted_hz = [*options.frequency, *options.band]
+    array = array or sizing.usual_array(min(wanted_hz), max(wanted_hz))
     conditions = Conditions(
         cn0_dbhz=options.cn0,
         window_s=options.window,
@@ -79,7 +78,7 @@ def run(options: argparse.Namespace) -> None:
     if picture:
         from cdf.design.plot import png
 
-        drawn = png(design, Path(options.array).stem)
+        drawn = png(design, Path(options.array or "the suggested ring").stem)
         with file_errors("write", picture):
             picture.write_bytes(drawn)
         shared.say(f"wrote {picture}")

@@ -11,7 +11,7 @@ from cdf.array.geometry import Array
 from cdf.array.steering import SPEED_OF_LIGHT_M_S
 from cdf.base.errors import InputError
 from cdf.base.units import format_frequency
-from cdf.design import advice
+from cdf.design import advice, sizing
 from cdf.design.figures import Conditions, Figures, distances_m, figures
 from cdf.dsp.finders.methods import serving
 
@@ -30,6 +30,7 @@ class Design:
     ambiguities: list[advice.Ambiguity]
     switching: advice.SwitchNeeds
     warnings: list[str]
+    suggestion: sizing.Suggestion | None
 
 
 def design(array: Array, frequencies_hz: list[float], band_hz: list[float], conditions: Conditions) -> Design:
@@ -51,7 +52,8 @@ def design(array: Array, frequencies_hz: list[float], band_hz: list[float], cond
     usable_hz, ambiguities = advice.band(array)
     switching = advice.switching(array, across[-1], conditions)
     warnings = advice.warnings(array, across, usable_hz, switching, conditions)
-    return Design(array, conditions, main, across, usable_hz, ambiguities, switching, warnings)
+    suggestion = sizing.suggest_for(array, wanted_hz[0], wanted_hz[-1])
+    return Design(array, conditions, main, across, usable_hz, ambiguities, switching, warnings, suggestion)
 
 
 def as_json(design: Design) -> str:
@@ -64,6 +66,7 @@ def as_json(design: Design) -> str:
         "switching": design.switching,
         "conditions": asdict(design.conditions),
         "warnings": design.warnings,
+        "suggestion": design.suggestion,
         "band": design.across,
     }
     return json.dumps(_tidy(msgspec.to_builtins(document), ""), indent=2)

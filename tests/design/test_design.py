@@ -11,7 +11,8 @@ import scipy.special
 
 from cdf.array.geometry import Array, load_array, preset_names
 from cdf.base.documents import convert
-from cdf.design import report, table
+from cdf.cli import main
+from cdf.design import report, sizing, table
 from cdf.design.figures import Conditions
 from cdf.sim.scene import load_scene
 from cdf.theory.ambiguity import first_twin_hz
@@ -116,7 +117,7 @@ def test_every_preset_and_example_array_has_a_design():
         ([], "--frequency"),
         (["--frequency", "121.5Hz"], "--frequency is 121.5 Hz"),
         (["--frequency", "121.5G"], "wavelengths across"),
-        (["--band", "125M-30M"], "does not rise"),
+        (["--band", "125M-30M"], "give the lower first"),
         (["--band", "125M"], "not a band"),
         (["--frequency", "1M", "--plot", "absent/p.png"], "folder that exists"),
         (["--frequency", "1M", "--sample-rate", "10k"], "shorter than a sample"),
@@ -139,3 +140,21 @@ def test_a_square_gets_its_own_spacing_error_and_a_sequence_from_zero_a_warning(
     assert found["adcock_spacing_error_deg"] == pytest.approx(2.04, abs=0.01)
     from_zero = scene(plan={"sequence": list(range(8))}).array
     assert "leaves out aerial 8" in " ".join(designed(from_zero, 121.5e6)["warnings"])
+
+
+def test_with_no_array_a_ring_and_whips_are_suggested_for_the_band(capsys):
+    assert main(["design", "--band", "430-440", "--format", "json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    best = found["suggestion"]
+    assert (best["count"], best["diameter_m"], best["whip_m"]) == (8, 0.8, 0.11)
+    assert found["spacing_wavelengths"] == pytest.approx(0.8 * math.sin(math.pi / 8) * 440e6 / LIGHT_M_S, rel=1e-4)
+    assert found["usable_band_hz"][0] < 430e6 < 440e6 < found["usable_band_hz"][1]
+    assert 2 * best["whip_m"] < 3 / 8 * LIGHT_M_S / 440e6
+
+
+def test_a_band_too_wide_for_one_ring_is_told_how_many_aerials_it_needs():
+    needed = sizing.suggest(8, 50e6, 440e6).count_needed
+    fewer, enough = (sizing.suggest(count, 50e6, 440e6) for count in (needed - 1, needed))
+    assert fewer.diameter_m <= enough.least_diameter_m <= enough.diameter_m
+    design = report.design(load_array("pico-star"), [50e6, 440e6], [], Conditions(**CONDITIONS))
+    assert f"Use {needed} aerials or more" in " ".join(table.as_table(design).split())
