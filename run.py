@@ -12,11 +12,17 @@ import importlib.util
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+SYSTEMS = ("linux", "win32", "darwin")
+TOO_FEW_BITS = (
+    "cdf needs a 64-bit Python, and this one is 32-bit: numba and Qt, which cdf uses, are not made for it.\n"
+    "On a Raspberry Pi 3, 4, 5 or Zero 2, install the 64-bit Raspberry Pi OS. Elsewhere, install a 64-bit Python."
+)
 
 
 def succeeds(*command: str) -> bool:
@@ -27,10 +33,10 @@ def succeeds(*command: str) -> bool:
 def install(extra: str) -> bool:
     """Install the project with one extra, unless that was done for this pyproject.toml in this folder."""
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
-    stamp = VENV / f"installed-{extra or 'base'}"
+    stamp = VENV / f"installed-{extra}"
     if stamp.exists() and stamp.read_text() == wanted and Path(PYTHON).exists():
         return True
-    print(f"Installing cdf{f'[{extra}]' if extra else ''} into {VENV} ...", file=sys.stderr)
+    print(f"Installing cdf[{extra}] into {VENV} ...", file=sys.stderr)
     # Debian's Python cannot put pip in a new environment, but the system's pip can fill one from outside.
     own_pip = importlib.util.find_spec("ensurepip") is not None
     if not own_pip and importlib.util.find_spec("pip") is None:
@@ -41,8 +47,9 @@ def install(extra: str) -> bool:
             sys.exit(f"Cannot create {VENV}. On Debian or Raspberry Pi OS: sudo apt install python3-venv")
         made.touch()
     pip = [PYTHON, "-m", "pip"] if any(VENV.glob("*/pip*")) else [sys.executable, "-m", "pip", "--python", PYTHON]
-    target = f"{ROOT}[{extra}]" if extra else str(ROOT)
-    if not succeeds(*pip, "install", "--quiet", "--disable-pip-version-check", "--editable", target):
+    target = f"{ROOT}[{extra}]"
+    # The newest numba has no wheel for an Intel Mac, and compiling it would fail; an older wheel serves.
+    if not succeeds(*pip, "install", "--quiet", "--disable-pip-version-check", "--prefer-binary", "--editable", target):
         return False
     stamp.write_text(wanted)
     return True
@@ -54,22 +61,26 @@ def require(*extras: str) -> None:
 
 
 def main(words: list[str]) -> int:
+    if sys.maxsize < 2**32:
+        sys.exit(TOO_FEW_BITS)
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("cdf needs Python 3.11 or later.")
     command = words[0] if words else "gui"
     if command == "lint":
         require("gui", "lint")
-        checks = (["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"])
+        checks = [["ruff", "check", "."], ["ruff", "format", "--check", "."]]
+        checks += [["mypy", "--platform", each, "--cache-dir", f".mypy_cache/{each}"] for each in SYSTEMS]
         commands = [[PYTHON, "-m", *check] for check in checks] + [[str(Path(PYTHON).with_name("lint-imports"))]]
-        return max(subprocess.call(command, cwd=ROOT) for command in commands)
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            return max(pool.map(lambda command: subprocess.call(command, cwd=ROOT), commands))
     if command == "test":
-        require("test")
+        require("rtlsdr", "test")
         if not install("gui"):
             print("Qt is not available here, so the console's tests will be skipped.", file=sys.stderr)
         return subprocess.call(
             [PYTHON, "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", *words[1:]], cwd=ROOT
         )
-    require("gui" if command == "gui" else "")
+    require("rtlsdr", *["gui"] * (command == "gui"))
     if os.name == "nt":
         return subprocess.call([PYTHON, "-m", "cdf", *words])
     os.execv(PYTHON, [PYTHON, "-m", "cdf", *words])  # so that signals reach cdf itself

@@ -1,7 +1,6 @@
 """The build guides' own commands, through the radios' real programs and stand-in radios."""
 
 import csv
-import os
 import re
 
 import pytest
@@ -9,18 +8,16 @@ import pytest
 import support
 from cdf.array.geometry import load_array
 from cdf.cli import main
-from stand_ins import CHANNEL_HZ, TRUE_DEG, Air, wrap_programs
+from stand_ins import CHANNEL_HZ, TRUE_DEG, plug_in_dongle, plug_in_hackrf
 
 
 @pytest.fixture
 def follow(tmp_path, monkeypatch, capsys):
     """Saves a guide's array file, and gives a function that runs one of its commands on the stand-in's signal."""
 
-    def start(preset, source, *programs):
+    def start(preset):
         guide = (support.ROOT / f"docs/build-{preset}.md").read_text(encoding="utf-8")
         monkeypatch.chdir(tmp_path)
-        monkeypatch.setenv("PATH", f"{wrap_programs(tmp_path, source, *programs)}:{os.environ['PATH']}")
-        monkeypatch.setenv("AIR", str(tmp_path))
         (tmp_path / "mine.toml").write_text(re.search(r"```toml\n(.*?)```", guide, re.DOTALL)[1])
         assert load_array("mine.toml") == load_array(preset)
 
@@ -42,17 +39,17 @@ def assert_calibrated_bearings(run):
     assert trusted_deg and trusted_deg == pytest.approx([TRUE_DEG] * len(trusted_deg), abs=1)
 
 
-def test_the_pico_guide(follow, tmp_path):
-    run = follow("pico-rtlsdr", "rtlsdr.c", "rtl_sdr", "rtl_biast")
-    Air(tmp_path)
+def test_the_pico_guide(follow, tmp_path, monkeypatch):
+    run = follow("pico-rtlsdr")
+    plug_in_dongle(tmp_path, monkeypatch)
     assert "PE42482" in run("firmware")
     assert run("doctor", "--duration", "0.5").endswith("No fault found.\n")
     assert_calibrated_bearings(run)
 
 
-def test_the_opera_cake_guide_finds_a_delay_of_more_than_a_slot(follow, tmp_path):
-    run = follow("hackrf-operacake", "hackrf.c", "hackrf_transfer", "hackrf_operacake")
-    Air(tmp_path).set(free_dwell_s=0, delay_samples=281)
+def test_the_opera_cake_guide_finds_a_delay_of_more_than_a_slot(follow, tmp_path, monkeypatch):
+    run = follow("hackrf-operacake")
+    plug_in_hackrf(tmp_path, monkeypatch).set(free_dwell_s=0, delay_samples=281)
     line = re.findall(r"offset_samples = [\d.]*\d", run("doctor", "--duration", "0.3"))[-1]
     assert float(line.split()[-1]) == pytest.approx(281, abs=2)
     with (tmp_path / "mine.toml").open("a") as file:

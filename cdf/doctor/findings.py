@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+OLD_DRIVER = "An RTL-SDR Blog V4 is deaf if the program that feeds cdf uses a driver (librtlsdr) older than 2.0."
 STRONGER = "key a steady transmitter on the channel, 30 to 100 m away in the open, while the doctor listens"
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from cdf.base.units import format_frequency
 from cdf.doctor.evidence import Evidence
-from cdf.doctor.findings import STRONGER, Finding
+from cdf.doctor.findings import OLD_DRIVER, STRONGER, Finding
 from cdf.doctor.spectrum import SpectralPeak, Spectrum
 from cdf.dsp.channel import TUNING_ROOM
 
@@ -82,7 +82,7 @@ def judge_silence(finder_hears: bool) -> Finding:
     if finder_hears:
         return Finding("note", "signal", "There is a signal, but it is too weak to examine.", f"{STRONGER}.")
     cure = f"{STRONGER}. If it is still not heard, check --frequency, the switch's power and the lead to the receiver."
-    return Finding("FAULT", "signal", "There is only noise, or no signal strong enough to use.", cure)
+    return Finding("FAULT", "signal", "There is only noise, or no signal strong enough to use.", f"{cure} {OLD_DRIVER}")
 
 
 def judge_signal(given: Evidence, pick: Pick, switched: bool) -> Finding:

@@ -1,6 +1,8 @@
 """A HackRF, with an Opera Cake if the array is `clocked`: `hackrf` or `hackrf:key=value,...`."""
 
 import re
+import shutil
+import sys
 from collections import deque
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
@@ -17,7 +19,7 @@ from cdf.model.stream import Source
 from . import address, operacake, tuning
 from .link import Alive, Fault, Link, Loss, Piece, now_s
 from .live import Receiver, Step
-from .program import Program, require, run, tidy_up
+from .program import Program, run, tidy_up
 from .steps import plan_steps
 
 _RATES_HZ = (8e6, 10e6, 12e6, 16e6, 20e6)  # below the first, its filter lets aliases in
@@ -79,9 +81,18 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
             hold=bool(cake and not cake.has_marker),
         )
         steps.append(Step(replace(info, loose_start=bool(cake), unclocked=not cake), partial(_link, job)))
-    for program in ["hackrf_transfer"] + ["hackrf_operacake"] * bool(cake):
-        require(name, program, "hackrf")
+    _require(name, ["hackrf_transfer", "hackrf_operacake", "hackrf_info"] if cake else ["hackrf_transfer"])
     return Receiver(name, *steps)
+
+
+def _require(name: str, programs: list[str]) -> None:
+    if sys.platform == "win32":
+        raise InputError(f"{name} needs Linux or macOS; on Windows use soapy:driver=hackrf or gnuradio://")
+    for program in programs:
+        if shutil.which(program) is None:
+            raise InputError(
+                f"{name} needs the program {program}; on Debian or Raspberry Pi OS: sudo apt install hackrf"
+            )
 
 
 def _number(key: str, text: str) -> int:
@@ -116,6 +127,12 @@ def _link(job: _Job) -> Link:
 
 def _start_switch(job: _Job, stack: ExitStack) -> Generator[None, None, None]:
     """Before every stream, since the plan is lost with the power. This also puts it back at its first entry."""
+    _, said = yield from run(["hackrf_info"])
+    if operacake.is_pro(said, job.device[-1] if job.device else ""):
+        raise Fault(
+            "this is a HackRF Pro, which does not time an Opera Cake by the samples that it sends, so the bearings "
+            "would be wrong; use a HackRF One, or the Pico switch"
+        )
     command = ["hackrf_operacake", *job.device, "-o", str(job.board)]
     worked, said = yield from run([*command, "-l"])
     if worked and job.board not in (found := operacake.boards(said)):

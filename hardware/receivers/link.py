@@ -4,6 +4,7 @@ A link is a generator that opens the device, yields what comes from it, and rele
 None at least every POLL_S while it waits, and raises Fault when it cannot go on.
 """
 
+import sys
 import time
 from collections.abc import Generator
 from dataclasses import dataclass, field
@@ -15,7 +16,9 @@ POLL_S = 0.05
 
 def now_s() -> float:
     """A clock that never steps, and where possible runs on while the computer sleeps."""
-    return time.clock_gettime(time.CLOCK_BOOTTIME) if hasattr(time, "CLOCK_BOOTTIME") else time.monotonic()
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    return time.monotonic()
 
 
 class Fault(Exception):

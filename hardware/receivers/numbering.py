@@ -25,6 +25,7 @@ class Numbering:
         self._base = self._position = 0
         self._stop = 0  # of the samples numbered so far
         self._stop_s = 0.0  # when the last of them was heard
+        self._zero_s = 0.0  # when sample 0 would have been heard
         self._pending = bytearray()  # ends at _stop
         self._odd = b""  # part of a sample
         self._uncounted = False
@@ -56,7 +57,8 @@ class Numbering:
         if piece.stale or not count:
             return
         if self._info is None:
-            age_s = now_s() - piece.heard_s + self._position / self.plan.sample_rate_hz
+            self._zero_s = piece.heard_s - self._position / self.plan.sample_rate_hz
+            age_s = now_s() - self._zero_s
             self._info = replace(self.plan, start_time_ns=time.time_ns() - round(age_s * 1e9), run=uuid.uuid4().hex)
         elif self._restarted or self._lost:
             yield from self.flush()
@@ -83,12 +85,14 @@ class Numbering:
         """Put the samples after a break where the clock says that they belong."""
         rate_hz = self.plan.sample_rate_hz
         due = self._stop + max(1, round((piece.heard_s - self._stop_s) * rate_hz) - count)
-        repeat = _repeat_samples(self.plan)
         index = self._base + position
-        numbered = piece.position is not None
+        is_in_step = piece.position is not None and index >= self._stop and abs(index - due) < _IN_STEP_S * rate_hz
+        # Samples come in bursts, and the wait for one is not lost time. So no break may take them past the clock.
+        due = max(self._stop + 1, min(due, round((piece.heard_s - self._zero_s) * rate_hz) - count))
+        repeat = _repeat_samples(self.plan)
         if self._lost:
             self._base, self._uncounted = due - position, True
-        elif numbered and index >= self._stop and abs(index - due) < _IN_STEP_S * rate_hz:
+        elif is_in_step:
             pass  # the sender carried on counting, so the length of the gap is known
         elif repeat:  # the switch started again with the receiver's count: a jump of whole cycles keeps its place
             self._base += -(-(due - index) // repeat) * repeat

@@ -8,6 +8,7 @@ from cdf.base.errors import InputError
 
 _PORTS = ("A1", "A2", "A3", "A4", "B1", "B2", "B3", "B4")
 _MOST_ENTRIES = 16
+_PRO = 5  # its board number
 
 
 def ports(array: Array) -> list[str]:
@@ -49,3 +50,15 @@ def time_mode(array: Array, rate_hz: float) -> list[str]:
 def boards(listing: Sequence[str]) -> list[int]:
     """The addresses in what `hackrf_operacake -l` prints."""
     return [int(match[1]) for line in listing if (match := re.search(r"Address: ([0-7])", line))]
+
+
+def is_pro(listing: Sequence[str], serial: str) -> bool:
+    """Of the first HackRF in what `hackrf_info` prints whose serial number ends so.
+
+    A Pro's timer counts at half the rate of its converter, and is not set back when a stream stops.
+    """
+    for entry in "\n".join(listing).split("Found HackRF")[1:]:
+        board, own = re.search(r"Board ID Number: (\d+)", entry), re.search(r"Serial number: (\w+)", entry)
+        if board and (own[1] if own else "").endswith(serial):
+            return int(board[1]) == _PRO
+    return False

@@ -1,95 +1,116 @@
 """Running the programs that drive receivers. A driver that hangs or crashes then costs only a restart."""
 
-import os
-import select
-import shutil
+import queue
 import subprocess
+import sys
+import threading
 from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import closing, suppress
-
-from cdf.base.errors import InputError
+from typing import IO
 
 from .link import POLL_S, Fault, now_s
 
 _PIPE_BYTES = 1 << 20  # the most that Linux gives unasked; its default is only 4 ms of a HackRF
+_MOST_UNREAD = 64  # reads; beyond that the child is made to wait
 _STOPPING_S = 2.0
 _RUNNING_S = 10.0
 
 
-def require_posix(name: str) -> None:
-    if os.name != "posix":
-        raise InputError(f"{name} needs Linux or macOS; on Windows use rtl_tcp:// or gnuradio://")
-
-
-def require(name: str, program: str, package: str) -> None:
-    require_posix(name)
-    if shutil.which(program) is None:
-        raise InputError(
-            f"{name} needs the program {program}; on Debian or Raspberry Pi OS: sudo apt install {package}"
-        )
-
-
 class Program:
-    """A child whose standard output is data and whose standard error is lines of text."""
+    """A child whose standard output is data and whose standard error is lines of text.
 
-    def __init__(self, command: Sequence[str]) -> None:
-        import fcntl
+    Each pipe is read by a thread, because Windows cannot wait on two pipes at once.
+    """
 
+    def __init__(self, command: Sequence[str], *, takes_orders: bool = False) -> None:
+        """A child that `takes_orders` reads them from its standard input, and stops when that is closed."""
         self.name = command[0]
         self.said: deque[str] = deque(maxlen=100)
         self.ended = False
+        self._takes_orders = takes_orders
         self._line = b""
-        self._text, text_in = os.pipe()
         try:
-            # If cdf is killed, the child must see a failed write and release its device. So SIGPIPE stays ignored,
-            # and the child holds both ends of the text's pipe: with that broken too, rtl_sdr loops for ever.
+            # If cdf is killed, the child must see a failed write and release its device, so SIGPIPE stays ignored.
+            # It gets a group of its own: Ctrl+C is for cdf, and hackrf_transfer signals its whole group.
             self._child = subprocess.Popen(
                 command,
-                stdin=subprocess.DEVNULL,
+                bufsize=0,
+                stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                stderr=text_in,
-                pass_fds=[self._text],
-                start_new_session=True,  # hackrf_transfer signals its whole process group
+                stderr=subprocess.PIPE,
                 restore_signals=False,
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         except OSError as error:
-            os.close(self._text)
             raise Fault(f"cannot run {self.name}: {error.strerror}; install it again") from error
-        finally:
-            os.close(text_in)
-        assert self._child.stdout
-        self._pipe = self._child.stdout
-        self._data = self._pipe.fileno()
-        self._open = [self._data, self._text]
-        if hasattr(fcntl, "F_SETPIPE_SZ"):
-            with suppress(OSError):
-                fcntl.fcntl(self._data, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+        assert self._child.stdin and self._child.stdout and self._child.stderr
+        self._orders, self._data = self._child.stdin, self._child.stdout
+        _widen(self._data)
+        self._unread: queue.Queue[tuple[IO[bytes], bytes]] = queue.Queue(_MOST_UNREAD)
+        self._closing = False
+        self._open = {self._data, self._child.stderr}
+        self._pumps = [threading.Thread(target=self._pump, args=[pipe], daemon=True) for pipe in self._open]
+        for pump in self._pumps:
+            pump.start()
+
+    def _pump(self, pipe: IO[bytes]) -> None:
+        """It reads to the very end, or the child could be stuck in a write when it is told to stop."""
+        with pipe:
+            while True:
+                raw = pipe.read(_PIPE_BYTES)
+                while not self._closing:
+                    with suppress(queue.Full):
+                        self._unread.put((pipe, raw), timeout=POLL_S)
+                        break
+                if not raw:
+                    return
 
     def read(self) -> tuple[list[str], bytes]:
         """The lines and the data that have come, after a short wait if there are none."""
-        got = {fd: os.read(fd, _PIPE_BYTES) for fd in select.select(self._open, [], [], POLL_S)[0]}
-        self._open = [fd for fd in self._open if got.get(fd) != b""]
+        data: list[bytes] = []
+        text = [self._line[-1000:]]
+        with suppress(queue.Empty):
+            for _ in range(max(1, self._unread.qsize())):
+                pipe, raw = self._unread.get(timeout=POLL_S)
+                (data if pipe is self._data else text).append(raw)
+                if not raw:
+                    self._open.remove(pipe)
         self.ended = not self._open
-        *whole, self._line = (self._line[-1000:] + got.get(self._text, b"") + b"\n" * self.ended).split(b"\n")
-        lines = [text for line in whole if (text := line.decode(errors="replace").strip())]
+        *whole, self._line = (b"".join(text) + b"\n" * self.ended).split(b"\n")
+        lines = [words for line in whole if (words := line.decode(errors="replace").strip())]
         self.said += lines
-        return lines, got.get(self._data, b"")
+        return lines, b"".join(data)
+
+    def order(self, line: str) -> None:
+        with suppress(OSError):  # it has stopped, and reading will say why
+            self._orders.write(f"{line}\n".encode())
 
     def close(self) -> None:
-        self._pipe.close()  # or it could be stuck in a write
-        if not self.ended:
+        self._closing = True
+        self._orders.close()
+        if not self.ended and not self._takes_orders:  # on Windows this gives it no time to tidy up
             self._child.terminate()
         try:
             self._child.wait(_STOPPING_S)
         except subprocess.TimeoutExpired:
             self._child.kill()
             self._child.wait()
-        os.close(self._text)
+        for pump in self._pumps:
+            pump.join(_STOPPING_S)
 
     @property
     def status(self) -> int | None:
         return self._child.returncode
+
+
+def _widen(pipe: IO[bytes]) -> None:
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
 
 def run(command: Sequence[str]) -> Generator[None, None, tuple[bool, list[str]]]:

@@ -1,5 +1,6 @@
 """What a local RTL-SDR and one behind rtl_tcp have in common."""
 
+import logging
 from dataclasses import dataclass
 
 from cdf.base.errors import InputError
@@ -9,11 +10,13 @@ from cdf.model.stream import StreamInfo
 
 from . import address, tuning
 from .steps import plan_steps
+from .tuners import DIRECT_HZ, LOWEST_TUNED_HZ
 
 _RATES_HZ = (1.024e6, 2.048e6, 2.4e6)  # the chip makes these exactly, and loses samples above the last
 _LEAST_HZ, _MOST_HZ = 100e3, 2.2e9  # of any tuner
-_USUAL_RANGE_HZ = 24e6, 1766e6
+_USUAL_RANGE_HZ = LOWEST_TUNED_HZ, 1766e6
 _DEFAULT_GAIN_DB = 30.0  # fixed, since an automatic gain may follow the switching
+_log = logging.getLogger("cdf")
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,27 @@ class RtlSettings:
     ppm: int | None
     gain_db: float | None  # None is automatic
     bias_tee: bool
+
+
+class Cautions:
+    """Each is given once, however often the receiver is opened or tuned."""
+
+    def __init__(self) -> None:
+        self._given: set[str] = set()
+
+    def give(self, template: str, *values: str) -> None:
+        if template not in self._given:
+            self._given.add(template)
+            _log.warning(template, *values)
+
+    def direct_sampling(self, tuned_hz: float) -> None:
+        self.give(
+            "this RTL-SDR's tuner does not reach %s, so cdf uses direct sampling. That needs a dongle with an HF "
+            "input, such as a Blog V3, and --gain does nothing. It also hears signals near %s, with false bearings, "
+            "unless a filter keeps them out",
+            format_frequency(tuned_hz),
+            format_frequency(DIRECT_HZ - tuned_hz),
+        )
 
 
 def rtl_settings(name: str, options: SourceOptions) -> list[RtlSettings]:

@@ -1,7 +1,6 @@
 """An RTL-SDR behind an rtl_tcp server: `rtl_tcp://host:port`."""
 
 import errno
-import logging
 import os
 import select
 import socket
@@ -15,50 +14,46 @@ from cdf.base.units import format_frequency
 from cdf.model.settings import SourceOptions
 from cdf.model.stream import Source
 
-from . import address
+from . import address, tuners
 from .link import POLL_S, Fault, Link, Piece, now_s
 from .live import Receiver, Step
-from .rtl import RtlSettings, rtl_settings
+from .rtl import Cautions, RtlSettings, rtl_settings
 
 _PORT = 1234
 _GREETING = struct.Struct(">4sII")  # RTL0, the tuner, and how many gains it has
-_FREQUENCY, _RATE, _MANUAL_GAIN, _GAIN, _PPM, _DIGITAL_AGC, _BIAS_TEE = 1, 2, 3, 4, 5, 8, 14
+_FREQUENCY, _RATE, _MANUAL_GAIN, _GAIN, _PPM, _DIGITAL_AGC, _DIRECT, _BIAS_TEE = 1, 2, 3, 4, 5, 8, 9, 14
 _CONNECTING_S, _GREETING_S = 3.0, 4.0
 _SETTLING_S = 0.5
 _FASTEST_HZ = 3.2e6
 _READ_BYTES = 1 << 20
-_TUNERS = {1: ("E4000", 52e6, 2200e6), 2: ("FC0012", 22e6, 949e6), 3: ("FC0013", 22e6, 1100e6),
-           4: ("FC2580", 146e6, 924e6), 5: ("R820T", 24e6, 1766e6), 6: ("R828D", 0.5e6, 1766e6)}  # fmt: skip
-# In tenths of a dB. These two tuners take no other values; the rest find their own nearest.
-_GAINS = {1: (-10, 15, 40, 65, 90, 115, 140, 165, 190, 215, 240, 290, 340, 420), 2: (-99, -40, 71, 179, 192)}
-_log = logging.getLogger("cdf")
+# Windows has no text for its own codes.
+_CAUSES = {errno.ECONNREFUSED: "connection refused", errno.ETIMEDOUT: "connection timed out"}
 
 
 def open_receiver(name: str, options: SourceOptions) -> Source:
     host, port = address.host_and_port(name, _PORT)
     moves: deque[RtlSettings] = deque(maxlen=1)
     steps = rtl_settings(name, options)
-    return Receiver(
-        name, *(Step(s.info, partial(_link, host, port, s, moves), partial(moves.append, s)) for s in steps)
-    )
+    connect = partial(_link, host, port, moves, Cautions())
+    return Receiver(name, *(Step(s.info, partial(connect, s), partial(moves.append, s)) for s in steps))
 
 
-def _link(host: str, port: int, settings: RtlSettings, moves: deque[RtlSettings]) -> Link:
+def _link(host: str, port: int, moves: deque[RtlSettings], cautions: Cautions, settings: RtlSettings) -> Link:
     """It goes wherever `moves` says next."""
     moves.clear()
     try:
         with ExitStack() as stack:
             server = yield from _connect(host, port, stack)
             tuner = yield from _greeting(server)
-            _check_range(tuner, settings.tuned_hz)
-            server.sendall(_commands(settings, tuner))
-            if settings.bias_tee:
-                stack.callback(_power_off, server)
+            is_direct, power_off = False, _command(_BIAS_TEE, 0) * settings.bias_tee
+            stack.callback(lambda: _undo(server, power_off + _command(_DIRECT, 0) * is_direct))
+            server.sendall(_command(_RATE, round(settings.info.sample_rate_hz)))
             while True:
+                commands, is_direct = _tuning(tuner, settings.tuned_hz, is_direct, cautions)
+                server.sendall(commands + _commands(settings, tuner))  # leaving direct sampling forgets the gain
                 yield settings.info
                 yield from _samples(server, settings.info.sample_rate_hz, moves)
                 settings = moves.pop()
-                server.sendall(_command(_FREQUENCY, settings.tuned_hz))
     except (OSError, UnicodeError) as error:
         cause = (getattr(error, "strerror", None) or str(error)).lower()
         raise Fault(f"{cause}; check the address, and that `rtl_tcp -a ADDRESS` is running there") from error
@@ -80,7 +75,7 @@ def _connect(host: str, port: int, stack: ExitStack) -> Generator[None, None, so
         if not code:
             server.settimeout(POLL_S)
             return server
-    raise OSError(code, os.strerror(code))
+    raise OSError(code, _CAUSES.get(code, os.strerror(code)))
 
 
 def _receive(server: socket.socket, most: int) -> bytes:
@@ -106,15 +101,28 @@ def _greeting(server: socket.socket) -> Generator[None, None, int]:
     return int(tuner)
 
 
-def _check_range(tuner: int, tuned_hz: float) -> None:
-    """Only a warning: some dongles reach further, and servers for other radios pose as an R820T."""
-    name, least_hz, most_hz = _TUNERS.get(tuner, ("", 0, tuned_hz))
+def _tuning(tuner: int, tuned_hz: int, was_direct: bool, cautions: Cautions) -> tuple[bytes, bool]:
+    """The commands, and whether they leave it sampling directly.
+
+    Doubts are only warnings: some dongles reach further, and servers for other radios pose as an R820T.
+    """
+    name, least_hz, most_hz = tuners.RANGES.get(tuner, ("", 0, tuned_hz))
     if not least_hz <= tuned_hz <= most_hz:
-        _log.warning(
+        cautions.give(
             "the server's %s tuner covers %s to %s, and rtl_tcp does not say when tuning fails; "
             "check that it really hears this channel",
             *(name, format_frequency(least_hz), format_frequency(most_hz)),
         )
+    if tuner == tuners.R828D:
+        cautions.give(
+            "the server's dongle may be an RTL-SDR Blog V4. If it hears nothing, the cause is an old driver: "
+            "the server needs librtlsdr 2.0 or later"
+        )
+    is_direct = tuner == tuners.R820T and tuned_hz < tuners.LOWEST_TUNED_HZ
+    if is_direct:
+        cautions.direct_sampling(tuned_hz)
+    mode = _command(_DIRECT, tuners.DIRECT_INPUT * is_direct) if is_direct != was_direct else b""
+    return mode + _command(_FREQUENCY, tuned_hz), is_direct
 
 
 def _command(code: int, value: int) -> bytes:
@@ -123,13 +131,13 @@ def _command(code: int, value: int) -> bytes:
 
 def _commands(settings: RtlSettings, tuner: int) -> bytes:
     """The correction and the bias tee stay as the server has them, unless they were asked for."""
-    wanted = {_RATE: round(settings.info.sample_rate_hz), _FREQUENCY: settings.tuned_hz, _DIGITAL_AGC: 0}
+    wanted = {_DIGITAL_AGC: 0}
     if settings.ppm is not None:
         wanted[_PPM] = settings.ppm
     wanted[_MANUAL_GAIN] = settings.gain_db is not None
     if settings.gain_db is not None:
         tenths = round(10 * settings.gain_db)
-        wanted[_GAIN] = min(_GAINS.get(tuner, [tenths]), key=lambda step: abs(step - tenths))
+        wanted[_GAIN] = min(tuners.GAINS.get(tuner, [tenths]), key=lambda step: abs(step - tenths))
     if settings.bias_tee:
         wanted[_BIAS_TEE] = 1
     return b"".join(_command(code, value) for code, value in wanted.items())
@@ -148,10 +156,12 @@ def _samples(server: socket.socket, rate_hz: float, moves: deque[RtlSettings]) -
         yield Piece(raw, stale=stale) if raw else None
 
 
-def _power_off(server: socket.socket) -> None:
-    """Closing with samples unread resets the connection, so read on until the command has had time to act."""
+def _undo(server: socket.socket, commands: bytes) -> None:
+    """Closing with samples unread resets the connection, so read on until the commands have had time to act."""
+    if not commands:
+        return
     with suppress(OSError, Fault):
-        server.sendall(_command(_BIAS_TEE, 0))
+        server.sendall(commands)
         deadline_s = now_s() + 0.2
         while now_s() < deadline_s:
             _receive(server, _READ_BYTES)

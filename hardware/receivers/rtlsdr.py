@@ -1,65 +1,53 @@
-"""A local RTL-SDR, through the program rtl_sdr: `rtlsdr` or `rtlsdr:INDEX_OR_SERIAL`."""
+"""A local RTL-SDR: `rtlsdr` or `rtlsdr:INDEX_OR_SERIAL`."""
 
-from collections.abc import Iterable
-from contextlib import ExitStack, closing
+from collections import deque
+from contextlib import closing
 from functools import partial
 
 from cdf.model.settings import SourceOptions
 from cdf.model.stream import Source
 
 from . import address
-from .link import Fault, Link, Piece
+from .helper import Facts, Helper
+from .link import Link, Piece
 from .live import Receiver, Step
-from .program import Program, require, run, tidy_up
-from .rtl import RtlSettings, rtl_settings
+from .rtl import Cautions, RtlSettings, rtl_settings
 
-_SETTLING_S = 0.05
-_REFUSED = "WARNING: Failed to set"
-_CURES = {
-    "No supported devices": "no RTL-SDR is plugged in; check the cable, and that `rtl_test` finds it",
-    "No matching devices": "no RTL-SDR has that index or serial number; `rtl_test` lists them",
-    "usb_open error -3": "no permission to open the RTL-SDR; join the group plugdev, then plug it in again",
-    "usb_claim_interface": "the RTL-SDR is in use; close the other program, or blacklist the module dvb_usb_rtl28xxu",
-    f"{_REFUSED} center freq": "this RTL-SDR cannot tune there; check --frequency against its range",
-    f"{_REFUSED} sample rate": "this RTL-SDR refused the rate; try --sample-rate 1.024M",
-    f"{_REFUSED} tuner gain": "this RTL-SDR refused the gain; try --gain auto",
-    f"{_REFUSED} ppm": "this RTL-SDR refused the correction; check --ppm",
-}
+_SETTLING_S = 0.1  # covers the USB buffer that was being filled during the tuning, and the tuner's own settling
 
 
 def open_receiver(name: str, options: SourceOptions) -> Source:
     device = address.detail(name).removeprefix("//") or "0"
     steps = rtl_settings(name, options)
-    for program in ["rtl_sdr"] + ["rtl_biast"] * options.bias_tee:
-        require(name, program, "rtl-sdr")
-    return Receiver(name, *(Step(each.info, partial(_link, device, each)) for each in steps))
+    moves: deque[int] = deque(maxlen=1)
+    connect = partial(_link, device, steps, moves, Cautions())
+    return Receiver(name, *(Step(s.info, partial(connect, n), partial(moves.append, n)) for n, s in enumerate(steps)))
 
 
-def _link(device: str, settings: RtlSettings) -> Link:
-    rate_hz = round(settings.info.sample_rate_hz)
-    # To rtl_sdr a gain of 0 is automatic. It takes the tuner's nearest step to any other.
-    gain_db = 0 if settings.gain_db is None else round(settings.gain_db, 1) or 0.1
-    command = ["rtl_sdr", "-d", device, "-f", settings.tuned_hz, "-s", rate_hz, "-g", gain_db, "-p", settings.ppm or 0]
-    if rate_hz < 900e3:  # its usual buffer would hold half a second
-        command += ["-b", 32768]
-    with ExitStack() as stack:
-        if settings.bias_tee:  # it stays as it is left, so it must be turned off again
-            stack.callback(tidy_up, ["rtl_biast", "-d", device, "-b", "0"])
-            yield from run(["rtl_biast", "-d", device, "-b", "1"])  # whatever stops this stops rtl_sdr too
-        program = stack.enter_context(closing(Program([*map(str, command), "-"])))
-        received = 0
-        while not program.ended:
-            lines, raw = program.read()
-            if any(line.startswith(_REFUSED) for line in lines):  # it would carry on with the old setting
-                break
-            yield Piece(raw, stale=received < 2 * _SETTLING_S * rate_hz) if raw else None
-            received += len(raw)
-        raise Fault(_explain(program.said))
+def _link(device: str, steps: list[RtlSettings], moves: deque[int], cautions: Cautions, step: int) -> Link:
+    """It goes wherever `moves` says next."""
 
+    def tuning(step: int) -> Facts:
+        return {"step": step, "tuned_hz": steps[step].tuned_hz}
 
-def _explain(said: Iterable[str]) -> str:
-    lines = list(said)
-    for sign, cure in _CURES.items():
-        if any(sign in line for line in lines):
-            return cure
-    return f"rtl_sdr stopped ({lines[-1] if lines else 'it said nothing'}); check the cable and the power supply"
+    first = steps[step]
+    rate_hz = round(first.info.sample_rate_hz)
+    job = {"device": device, "rate_hz": rate_hz, "ppm": first.ppm, "gain_db": first.gain_db, "bias_tee": first.bias_tee}
+    moves.clear()
+    received, has_arrived = 0, False
+    with closing(Helper("rtlsdr_helper", job | tuning(step))) as helper:
+        for item in helper.items():
+            if moves:
+                step, has_arrived = moves.pop(), False
+                helper.order(tuning(step))
+            if isinstance(item, dict):
+                received, has_arrived = 0, item["step"] == step
+                if item["is_direct"]:
+                    cautions.direct_sampling(item["tuned_hz"])
+                yield steps[step].info if has_arrived else None
+            elif isinstance(item, Piece):
+                yield Piece(item.raw, item.heard_s, stale=not has_arrived or received < 2 * _SETTLING_S * rate_hz)
+                received += len(item.raw)
+            else:
+                yield item
+        raise helper.failure()

@@ -1,6 +1,7 @@
 """Any receiver that has a SoapySDR module: `soapy:driver=...`."""
 
 import logging
+import re
 from contextlib import closing
 from functools import partial
 from typing import Any
@@ -13,9 +14,11 @@ from cdf.model.settings import MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
 from cdf.model.stream import Source, StreamInfo
 
 from . import address, helper, tuning
+from .librtlsdr import V4, V4_IS_DEAF
 from .link import Fault, Link, Piece
 from .live import Receiver, Step
 from .steps import plan_steps
+from .tuners import LOWEST_TUNED_HZ
 
 _RATES_HZ = (1.024e6, 2.048e6, 2.4e6, 4e6, 8e6, 10e6, 20e6)
 _SETTLING_S = 0.1
@@ -34,6 +37,8 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
     can = helper.ask(name, "soapy_helper", job)
     if not can["channels"]:
         raise InputError(f"{name} has no receiver; check driver= against `SoapySDRUtil --find`")
+    if can["rtl_product"] is not None:
+        can["frequencies_hz"] = _rtl_ranges_hz(name, can)
     if antenna and antenna not in can["antennas"]:
         raise InputError(f"{name} has no antenna {antenna}; it has {', '.join(can['antennas']) or 'no choice'}")
     if options.bias_tee and not can["bias_key"]:
@@ -49,6 +54,16 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
         tuned_hz = tuning.corrected_hz(info.centre_hz or 0, options.ppm)  # few drivers have a correction
         steps.append(Step(info, partial(_link, job | {"rate_hz": info.sample_rate_hz, "tuned_hz": tuned_hz}, info)))
     return Receiver(name, *steps, opening_s=helper.OPENING_S)
+
+
+def _rtl_ranges_hz(name: str, can: dict[str, Any]) -> _Ranges:
+    """SoapyRTLSDR offers frequencies at which the dongle would be deaf, and reports no failure."""
+    if can["rtl_product"] == V4:
+        if not any("Blog V4 Detected" in line for line in can["said"]):
+            raise InputError(f"{name}: {V4_IS_DEAF}; use the source rtlsdr instead, which can bring its own driver")
+    elif any(re.search("R820T|R828D", line) for line in can["said"]) and "direct_samp" not in name:
+        return [(max(least, LOWEST_TUNED_HZ), most) for least, most in can["frequencies_hz"]]
+    return list(can["frequencies_hz"])
 
 
 def _require_within(name: str, verb: str, wanted_hz: float, ranges_hz: _Ranges) -> None:
@@ -76,16 +91,17 @@ def _gain_db(name: str, options: SourceOptions, can: dict[str, Any]) -> float | 
 
 def _link(job: dict[str, Any], info: StreamInfo) -> Link:
     received = 0
-    with closing(helper.listen("soapy_helper", job)) as items:
-        for item in items:
+    with closing(helper.Helper("soapy_helper", job)) as child:
+        for item in child.items():
             if isinstance(item, dict):
                 info = _as_set(info, item["rate_hz"], item["tuned_hz"] - job["tuned_hz"])
                 yield info
             elif isinstance(item, Piece):
-                yield Piece(item.raw, stale=received < _SETTLING_S * info.sample_rate_hz * info.sample_bytes)
+                yield Piece(item.raw, item.heard_s, received < _SETTLING_S * info.sample_rate_hz * info.sample_bytes)
                 received += len(item.raw)
             else:
                 yield item
+        raise child.failure()
 
 
 def _as_set(info: StreamInfo, rate_hz: float, off_hz: float) -> StreamInfo:

@@ -7,13 +7,14 @@ from contextlib import ExitStack, suppress
 from ctypes import POINTER, byref, c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_void_p
 from typing import Any
 
-from .frames import LOSS, SAMPLES, Frame, Frames, Refusal, facts, serve
+from .frames import LOSS, SAMPLES, Frame, Frames, Refusal, facts, serve, tuning
 
 _RX = (c_int(1), c_size_t(0))  # the direction, and the channel
 _TIMEOUT, _CORRUPTION, _OVERFLOW = -1, -3, -4
 _HAS_TIME = 4
 _SAMPLE_BYTES = 8
 _READ_S = 0.02
+_RTL = b"RTLSDR"  # the key of SoapyRTLSDR
 _LIBRARIES = ("libSoapySDR.so.0.8", None)  # then whatever the system can find, which is slower
 
 
@@ -26,6 +27,10 @@ class _Setting(ctypes.Structure):
         ("key", c_char_p), ("texts", c_char_p * 4), ("type", c_int), ("range", _Range),
         ("options", c_size_t), ("lists", c_void_p * 2),
     ]  # fmt: skip
+
+
+class _Kwargs(ctypes.Structure):
+    _fields_ = [("size", c_size_t), ("keys", POINTER(c_char_p)), ("values", POINTER(c_char_p))]
 
 
 def _library() -> ctypes.CDLL:
@@ -54,6 +59,7 @@ class _Device:
                 "and that its module is installed (soapysdr-module-all)"
             )
         stack.callback(self.call, "unmake")
+        self.is_rtl: bool = self.call("getDriverKey", gives=c_char_p) == _RTL
 
     def call(self, function: str, *arguments: object, gives: Any = c_int) -> Any:
         entry = getattr(self.library, f"SoapySDRDevice_{function}")
@@ -77,7 +83,7 @@ def work(job: dict[str, Any]) -> Frames:
     with ExitStack() as stack:
         device = _Device(job["device"], stack)
         if "rate_hz" not in job:
-            yield _abilities(device)
+            yield _abilities(device, job["device"])
             return
         _tune(device, job, stack)
         rate_hz = device.call("getSampleRate", *_RX, gives=c_double)
@@ -93,7 +99,7 @@ def work(job: dict[str, Any]) -> Frames:
         yield from _samples(device, stream, rate_hz)
 
 
-def _abilities(device: _Device) -> Frame:
+def _abilities(device: _Device, arguments: str) -> Frame:
     def ranges(function: str) -> list[tuple[float, float]]:
         return [(span.least, span.most) for span in device.listed(function, _Range, *_RX)]
 
@@ -108,14 +114,25 @@ def _abilities(device: _Device) -> Frame:
         automatic_gain=device.call("hasGainMode", *_RX, gives=c_bool),
         antennas=[name.decode() for name in device.listed("listAntennas", c_char_p, *_RX)],
         bias_key=next((key for key in keys if "bias" in key.lower()), None),
+        rtl_product=_product(device.library, arguments) if device.is_rtl else None,
     )
+
+
+def _product(library: ctypes.CDLL, arguments: str) -> str:
+    """The name on USB of the first device that the arguments fit, which is the one that they open."""
+    library.SoapySDRDevice_enumerateStrArgs.restype = POINTER(_Kwargs)
+    count = c_size_t()
+    found = library.SoapySDRDevice_enumerateStrArgs(arguments.encode(), byref(count))
+    keys = {found[0].keys[n]: found[0].values[n] for n in range(found[0].size)} if count.value else {}
+    return str(keys.get(b"product", b"").decode(errors="replace"))
 
 
 def _tune(device: _Device, job: dict[str, Any], stack: ExitStack) -> None:
     if job["antenna"]:
         device.set("the antenna", "setAntenna", *_RX, job["antenna"].encode())
     device.set("the sample rate", "setSampleRate", *_RX, c_double(job["rate_hz"]))
-    device.set("the frequency", "setFrequency", *_RX, c_double(job["tuned_hz"]), None)
+    with tuning():
+        device.set("the frequency", "setFrequency", *_RX, c_double(job["tuned_hz"]), None)
     if device.call("hasGainMode", *_RX, gives=c_bool):
         device.set("the gain", "setGainMode", *_RX, c_bool(job["gain_db"] == "auto"))
     if job["gain_db"] not in ("auto", None):
@@ -137,7 +154,8 @@ def _samples(device: _Device, stream: c_void_p, rate_hz: float) -> Frames:
         )
         if count > 0:
             # Some drivers show a loss only in their time stamps. Others give one stamp to several reads.
-            stamp_ns = time_ns.value if flags.value & _HAS_TIME else None
+            # SoapyRTLSDR's run twice too fast in some versions, and show no loss that it does not also report.
+            stamp_ns = time_ns.value if flags.value & _HAS_TIME and not device.is_rtl else None
             if stamp_ns is not None and last_ns is not None and stamp_ns - last_ns > due_ns + 1 + 0.75e9 / rate_hz:
                 yield LOSS, b""
             if stamp_ns not in (None, last_ns):

@@ -28,10 +28,12 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
     )
     job = {"card": address.detail(name), "rate_hz": info.sample_rate_hz, "record": False}
     # From now on by its name: numbers shift when cards come and go, and so does the default.
-    job |= {"card": helper.ask(name, "soundcard_helper", job)["name"], "record": True}
+    card = helper.ask(name, "soundcard_helper", job)
+    job |= {"card": card["name"], "system": card["system"], "record": True}
     return Receiver(name, Step(info, lambda: _link(job)))
 
 
 def _link(job: dict[str, Any]) -> Link:
-    with closing(helper.listen("soundcard_helper", job)) as items:
-        yield from (item for item in items if not isinstance(item, dict))
+    with closing(helper.Helper("soundcard_helper", job)) as child:
+        yield from (item for item in child.items() if not isinstance(item, dict))
+        raise child.failure()

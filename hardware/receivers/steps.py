@@ -1,5 +1,6 @@
 """Sharing a band, or a list of channels, among the steps of a scan. What fits one tuning has one step."""
 
+import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -18,6 +19,7 @@ _AFFORDABLE_HZ = 2.4e6  # a band costs in proportion to the rate, so a faster on
 _EDGE_HZ = 20e3  # inside the flat part of the capture: room for a signal's sidebands
 _OVERLAP_HZ = 150e3  # between steps, so that the widest packet lies whole in one
 _OFF_RASTER_HZ = 3100.0  # keeps the DC spike off every usual channel
+_log = logging.getLogger("cdf")
 
 _Range = tuple[float, float]
 _Step = tuple[float, tuple[float, ...]]  # the centre, and the channels that are heard there
@@ -32,6 +34,11 @@ def plan_steps(
     flat: float = channel.FLAT_CAPTURE,
 ) -> list[StreamInfo]:
     """`flat` is how far from the centre the receiver's filter is flat, as a share of the rate."""
+    if options.bias_tee:
+        _log.warning(
+            "--bias-tee puts DC on the receiver's aerial socket, and DC can destroy an aerial switch. "
+            "Make sure that a DC block, or an amplifier that has one, stands between the two"
+        )
     rates_hz = [options.sample_rate_hz] if options.sample_rate_hz else rates_hz
     affordable_hz = [hz for hz in rates_hz if hz <= _AFFORDABLE_HZ] or [rates_hz[0]]
     bands = sorted(band for band in options.band if band != WHOLE_CAPTURE)

@@ -253,10 +253,8 @@ def test_a_known_transmitter_finds_the_first_aerial(sit, tmp_path):
 
 
 def test_connect_to_a_dongle_and_tune_beyond_its_capture(sit, recording, tmp_path, monkeypatch):
-    """The real rtl_sdr, over a stand-in for the dongle."""
-    monkeypatch.setenv("PATH", f"{stand_ins.wrap_programs(tmp_path, 'rtlsdr.c', 'rtl_sdr')}:{os.environ['PATH']}")
-    monkeypatch.setenv("AIR", str(tmp_path))
-    air, seat = stand_ins.Air(tmp_path), sit(recording)
+    """The real librtlsdr, over a stand-in for the dongle."""
+    air, seat = stand_ins.plug_in_dongle(tmp_path, monkeypatch), sit(recording)
     seat.click("Connect…")
     seat.type("Channel", "440")
     seat.reads("problem", "does not describe its aerials")

@@ -1,29 +1,20 @@
 """The real hackrf_transfer and hackrf_operacake, over a stand-in HackRF and Opera Cake."""
 
-import os
-
 import pytest
 from msgspec.structs import replace
 
 from cdf.array.geometry import load_array
 from cdf.base.errors import InputError
-from stand_ins import Air, listening, receiver, wrap_programs
+from stand_ins import listening, plug_in_hackrf, receiver
 from support import trusted
 
 PRESET = "hackrf-operacake"
 SLOW = {"sample_rate_hz": 2e6}  # to spare the machine
 
 
-@pytest.fixture(scope="module")
-def programs(tmp_path_factory):
-    return wrap_programs(tmp_path_factory.mktemp("hackrf"), "hackrf.c", "hackrf_transfer", "hackrf_operacake")
-
-
 @pytest.fixture
-def air(programs, tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", f"{programs}:{os.environ['PATH']}")
-    monkeypatch.setenv("AIR", str(tmp_path))
-    air = Air(tmp_path)
+def air(tmp_path, monkeypatch):
+    air = plug_in_hackrf(tmp_path, monkeypatch)
     air.set(free_dwell_s=0, delay_samples=41)
     return air
 
@@ -77,6 +68,7 @@ def test_the_plan_is_loaded_again_after_a_power_cut(air, caplog):
 def test_another_kind_of_switch_needs_no_opera_cake(air):
     air.set(crystal_ppm=-55)
     air.start("no-cake")
+    air.start("pro")
     with listening(receiver("hackrf:serial=c0ffee,amp=1", gain_db=41, ppm=-55, bias_tee=True, **SLOW)) as heard:
         heard.trusted()
         air.start("lose", 50_000)
@@ -99,6 +91,8 @@ def test_too_much_gain_is_flagged_overload(air):
         ("hackrf", PRESET, "unplugged", "`hackrf_info` finds it"),
         ("hackrf:serial=beef", "pico-rtlsdr", "none", "any serial="),
         ("hackrf", PRESET, "no-cake", "seated on the HackRF's headers"),
+        ("hackrf", PRESET, "pro", "this is a HackRF Pro"),
+        ("hackrf:serial=c0ffee", PRESET, "pro", "this is a HackRF Pro"),
         ("hackrf:board=3", PRESET, "none", "use hackrf:board=0"),
     ],
 )

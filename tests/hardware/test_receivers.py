@@ -1,6 +1,9 @@
 """What all receivers share: addresses, tuning, numbering, the queue and the retries."""
 
 import itertools
+import os
+import signal
+import subprocess
 import threading
 import time
 from contextlib import closing, suppress
@@ -22,8 +25,8 @@ from cdf_hardware.receivers.frames import Refusal
 from cdf_hardware.receivers.link import POLL_S, Fault, Piece
 from cdf_hardware.receivers.numbering import Numbering
 from cdf_hardware.receivers.pace import Pace
-from stand_ins import PATIENCE_S, receiver
-from support import scene
+from stand_ins import PATIENCE_S, plug_in_dongle, plug_in_hackrf, receiver
+from support import CDF, scene, wait_for
 
 RATE_HZ = 10_000
 INFO = StreamInfo(sample_rate_hz=RATE_HZ, centre_hz=1e6, datatype="ci16_le")
@@ -93,11 +96,10 @@ def test_what_a_receiver_cannot_do_is_refused_in_words(name, options, cure):
         receiver(name, **options)
 
 
-@pytest.mark.parametrize(("name", "package"), [("rtlsdr", "rtl-sdr"), ("hackrf", "hackrf")])
-def test_a_missing_program_names_its_package(monkeypatch, tmp_path, name, package):
+def test_a_missing_program_names_its_package(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(InputError, match=f"apt install {package}$"):
-        receiver(name)
+    with pytest.raises(InputError, match=r"apt install hackrf$"):
+        receiver("hackrf")
 
 
 def test_a_missing_library_names_its_package(monkeypatch):
@@ -155,7 +157,7 @@ def test_a_shifted_second_aerial_is_kept_inside_the_capture():
 
 
 def test_a_channel_at_the_end_of_the_range_is_approached_from_inside():
-    assert receiver(TCP, frequencies_hz=(24.05e6,)).info.centre_hz > 24.2e6
+    assert receiver(TCP, frequencies_hz=(26.35e6,)).info.centre_hz > 26.5e6
     assert receiver(TCP, frequencies_hz=(1765.95e6,)).info.centre_hz < 1765.8e6
 
 
@@ -177,6 +179,14 @@ def test_a_break_is_uncounted_and_timed_by_the_clock(event, pause_s, index):
     event(numbering)
     after, more = numbering.push(Piece(ramp(0, 2000), heard_s=100.2 + pause_s))
     assert (after.index, after.uncounted, more.uncounted, after.info) == (index, True, False, before.info)
+
+
+def test_the_wait_between_bursts_of_samples_is_not_counted_as_lost_time():
+    numbering = Numbering(INFO)
+    for burst in range(50):  # each of 0.1 s, in five pieces that come at once
+        numbering.lose()
+        blocks = [b for _ in range(5) for b in numbering.push(Piece(ramp(0, 200), heard_s=100 + 0.1 * burst))]
+    assert blocks[-1].index / RATE_HZ == pytest.approx(5, abs=0.1)
 
 
 def test_lateness_is_told_from_a_slow_crystal_and_from_a_backlog():
@@ -267,3 +277,19 @@ def test_a_waiting_receiver_is_idle_and_stops_when_closed():
     with closing(scripted()[0].events()) as events:
         assert all(isinstance(event, Idle) for event in itertools.islice(events, 3))
     assert threading.active_count() <= threads
+
+
+@pytest.mark.parametrize(("name", "plug_in"), [("rtlsdr", plug_in_dongle), ("hackrf", plug_in_hackrf)])
+def test_the_radio_is_released_when_cdf_is_killed(tmp_path, monkeypatch, name, plug_in):
+    air = plug_in(tmp_path, monkeypatch)
+    command = [*CDF, "log", name, "--array", "pico-rtlsdr", "--frequency", "433.92M", "--rate", "2M", "--bias-tee"]
+    with subprocess.Popen([*command, "--format", "jsonl"], stdout=subprocess.PIPE) as cdf:
+        first = cdf.stdout.readline()
+        cdf.kill()
+    assert b"bearing_deg" in first
+    try:
+        wait_for(lambda: air.calls[-1] == "close")
+    except AssertionError:
+        os.kill(int(air.calls[0].split()[1]), signal.SIGKILL)
+        raise
+    assert name == "hackrf" or air.calls[-2] == "bias 0"  # a HackRF's firmware turns its own off

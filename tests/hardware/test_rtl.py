@@ -1,31 +1,40 @@
-"""The real rtl_sdr, rtl_biast and rtl_tcp, over a stand-in dongle."""
+"""The real librtlsdr, both Debian's and pip's, and the real rtl_tcp, over a stand-in for libusb."""
 
+import importlib.util
 import json
-import os
-import signal
 import socket
-import subprocess
 import threading
 import time
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 
 from cdf.base.errors import InputError
-from stand_ins import CHANNEL_HZ, TRUE_DEG, Air, listening, receiver, rtl_tcp, wrap_programs
-from support import CDF, run_cdf, trusted, wait_for
-
-
-@pytest.fixture(scope="module")
-def programs(tmp_path_factory):
-    return wrap_programs(tmp_path_factory.mktemp("rtl"), "rtlsdr.c", "rtl_sdr", "rtl_tcp", "rtl_biast")
+from cdf_hardware.receivers import librtlsdr
+from cdf_hardware.receivers.frames import Refusal
+from stand_ins import CHANNEL_HZ, TRUE_DEG, listening, need_old_driver, plug_in_dongle, receiver, rtl_tcp
+from support import run_cdf, trusted, unavailable, wait_for
 
 
 @pytest.fixture
-def air(programs, tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", f"{programs}:{os.environ['PATH']}")
-    monkeypatch.setenv("AIR", str(tmp_path))
-    return Air(tmp_path)
+def air(tmp_path, monkeypatch):
+    return plug_in_dongle(tmp_path, monkeypatch)
+
+
+@pytest.fixture
+def without_pips_driver(tmp_path, monkeypatch):
+    (tmp_path / "pyrtlsdrlib.py").touch()
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+
+
+def pips_driver():
+    package = importlib.util.find_spec("pyrtlsdrlib") or unavailable("needs the extra rtlsdr")
+    return str(Path(package.origin).parent / "lib/custom_build/librtlsdr.so")
+
+
+def last(air, setting):
+    return float([call for call in air.calls if call.startswith(setting)][-1].split()[1])
 
 
 @pytest.fixture
@@ -50,12 +59,17 @@ def test_cdf_log_gives_true_bearings_from_a_dongle(air):
     assert not air.running()
 
 
-def test_a_dongle_takes_every_setting(air):
+@pytest.mark.parametrize("driver", ["system", "pip"])
+def test_a_dongle_takes_every_setting(air, monkeypatch, caplog, driver):
+    if driver == "pip":
+        monkeypatch.setenv("CDF_LIBRTLSDR", pips_driver())
     air.set(crystal_ppm=61.4)  # 27 kHz: off the channel unless it is corrected
-    source = receiver("rtlsdr:ROOF", sample_rate_hz=2.4e6, centre_hz=433.3e6, ppm=61.4, gain_db=0, bias_tee=True)
+    source = receiver("rtlsdr:ROOF", sample_rate_hz=2.4e6, centre_hz=433.3e6, ppm=61.4, gain_db=16.5, bias_tee=True)
     with listening(source) as heard:
         heard.trusted()
-    assert {"rate 2400000", "frequency 433299827", "ppm 61", "manual 1", "gain 0"} <= set(air.calls)
+    assert {"rate 2400000", "gain 16.6"} <= set(air.calls)
+    assert last(air, "frequency") * (1 + 61.4e-6) == pytest.approx(433.3e6, abs=300)  # the oscillator's step
+    assert "DC block" in caplog.text
     assert [call for call in air.calls if "bias" in call] == ["bias 1", "bias 0"]
     assert not air.running()
 
@@ -76,7 +90,7 @@ def test_a_dongle_that_fails_is_opened_again_and_the_gap_is_flagged(air, caplog,
         back = time.time()
         after = heard.flagged("gap")
         heard.trusted()
-    assert "manual 0" in air.calls
+    assert "gain 30.01" in air.calls  # how the stand-in shows an automatic gain
     assert "rtlsdr is back" in caplog.text
     assert back - 0.5 < datetime.fromisoformat(heard.bearings[-1].time).timestamp() < time.time() + 0.5
     assert after.offset_s > heard.bearings[2].offset_s + 0.25
@@ -94,8 +108,10 @@ def test_a_clocked_array_is_relative_on_a_dongle(air, caplog):
     [
         ("rtlsdr", "unplugged", CHANNEL_HZ, "check the cable"),
         ("rtlsdr", "busy", CHANNEL_HZ, "dvb_usb_rtl28xxu"),
-        ("rtlsdr:SHED", "none", CHANNEL_HZ, "`rtl_test` lists them"),
-        ("rtlsdr", "none", 7e6, "cannot tune there"),
+        ("rtlsdr:SHED", "none", CHANNEL_HZ, r"those plugged in are 0 \(serial ROOF\)"),
+        ("rtlsdr", "forbidden", CHANNEL_HZ, "plugdev"),
+        ("rtlsdr", "hot", CHANNEL_HZ, "could not lock"),
+        ("rtlsdr", "none", 2e9, "could not lock|cannot tune there"),
     ],
 )
 def test_a_first_failure_says_what_to_check(air, name, fault, frequency_hz, cure):
@@ -105,17 +121,35 @@ def test_a_first_failure_says_what_to_check(air, name, fault, frequency_hz, cure
     assert not air.running()
 
 
-def test_the_dongle_is_released_when_cdf_is_killed(air):
-    command = [*CDF, "log", "rtlsdr", "--array", "pico-rtlsdr", "--frequency", str(CHANNEL_HZ), "--format", "jsonl"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as cdf:
-        first = cdf.stdout.readline()
-        cdf.kill()
-    assert b"bearing_deg" in first
-    try:
-        wait_for(lambda: air.calls[-1] == "close")
-    except AssertionError:
-        os.kill(int(air.calls[0].split()[1]), signal.SIGKILL)
-        raise
+def test_a_v4_with_only_an_old_driver_is_refused_by_name(air, without_pips_driver):
+    need_old_driver()
+    air.start("v4")
+    done = run_cdf("doctor", "rtlsdr", "--array", "pico-rtlsdr", "--frequency", CHANNEL_HZ)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "Blog V4, and the installed driver (librtlsdr) is too old" in done.stderr
+    assert 'pip install ".[rtlsdr]"' in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("model", "channel_hz"),
+    [("v4", CHANNEL_HZ), ("v4", 14.2e6), ("v3", 7.1e6), ("v3", 21.2e6), ("v3", 24.9e6), ("v3", 27.1e6)],
+)
+def test_each_dongle_hears_the_channel_that_was_asked_for(air, caplog, model, channel_hz):
+    if model == "v4":
+        pips_driver()  # which cdf must find for itself
+    air.start(model)
+    air.set(channel_hz=channel_hz)
+    source = receiver("rtlsdr", frequencies_hz=(channel_hz,))
+    with listening(source, within_deg=5) as heard:
+        heard.trusted(1)
+    assert last(air, "frequency") == pytest.approx(source.info.centre_hz, abs=300)
+    assert ("direct sampling" in caplog.text) == (model == "v3" and channel_hz < 26e6)
+
+
+def test_a_driver_that_is_missing_says_how_to_install_one(monkeypatch):
+    monkeypatch.setattr(librtlsdr, "_names", lambda: ["librtlsdr.so.absent", None])
+    with pytest.raises(Refusal, match=r'not installed.*pip install ".\[rtlsdr\]"'):
+        librtlsdr.open_dongle("0")
 
 
 def test_rtl_tcp_gives_nothing_from_before_the_retune(air, port):
@@ -125,9 +159,20 @@ def test_rtl_tcp_gives_nothing_from_before_the_retune(air, port):
     with rtl_tcp(port, "-f", "430e6", "-s", "1024000"):
         with listening(source) as heard:
             heard.trusted()
-        wait_for(lambda: [call for call in air.calls if "bias" in call] == ["bias 0", "bias 1", "bias 0"])
+        wait_for(lambda: [call for call in air.calls if "bias" in call] == ["bias 1", "bias 0"])
     assert trusted(heard.bearings) == heard.bearings
-    assert {"ppm -40", "gain 33.8", "agc 0"} <= set(air.calls)
+    assert last(air, "gain") == 33.8
+
+
+def test_rtl_tcp_hears_hf_on_a_v3_and_leaves_the_server_as_it_was(air, port, caplog):
+    air.set(channel_hz=14.2e6)
+    with rtl_tcp(port):
+        with listening(receiver(f"rtl_tcp://127.0.0.1:{port}", frequencies_hz=(14.2e6,)), within_deg=5) as heard:
+            heard.trusted(1)
+        with listening(receiver(f"rtl_tcp://127.0.0.1:{port}")) as heard:
+            heard.until(lambda: heard.reports)
+    assert "direct sampling" in caplog.text
+    assert last(air, "frequency") == pytest.approx(CHANNEL_HZ, abs=300e3)
 
 
 def test_rtl_tcp_is_tuned_again_when_the_server_restarts(air, port, caplog):

@@ -1,7 +1,6 @@
-"""Scanning, through the real rtl_sdr and rtl_tcp over a stand-in dongle."""
+"""Scanning, through the real librtlsdr and rtl_tcp over a stand-in dongle."""
 
 import json
-import os
 from itertools import groupby, pairwise
 
 import pytest
@@ -15,23 +14,16 @@ from cdf.model.settings import Settings, SourceOptions
 from cdf.model.stream import Source, StreamInfo
 from cdf_hardware.receivers.steps import plan_steps
 from made import report
-from stand_ins import CHANNEL_HZ, TRUE_DEG, Air, rtl_tcp, wrap_programs
+from stand_ins import CHANNEL_HZ, TRUE_DEG, plug_in_dongle, rtl_tcp
 from support import free_port, run_cdf
 
 OTHER_HZ, OTHER_DEG = 435.8e6, 40
 RATES_HZ = (1.024e6, 2.048e6, 2.4e6)
 
 
-@pytest.fixture(scope="module")
-def programs(tmp_path_factory):
-    return wrap_programs(tmp_path_factory.mktemp("rtl"), "rtlsdr.c", "rtl_sdr", "rtl_tcp")
-
-
 @pytest.fixture
-def air(programs, tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", f"{programs}:{os.environ['PATH']}")
-    monkeypatch.setenv("AIR", str(tmp_path))
-    (air := Air(tmp_path)).set(decoy_hz=OTHER_HZ)
+def air(tmp_path, monkeypatch):
+    (air := plug_in_dongle(tmp_path, monkeypatch)).set(decoy_hz=OTHER_HZ)
     return air
 
 
@@ -54,6 +46,7 @@ def test_a_band_is_scanned_and_each_signal_keeps_its_number(air):
     runs = scan("rtlsdr", "--band", "433.7-436M", "--duration", 2.4)
     assert len(runs) >= 3
     assert len({row["signal"] for run in runs for row in run}) == 2
+    assert sum(call.startswith("open") for call in air.calls) == 1
 
 
 def test_rtl_tcp_is_retuned_on_one_connection_and_what_was_on_its_way_is_dropped(air):

@@ -1,36 +1,37 @@
-"""The real libSoapySDR, with a stand-in module."""
+"""The real libSoapySDR, with a stand-in module, and with the real SoapyRTLSDR over a stand-in for libusb."""
 
 import json
+import time
+from datetime import datetime
+from pathlib import Path
 
 import pytest
 
 from cdf.base.errors import InputError
-from stand_ins import CHANNEL_HZ, TRUE_DEG, Air, build, listening, receiver
-from support import run_cdf, trusted
+from stand_ins import CHANNEL_HZ, TRUE_DEG, listening, need_old_driver, plug_in_dongle, plug_in_soapy, receiver
+from support import run_cdf, trusted, unavailable
 
 NAME = "soapy:driver=standin"
 
 
-@pytest.fixture(scope="module")
-def modules(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("soapy")
-    build("soapy.cpp", folder / "libstandin.so", "-lSoapySDR")
-    return folder
+@pytest.fixture
+def air(tmp_path, monkeypatch):
+    return plug_in_soapy(tmp_path, monkeypatch)
 
 
 @pytest.fixture
-def air(modules, tmp_path, monkeypatch):
-    monkeypatch.setenv("SOAPY_SDR_ROOT", str(tmp_path))  # so that no real driver is loaded
-    monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(modules))
-    monkeypatch.setenv("AIR", str(tmp_path))
-    return Air(tmp_path)
+def dongle(tmp_path, monkeypatch):
+    module = next(Path("/usr/lib").glob("*/SoapySDR/modules0.8/librtlsdrSupport.so"), None)
+    plug_in_soapy(tmp_path, monkeypatch, module or unavailable("needs Debian's soapysdr0.8-module-rtlsdr"))
+    return plug_in_dongle(tmp_path, monkeypatch)
 
 
 def test_cdf_log_gives_true_bearings_and_none_of_the_drivers_chatter(air):
     air.set(crystal_ppm=70)
     done = run_cdf("log", f"{NAME},antenna=HIGH", "--array", "pico-rtlsdr", "--frequency", CHANNEL_HZ, "--ppm", 70,
                    "--gain", 33, "--bias-tee", "--duration", 0.5, "--format", "jsonl")  # fmt: skip
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, done.stderr.count("\n")) == (0, 1)
+    assert "DC block" in done.stderr
     found = [json.loads(line) for line in done.stdout.splitlines()]
     assert len(found) >= 5
     assert all(abs(row["bearing_deg"] - TRUE_DEG) < 1 and not row["flags"] for row in found)
@@ -92,3 +93,26 @@ def test_what_the_device_cannot_do_is_refused_at_once(air, name, options, cure):
     with pytest.raises(InputError, match=cure):
         receiver(name, **options)
     assert not air.running()
+
+
+def test_an_rtl_sdr_has_no_gaps_and_keeps_time(dongle, caplog):
+    with listening(receiver("soapy:driver=rtlsdr")) as heard:
+        heard.trusted(15)
+        assert datetime.fromisoformat(heard.bearings[-1].time).timestamp() < time.time() + 0.1
+    assert trusted(heard.bearings) == heard.bearings
+    assert "overflowed" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("fault", "channel_hz", "cure"),
+    [("v4", CHANNEL_HZ, "Blog V4"), ("hot", CHANNEL_HZ, "could not lock"), ("none", 24.9e6, "it takes 26.3 MHz")],
+)
+def test_an_rtl_sdr_that_would_be_deaf_is_refused(dongle, fault, channel_hz, cure):
+    if fault == "v4":
+        need_old_driver()
+    dongle.start(fault)
+    with (
+        pytest.raises(InputError, match=cure),
+        listening(receiver("soapy:driver=rtlsdr", frequencies_hz=(channel_hz,))) as heard,
+    ):
+        heard.trusted()

@@ -6,6 +6,7 @@ import pytest
 import soundfile
 
 from cdf.base.errors import InputError
+from cdf_hardware.receivers.soundcard_helper import choose
 from doppler_kit import doppler_kit
 from stand_ins import Air, build, listening, receiver
 from support import trusted, unavailable
@@ -75,3 +76,9 @@ def test_a_card_that_will_not_do_is_refused_at_once(air, kit, name, options, fau
     air.start(fault)
     with pytest.raises(InputError, match=cure):
         card(kit, name, **options)
+
+
+def test_a_card_that_windows_lists_under_each_sound_system_is_one_card():
+    names = ["Line (USB Audio)", "Microphone"] * 3
+    inputs = [{"index": index, "name": name, "hostapi": index // 2} for index, name in enumerate(names)]
+    assert [choose(wanted, inputs, 1)["index"] for wanted in ("usb", "Line (USB Audio)", "4", "")] == [0, 0, 4, 1]

@@ -1,6 +1,5 @@
 """An operator's seat at the console: fixtures that start one, and ways to work it and see what it draws."""
 
-import os
 import uuid
 import warnings
 from contextlib import closing
@@ -175,9 +174,7 @@ def sit(qtbot, qapp, tmp_path, monkeypatch):
 @pytest.fixture
 def dongle(sit, tmp_path, monkeypatch):
     """A seat at a stand-in dongle, opened as the command line opens it."""
-    monkeypatch.setenv("PATH", f"{stand_ins.wrap_programs(tmp_path, 'rtlsdr.c', 'rtl_sdr')}:{os.environ['PATH']}")
-    monkeypatch.setenv("AIR", str(tmp_path))
-    stand_ins.Air(tmp_path)
+    stand_ins.plug_in_dongle(tmp_path, monkeypatch)
     band = Band(frequency_hz=stand_ins.CHANNEL_HZ, gains=((1.0, 0.0),) * 8)
     (tmp_path / "roof.json").write_text(Calibration.of(load_array("pico-rtlsdr"), band).text())
     given = {"array": "pico-rtlsdr", "calibration": tmp_path / "roof.json", "gain_db": 20.0, "ppm": 0.0}

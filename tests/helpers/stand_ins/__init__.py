@@ -1,12 +1,16 @@
 """Stand-ins for radios, underneath the real programs and libraries that drive them."""
 
+import atexit
 import shutil
 import subprocess
+import tempfile
 import threading
 import time
 from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
+
+import pytest
 
 import support
 from cdf.array.geometry import load_array
@@ -37,15 +41,43 @@ def build(source, library, *more):
     assert done.returncode == 0, done.stderr
 
 
-def wrap_programs(folder, source, *programs):
-    """Scripts in `folder` that run the real programs, with the stand-in's calls in place of their library's."""
-    need(*programs)
-    build(source, folder / "stand-in.so")
-    for program in programs:
-        script = folder / program
-        script.write_text(f'#!/bin/sh\nLD_PRELOAD="{folder}/stand-in.so" exec "{shutil.which(program)}" "$@"\n')
-        script.chmod(0o755)
-    return folder
+@cache
+def _built(source, *more):
+    """Once for all the tests in this process."""
+    atexit.register(shutil.rmtree, folder := Path(tempfile.mkdtemp(prefix="stand-in-")))
+    build(source, folder / "libstandin.so", *more)
+    return folder / "libstandin.so"
+
+
+def _air(folder, monkeypatch):
+    monkeypatch.setenv("AIR", str(folder))
+    return Air(folder)
+
+
+def plug_in_dongle(folder, monkeypatch):
+    """Every process started from now on has the stand-in for libusb, and so sees that dongle and no other."""
+    need("rtl_tcp")  # with which comes Debian's librtlsdr
+    monkeypatch.setenv("LD_PRELOAD", str(_built("usb.c")))
+    return _air(folder, monkeypatch)
+
+
+def need_old_driver():
+    """One that does not know the Blog V4, such as Debian 12's."""
+    if any(b"Blog V4" in path.read_bytes() for path in Path("/usr/lib").glob("*/librtlsdr.so.*")):
+        pytest.skip("needs librtlsdr 0.6")
+
+
+def plug_in_hackrf(folder, monkeypatch):
+    need("hackrf_transfer")
+    monkeypatch.setenv("LD_PRELOAD", str(_built("hackrf.c")))
+    return _air(folder, monkeypatch)
+
+
+def plug_in_soapy(folder, monkeypatch, module=None):
+    """The only module that SoapySDR loads is this one, or else the stand-in."""
+    monkeypatch.setenv("SOAPY_SDR_ROOT", str(folder))
+    monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(module or _built("soapy.cpp", "-lSoapySDR").parent))
+    return _air(folder, monkeypatch)
 
 
 @contextmanager
@@ -66,8 +98,18 @@ class Air:
         self.folder = folder
         self.set()
 
-    def set(self, *, decoy_hz=0, aerials=8, free_dwell_s=30e-6, crystal_ppm=0, delay_samples=0):
-        numbers = CHANNEL_HZ, TRUE_DEG, decoy_hz, 40, 0.8, aerials, free_dwell_s, crystal_ppm, delay_samples
+    def set(
+        self,
+        *,
+        channel_hz=CHANNEL_HZ,
+        decoy_hz=0,
+        aerials=8,
+        free_dwell_s=30e-6,
+        crystal_ppm=0,
+        delay_samples=0,
+        stride=1,
+    ):
+        numbers = channel_hz, TRUE_DEG, decoy_hz, 40, 0.8, aerials, free_dwell_s, crystal_ppm, delay_samples, stride
         (self.folder / "scene").write_text(" ".join(map(str, numbers)))
 
     def start(self, fault, text=""):

@@ -13,6 +13,7 @@
 
 static struct {
     double frequency_hz[2], bearing_deg[2], diameter_m, aerials, crystal_ppm, delay_samples;
+    double stride;                     /* aerials from one slot of a free switch to the next */
     double rate_hz, tuned_hz, gain_db; /* as set; 30 dB is about right */
     double dwell_s;                    /* of a free switch with an all-off slot, or 0 for the plan below */
     int ports[16], slots;              /* an Opera Cake's */
@@ -42,9 +43,9 @@ static int air_log(const char *format, ...) {
 
 static void air_open(void) {
     FILE *file = fopen(air_path("scene"), "r");
-    if (fscanf(file, "%lf %lf %lf %lf %lf %lf %lf %lf %lf", air.frequency_hz, air.bearing_deg, air.frequency_hz + 1,
+    if (fscanf(file, "%lf %lf %lf %lf %lf %lf %lf %lf %lf %lf", air.frequency_hz, air.bearing_deg, air.frequency_hz + 1,
                air.bearing_deg + 1, &air.diameter_m, &air.aerials, &air.dwell_s, &air.crystal_ppm,
-               &air.delay_samples) != 9)
+               &air.delay_samples, &air.stride) != 10)
         abort();
     fclose(file);
     air.gain_db = 30;
@@ -96,7 +97,7 @@ static void air_hear(float *iq, size_t count) {
         size_t stop = first + 128 < count ? first + 128 : count;
         air.phase = fmod(air.phase + turn * (stop - first), 2 * M_PI);
         for (size_t n = first; n < stop; n++) {
-            int port = air.dwell_s ? (int)place : air.ports[(int)place];
+            int slot = place, port = !air.dwell_s ? air.ports[slot] : slot < 8 ? slot * (int)air.stride % 8 : 8;
             float x = c * re[port] - s * im[port], y = c * im[port] + s * re[port], next = c * turn_c - s * turn_s;
             s = c * turn_s + s * turn_c, c = next;
             random = random * 1664525 + 1013904223;

@@ -1,4 +1,4 @@
-/* A libhackrf for the real hackrf_transfer and hackrf_operacake to run on. The file `plan` is the Opera Cake. */
+/* A libhackrf for the real hackrf programs to run on. The file `plan` is the Opera Cake; with a file `pro` it is a Pro. */
 #include <libhackrf/hackrf.h>
 #include <pthread.h>
 #include <signal.h>
@@ -35,6 +35,17 @@ int hackrf_open_by_serial(const char *const serial, hackrf_device **device) {
     *device = (hackrf_device *)&air;
     return 0;
 }
+
+hackrf_device_list_t *hackrf_device_list() {
+    static char *serials[] = {"0000000000000000000000000fc0ffee"};
+    static hackrf_device_list_t list = {.serial_numbers = serials};
+    return list.devicecount = !air_is("unplugged"), &list;
+}
+
+void hackrf_device_list_free(hackrf_device_list_t *list) {}
+int hackrf_device_list_open(hackrf_device_list_t *list, int index, hackrf_device **device) { return 0; }
+int hackrf_board_id_read(hackrf_device *device, uint8_t *id) { return *id = air_is("pro") ? 5 : 2, 0; }
+int hackrf_version_string_read(hackrf_device *device, char *text, uint8_t room) { return HACKRF_ERROR_OTHER; }
 
 int hackrf_get_m0_state(hackrf_device *device, hackrf_m0_state *state) {
     *state = (hackrf_m0_state){.num_shortfalls = overruns};
