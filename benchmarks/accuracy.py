@@ -51,7 +51,7 @@ def on_vhf(*emitters, **more):
 def on_pico(*emitters, channel_hz=PICO_HZ, rate_hz=256e3, below_hz=40e3, clicks_dbhz=None, **more):
     receiver = Receiver(sample_rate_hz=rate_hz, centre_hz=channel_hz - below_hz, dc_dbfs=-38)
     switch = SwitchFaults(**FREE_RUNNING, transient_dbhz=clicks_dbhz)
-    return Scene(array=load_array("pico-rtlsdr"), receiver=receiver, switch=switch, emitters=emitters, **more)
+    return Scene(array=load_array("pico-star"), receiver=receiver, switch=switch, emitters=emitters, **more)
 
 
 def sender(rng, frequency_hz, cn0_dbhz, modulation="fm", **more):
@@ -109,7 +109,8 @@ def in_street(case):
 def on_noise(case):
     name, method, scene, channel_hz = case
     false = bearings(SceneSource(scene).events(), method, channel_hz)
-    return f"{name}, {method}: {len(false)} false bearings in {scene.duration_s / 3600:g} h"
+    usable = sum(bearing.usable for bearing in false)
+    return f"{name}, {method}: {len(false)} false bearings in {scene.duration_s / 3600:g} h, {usable} of them usable"
 
 
 def sweep(pool, measure, curves, points):
@@ -135,7 +136,7 @@ def draw(voices, neighbours, streets, path):
         plot.set(title=f"earp-vhf, {modulation.upper()} voice", xlabel="C/N0 (dB-Hz)", ylim=(0.003, 10))
     for stronger_db, curve, marker in zip(STRONGER_DB, neighbours, "os^", strict=True):
         near.loglog(np.divide(APARTS_HZ, 1e3), shown(curve), marker=marker, label=f"{stronger_db} dB stronger")
-    near.set(title="pico-rtlsdr, FM at 65 dB-Hz beside another", xlabel="the neighbour's offset (kHz)", ylim=(0.1, 3))
+    near.set(title="pico-star, FM at 65 dB-Hz beside another", xlabel="the neighbour's offset (kHz)", ylim=(0.1, 3))
     near.set_xticks(np.divide(APARTS_HZ, 1e3), [f"{hz / 1e3:g}" for hz in APARTS_HZ])
     near.minorticks_off()
     near.set_yticks([0.1, 0.3, 1, 3])
@@ -147,7 +148,7 @@ def draw(voices, neighbours, streets, path):
     street.minorticks_off()
     street.set_yticks([0.1, 0.3, 1, 3])
     coverage.axhline(95.4, color="k", linestyle="--", label="a Gaussian's share")
-    street.set(title="pico-rtlsdr in a street", xlabel="scatter against the direct wave (dB)")
+    street.set(title="pico-star in a street", xlabel="scatter against the direct wave (dB)")
     coverage.set(title="Errors within 2σ in that street", xlabel=street.get_xlabel(), ylabel="%", ylim=(50, 101))
     for plot in (*top, near, street):
         plot.set_ylabel("rms error in 0.1 s (degrees)")
@@ -169,8 +170,8 @@ def main():
         draw(*(sweep(pool, *each) for each in sweeps), options.plot)
         if duration_s := 3600 * options.noise_hours:
             cases = [
-                ("pico-rtlsdr, clicks", "ml", on_pico(clicks_dbhz=55, duration_s=duration_s), PICO_HZ),
-                ("pico-rtlsdr, on the DC spike", "ml", on_pico(below_hz=0, duration_s=duration_s), PICO_HZ),
+                ("pico-star, clicks", "ml", on_pico(clicks_dbhz=55, duration_s=duration_s), PICO_HZ),
+                ("pico-star, on the DC spike", "ml", on_pico(below_hz=0, duration_s=duration_s), PICO_HZ),
                 *(("earp-vhf", method, on_vhf(duration_s=duration_s), VHF_HZ) for method in METHODS),
             ]
             for line in pool.map(on_noise, cases):

@@ -35,7 +35,7 @@ def crowd(folder, rate_hz, stations, street=False):
     )
     truth = {float(hz): rng.uniform(0, 360) for hz in channels_hz}
     # The switch makes whole turns in this time, so that the samples can be played again and again.
-    text = f'array = "pico-rtlsdr"\nduration_s = {3700 * 270e-6}\n[switch]\nstart_slot = 2.4\n'
+    text = f'array = "pico-star"\nduration_s = {2643 * 378e-6}\n[switch]\nstart_slot = 2.4\n'
     text += f"[receiver]\nsample_rate_hz = {rate_hz}\ncentre_hz = {CENTRE_HZ}\ndc_dbfs = -38\n"
     for hz, bearing_deg in truth.items():
         text += f"[[emitter]]\nfrequency_hz = {hz}\nbearing_deg = {bearing_deg}\ncn0_dbhz = {rng.uniform(62, 78)}\n"
@@ -51,7 +51,7 @@ def crowd(folder, rate_hz, stations, street=False):
 
 def share_of_core(folder, rate_hz, stations, runs, street=False):
     path, truth = crowd(folder, rate_hz, stations, street)
-    command = [*CDF, "log", path, "--rate", rate_hz, "--centre", CENTRE_HZ, "--array", "pico-rtlsdr"]
+    command = [*CDF, "log", path, "--rate", rate_hz, "--centre", CENTRE_HZ, "--array", "pico-star"]
     command += ["--band", "all", "--most-signals", 1000, "--format", "jsonl"]
     cost_s, spread_s, memory_mb, lines = net_cost(command, [*command, "--duration", 0.1], runs)
     right = 0
@@ -70,7 +70,7 @@ def share_of_core(folder, rate_hz, stations, runs, street=False):
 def false_signals(hours):
     receiver = Receiver(sample_rate_hz=256e3, centre_hz=CENTRE_HZ, dc_dbfs=-30, image_db=-30)
     # With no signal the switch is never found, so it is taken as clocked here: then every window is searched.
-    array = replace(pico := load_array("pico-rtlsdr"), switch=replace(pico.switch, sync="clocked"))
+    array = replace(pico := load_array("pico-star"), switch=replace(pico.switch, sync="clocked"))
     scene = Scene(array=array, receiver=receiver, switch=SwitchFaults(transient_dbhz=50), duration_s=3600 * hours)
     reports = Pipeline(Settings(band=((0.0, math.inf),))).run(SceneSource(scene).events())
     found = {bearing.signal for report in reports if isinstance(report, Report) for bearing in report.bearings}

@@ -31,7 +31,7 @@ from cdf_gui.window import Console
 
 RATE_HZ, CENTRE_HZ, CHANNEL_HZ = 2.4e6, 433.5e6, 433.92e6
 BEARING_DEG = 63
-ARRAY = load_array("pico-rtlsdr")
+ARRAY = load_array("pico-star")
 PIECE_BYTES = 1 << 16
 SETTLING_S = 10
 

@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/doctor.py [SEEDS]
 
-Each seed makes eight kinds of set-up, healthy and then with each fault in turn, from tests/helpers/doctor_faults.py.
+Each seed makes ten kinds of set-up, healthy and then with each fault in turn, from tests/helpers/doctor_faults.py.
 """
 
 import sys

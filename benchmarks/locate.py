@@ -19,7 +19,7 @@ from cdf.outputs.formats import format_for
 
 EARTH = Geodesic.WGS84
 # The car is fast so that a hunt is short, but the waves fade as they do at 50 km/h.
-SCENE = """array = "pico-rtlsdr"
+SCENE = """array = "pico-star"
 duration_s = 6
 seed = {seed}
 receiver = {{ sample_rate_hz = 200e3, centre_hz = {centre_hz} }}

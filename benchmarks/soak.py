@@ -42,7 +42,7 @@ def usable(row):
 def write_scene(path, rng, transmissions, duration_s=None):
     """The Pico build, with a switch that runs off its rate and starts anywhere."""
     lines = [f"duration_s = {duration_s}"] * bool(duration_s)
-    lines += ['array = "pico-rtlsdr"', f"seed = {rng.randrange(1 << 30)}"]
+    lines += ['array = "pico-star"', f"seed = {rng.randrange(1 << 30)}"]
     lines += ["[receiver]", f"sample_rate_hz = {RATE_HZ}", f"centre_hz = {CENTRE_HZ}", "dc_dbfs = -38"]
     lines += ["[switch]", f"clock_error_ppm = {rng.uniform(-100, 100)}", f"start_slot = {rng.uniform(0, 9)}"]
     for start_s, stop_s, bearing_deg in transmissions:
@@ -103,7 +103,7 @@ def day(folder, hours):
         reels.append((talk, b"".join(block.data.tobytes() for block in source.blocks(source.info))))
     order = [rng.randrange(REELS) for _ in range(round(hours * 3600 / REEL_S))]
     words = ["log", "-", "--datatype", "cu8", "--rate", RATE_HZ, "--centre", CENTRE_HZ, "--frequency", CHANNEL_HZ]
-    words += ["--array", "pico-rtlsdr", "--start-time", START.isoformat(), "--output", folder / "log.csv", "--daily"]
+    words += ["--array", "pico-star", "--start-time", START.isoformat(), "--output", folder / "log.csv", "--daily"]
     memory, began_s = [], time.monotonic()
     with subprocess.Popen([*CDF, *map(str, words), *PLACED], stdin=subprocess.PIPE) as station:
         for number in order:

@@ -117,8 +117,8 @@ def main():
         one = simulate(folder, "one", 2.4e6, 60, [300e3])
         tenth = simulate(folder, "tenth", 2.4e6, 6, [300e3])
         brief = simulate(folder, "brief", 2.4e6, 0.1, [300e3])
-        pico = simulate(folder, "pico", 2.4e6, 60, [300e3], "pico-rtlsdr")
-        street = simulate(folder, "street", 2.4e6, 20, [300e3], "pico-rtlsdr", street=True)
+        pico = simulate(folder, "pico", 2.4e6, 60, [300e3], "pico-star")
+        street = simulate(folder, "street", 2.4e6, 20, [300e3], "pico-star", street=True)
 
         print("60 s at 2.4 MS/s, one channel")
         rates = {}
@@ -132,7 +132,7 @@ def main():
             )
         for array, path, method in (
             ("earp-vhf", one, "ml"),
-            ("pico-rtlsdr", pico, "ml"),
+            ("pico-star", pico, "ml"),
             ("earp-vhf", one, METHODS[1]),
         ):
             cost_s, spread_s, memory_mb, found = log_cost(path, method, runs)
@@ -144,9 +144,7 @@ def main():
                 f"{memory_mb:.0f} MB, and {run([*CDF, 'log', tenth, '--method', method])[1]:.0f} MB on a tenth as much"
             )
         cost_s, _, memory_mb, found = log_cost(street, "ml", runs)
-        print(
-            f"  the same on pico-rtlsdr among scatter: {2.4 * 19.9 / cost_s:.0f} MS per CPU second, {memory_mb:.0f} MB"
-        )
+        print(f"  the same on pico-star among scatter: {2.4 * 19.9 / cost_s:.0f} MS per CPU second, {memory_mb:.0f} MB")
         if options.brief:
             return
         wide = simulate(folder, "wide", 20e6, 5, [3e6])

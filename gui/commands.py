@@ -61,12 +61,14 @@ class Commands:
         self.calibrate = add(
             "Calibrate…", "Ctrl+B", "Calibrate on a known transmitter", self._calibrate, checkable=True
         )
-        self.heading_up = add("Heading up", "U", "Turn the rose so that straight ahead is up", checkable=True)
+        self.heading_up = add("Heading up", "U", "Turn the compass so that straight ahead is up", checkable=True)
         self.reciprocal = add("QDM", "Q", "Show the reciprocal: the way from the transmitter to here", checkable=True)
         self.map = add("Map", "7", "Show the map", self._toggle_map, checkable=True)
         self._map_only = add("Map only", "8", "Show the map in place of the compass", self._toggle_map_only, True)
         self.daylight = add("Daylight colours", "D", "Use colours for sunlight", self._toggle_daylight, True)
-        self._tones = add("Steering tones", "T", "Sound which way the transmitter lies", self._toggle_tones, True)
+        self._tones = add(
+            "Steering tones", "T", "Play tones that tell the driver to turn left or right", self._toggle_tones, True
+        )
         self._feeds = add("Feeds…", "Ctrl+F", "Feed other programs", lambda: FeedsDialog(window, controller).open())
         self._doctor = add("Doctor…", "F2", "Examine the set-up", lambda: DoctorDialog(window, controller).open())
         self._gains = [
@@ -90,16 +92,16 @@ class Commands:
             add(
                 "Back",
                 "Left",
-                "Wind back 5 s",
+                "Skip back 5 s",
                 lambda: controller.send(m.Play(from_s=self.transport.position_s - _WIND_S)),
             ),
             add(
                 "On",
                 "Right",
-                "Wind on 5 s",
+                "Skip forward 5 s",
                 lambda: controller.send(m.Play(from_s=self.transport.position_s + _WIND_S)),
             ),
-            add("Start", "Home", "Wind to the start", lambda: controller.send(m.Play(from_s=0))),
+            add("Start", "Home", "Go back to the start", lambda: controller.send(m.Play(from_s=0))),
         ]
         self._pacing = [
             add("Slower", "[", "Play slower", lambda: self._pace(-1)),
@@ -163,10 +165,10 @@ class Commands:
     def show_status(self, status: m.Status) -> None:
         fixed = self._controller.why_fixed()
         no_tape = "" if status.kind == "recording" and not fixed else "This is for a recording."
-        no_winding = no_tape or ("" if status.duration_s else "This source cannot be wound.")
+        no_winding = no_tape or ("" if status.duration_s else "This source cannot be rewound.")
         reopens = status.request and (status.ended or status.duration_s or status.kind in ("demo", "receiver"))
         reasons = {
-            self.record: fixed or "This is a recording already." * bool(status.duration_s),
+            self.record: fixed or "The source is a recording already." * bool(status.duration_s),
             self.log: "" if status.kind == "remote" else fixed,
             self._feeds: "" if status.kind == "remote" else fixed,
             self._doctor: fixed,
@@ -282,7 +284,9 @@ class Commands:
         self._controller.send(m.Play(speed=beyond[0] if beyond else speed))
 
     def _past_messages(self) -> None:
-        show_text(self._window, "Messages", "\n".join(self._window.banner.past) or "There have been none.")
+        show_text(
+            self._window, "Messages", "\n".join(self._window.banner.past) or "There have been no transmissions yet."
+        )
 
     def _help(self) -> None:
         keys = [f"{action.shortcut().toString()}\t{action.data()}" for action in self._hints if action.data()]

@@ -9,7 +9,7 @@ from cdf.cli import options as shared
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--array", metavar="A", required=True, help="an array file, or a preset such as pico-rtlsdr")
+    add("--array", metavar="A", required=True, help="an array file, or a preset such as pico-star")
     add("--chip", metavar="C", default="pe42482", help="the switch: pe42482 (default), pe42582, sky13418 or hmc253")
     add("--output", metavar="FILE", type=Path, default=Path("main.py"), help="the file to write (default: main.py)")
     add("--overwrite", action="store_true", help="replace a file of the same name")

@@ -19,6 +19,7 @@ from cdf.doctor.wiring import LEAST_SIZE, Fit, Slip, double_swaps, fit_wave, sli
 
 _WEAK_DB = -6.0
 _MOST_SIGMA_DEG = 4.0
+_NO_SIZE = 0.1  # of the phases that the horizon would give: a few degrees, which unequal leads make too
 _GOOD_FIT_DEG = 10.0  # rms
 _MENDED = 0.35  # of the misfit, is the most that a slip may leave if it is to be named
 # Two pairs can be chosen in hundreds of ways, and one may fit by chance, so they must fit more closely.
@@ -67,13 +68,13 @@ def judge_aerials(
         who = _who(low) if count else "An aerial is"
         yield Finding("note", "aerials", f"{who} 6 dB or more below the rest.", f"check its lead, or {_ELSEWHERE}.")
     if fit is None or hz is None:
-        cause, cure = ("too noisy", f"{STRONGER}.") if hz else ("no use without a frequency", "give --frequency.")
+        cause, cure = ("too noisy", f"{STRONGER}.") if hz else ("of no use without a frequency", "give --frequency.")
         yield Finding("note", "phases", f"The phases are {cause}, so the wiring was not checked.", cure)
         return
     ripple_db = float(levels_db[array.live].std())
     phases = _judge_phases(given, array, _phases_rad(array, cycle, shift), hz, fit, ripple_db, bool(count))
     yield phases
-    if phases.verdict != "FAULT":
+    if phases.verdict != "FAULT" and fit.size > _NO_SIZE:
         yield judge_direction(given, array, fit, count, trusted=phases.verdict == "ok")
 
 
@@ -111,6 +112,10 @@ def _who(aerials: list[int]) -> str:
 
 def _dead(array: Array, options: list[list[int]] | None, number: int) -> Finding:
     cure = f"check the lead, the plugs and the port. If they are sound, {_ELSEWHERE}."
+    if number > array.aerials.total / 2:  # there are too many ways to tell which
+        live = len(array.used_aerials) - number
+        text = f"Only {live} of the {len(array.used_aerials)} aerials {'carries' if live == 1 else 'carry'} the signal."
+        return Finding("FAULT", "aerials", text, "check the other leads and plugs, and the switch's control lines.")
     if options is None:
         text = f"{'An aerial is' if number == 1 else f'{number} aerials are'} dead, or in a deep null."
         return Finding("FAULT", "aerials", text, f"unplug each in turn to find which; then {cure}")
@@ -118,7 +123,7 @@ def _dead(array: Array, options: list[list[int]] | None, number: int) -> Finding
     if others := sorted({listed(option) for option in options} - {listed(options[0])}):
         text += f" It could as well be {listed(others, 'or')}, since a dead aerial looks like the all-off slot."
     elif array.has_marker:
-        text += " That mimics the all-off slot, and stops the finder from locking."
+        text += " That mimics the all-off slot, and stops cdf from locking to the switch."
     return Finding("FAULT", "aerials", text, cure)
 
 
@@ -130,11 +135,14 @@ def _judge_phases(
         return Finding("FAULT", "phases", text, "check that wire at both ends.")
     if fit.rms_deg < _GOOD_FIT_DEG and fit.size > LEAST_SIZE:
         return Finding("ok", "phases", f"They fit one wave, to {fit.rms_deg:.0f}° rms.")
+    if fit.rms_deg < _GOOD_FIT_DEG and fit.size <= _NO_SIZE:
+        text = "They are nearly the same at every port, so there is no bearing. That is right in a bench test."
+        return Finding("note", "phases", text, "with aerials connected, check --frequency and the switch's screening.")
     if fit.rms_deg < _GOOD_FIT_DEG:
         return Finding(
             "note",
             "phases",
-            f"They fit one wave, but are only {fit.size:.0%} of the size that a level one would give.",
+            f"They fit one wave, but are only {fit.size:.0%} of the size that a wave from the horizon would give.",
             "unless the signal comes from above, check diameter_m, the order of the leads and the switch's screening.",
         )
     known_deg = given.bearing_deg if counted else None
@@ -143,7 +151,7 @@ def _judge_phases(
         return Finding(
             "note",
             "phases",
-            f"They fit one wave badly, to {fit.rms_deg:.0f}° rms, and no one slip in the wiring explains that.",
+            f"They fit one wave badly, to {fit.rms_deg:.0f}° rms, and no single mistake in the wiring explains that.",
             "in the open with one transmitter, check the array's size and the order of the leads. If those are right, "
             "unequal leads or coupling are the cause, and `cdf calibrate` is the cure.",
         )

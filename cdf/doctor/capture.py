@@ -122,7 +122,10 @@ def check_level(capture: Capture) -> Finding:
         )
     if info.format.dtype.kind != "f" and math.sqrt(loudest.mean()) * info.format.full_scale < _LEAST_STEPS:
         return Finding(
-            "FAULT", "level", f"At {level} the samples barely stir the converter.", f"raise {gain} by 10 to 20 dB."
+            "FAULT",
+            "level",
+            f"At {level} the samples are too small for the converter.",
+            f"raise {gain} by 10 to 20 dB.",
         )
     return Finding("ok", "level", f"{level} at the loudest, within the converter's range.")
 

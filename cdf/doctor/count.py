@@ -30,7 +30,7 @@ def by_marker(array: Array, cycle: Cycle) -> tuple[FirstSlot | None, Finding]:
     if best_db > _FAINT_DB:
         return None, Finding(
             "FAULT",
-            "marker",
+            "sync",
             "No all-off slot is seen: every slot carries the signal."
             if levels_db.min() > _FAINT_DB
             else "The all-off slots are not where the sequence puts them.",
@@ -39,13 +39,13 @@ def by_marker(array: Array, cycle: Cycle) -> tuple[FirstSlot | None, Finding]:
         )
     shifts = tuple(np.flatnonzero(depths_db < max(DARK_DB, best_db + 1.5)).tolist())
     if len(shifts) > 1:
-        text = f"{len(shifts)} slots are dark enough to be the all-off slot, so the finder cannot tell which it is."
-        return FirstSlot(shifts), Finding("note", "marker", text)
+        text = f"{len(shifts)} slots are quiet enough to be the all-off slot, so cdf cannot tell which it is."
+        return FirstSlot(shifts), Finding("note", "sync", text)
     text = f"The all-off slot is seen, {-best_db:.0f} dB down."
     if best_db > DARK_DB:
         cure = "screen the switch and the receiver, or use a switch with better isolation."
-        return FirstSlot(shifts), Finding("note", "marker", f"{text} That is shallow: the signal is leaking in.", cure)
-    return FirstSlot(shifts), Finding("ok", "marker", text)
+        return FirstSlot(shifts), Finding("note", "sync", f"{text} That is shallow: the signal is leaking in.", cure)
+    return FirstSlot(shifts), Finding("ok", "sync", text)
 
 
 def by_clock(given: Evidence, array: Array, cycle: Cycle, dwell_s: float) -> tuple[FirstSlot, Finding]:
@@ -56,21 +56,21 @@ def by_clock(given: Evidence, array: Array, cycle: Cycle, dwell_s: float) -> tup
     loose = given.info.loose_start
     where = f"{abs(late):.1f} samples {'after' if late > 0 else 'before'} the array file puts them"
     if abs(late) < FIRST_SIGHT_SLOTS * per_dwell + 0.5 and (array.switch.offset_samples or not loose):
-        return count, Finding("ok", "marker", f"The sample clock counts the slots; the edges come {where}.")
+        return count, Finding("ok", "sync", f"The switch runs on the sample clock, and it changes aerial {where}.")
     cure = (
         f"if that is the receiver's delay, set offset_samples = {count.offset_samples:.1f}. It may be "
         f"out by whole slots of {per_dwell:.6g} samples too, and the aerials' numbers with it; --bearing shows that."
     )
     forgiven = loose and abs(late) < MOST_DELAY_SLOTS * per_dwell
-    return count, Finding("note" if forgiven else "FAULT", "marker", f"The edges come {where}.", cure)
+    return count, Finding("note" if forgiven else "FAULT", "sync", f"The edges come {where}.", cure)
 
 
 def uncounted(array: Array) -> Finding:
     if array.switch.sync != "free":
-        return Finding("note", "marker", "After the fault above, nothing says which slot is the first.")
+        return Finding("note", "sync", "After the fault above, nothing says which slot is the first.")
     return Finding(
         "note",
-        "marker",
+        "sync",
         'With sync = "free" nothing marks the first slot, so bearings are relative.',
         'give --known-bearing to the other commands, or add an all-off slot and use sync = "blank".',
     )
@@ -80,8 +80,8 @@ def unexplained(cycle: Cycle) -> Finding:
     """With no array file, or one whose sequence does not match."""
     dark = np.count_nonzero(cycle.levels_db < DARK_DB)
     if not dark:
-        return Finding("note", "marker", "No slot is dark, so the switch has no all-off slot.")
+        return Finding("note", "sync", "No slot is silent, so the switch has no all-off slot.")
     depths = listed(f"{-level_db:.0f}" for level_db in cycle.levels_db[cycle.levels_db < DARK_DB])
     if dark == 1:
-        return Finding("note", "marker", f"One slot is {depths} dB down, as an all-off slot or an unplugged port is.")
-    return Finding("note", "marker", f"{dark} slots are dark, by {depths} dB: all-off slots, or dead aerials.")
+        return Finding("note", "sync", f"One slot is {depths} dB down, as an all-off slot or an unplugged port is.")
+    return Finding("note", "sync", f"{dark} slots are down by {depths} dB: all-off slots, or dead aerials.")

@@ -19,7 +19,7 @@ SECOND_BEARING = "move the transmitter about 70° clockwise and run the doctor a
 
 def judge_direction(given: Evidence, array: Array, fit: Fit, count: FirstSlot | None, trusted: bool) -> Finding:
     if count is None:
-        return Finding("note", "bearing", "With no first slot, the bearing cannot be checked.")
+        return Finding("note", "bearing", "The first aerial is not known, so the bearing cannot be checked.")
     heard_deg, known_deg = fit.bearing_deg, given.bearing_deg
     heard = f"The signal {'comes' if trusted else 'seems to come'} from {compass_deg(heard_deg, 0):.0f}°"
     if known_deg is None:
@@ -77,7 +77,9 @@ def _miscounts(given: Evidence, array: Array, turn_deg: float, offset_samples: f
     if array.sequence != tuple(range(1, count + 1)) or not slots or abs(turn_deg - slots * step_deg) > TOLERANCE_DEG:
         return []
     offset_samples -= slots * (given.dwell_s or 0) * given.info.sample_rate_hz
-    return [(f"the count is out by {abs(slots)} of {count} slots", f"set offset_samples = {offset_samples:.1f}")]
+    return [
+        (f"the first aerial is mistaken by {abs(slots)} of {count} slots", f"set offset_samples = {offset_samples:.1f}")
+    ]
 
 
 def _to_tell_apart(given: Evidence, causes: list[str]) -> str:

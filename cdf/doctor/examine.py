@@ -116,7 +116,7 @@ def _judge_slots(given: Evidence, heard: _Examined, reference: Reference | None)
         count, finding = by_reference(given, reference, cycle, rate)
         yield finding
     if cycle is None:
-        text = "The signal is too weak or too broken to show the marker, or each aerial's level and phase."
+        text = "The signal is too weak or too broken to show the all-off slot, or each aerial's level and phase."
         yield Finding("note", "aerials", text, f"{STRONGER}.")
         return
     if heard.pick.mirrored and given.frequencies_hz:

@@ -38,15 +38,15 @@ def try_finder(given: Evidence) -> Finding:
     try:
         reports = _reports(given)
     except InputError as error:
-        return Finding("FAULT", "finder", f"The finder refuses this set-up: {error}.")
+        return Finding("FAULT", "trial", f"cdf cannot use this set-up: {error}.")
     bearings = [bearing for report in reports for bearing in report.bearings]
     flags = Counter(flag for bearing in bearings for flag in bearing.flags)
     trusted = sum(usable(set(bearing.flags) - {UNCALIBRATED}) for bearing in bearings)  # that comes after the doctor
-    text = f"From these samples the finder gives {len(bearings)} bearings, {trusted} of them usable."
+    text = f"From these samples cdf gives {len(bearings)} bearings, {trusted} of them usable."
     if flags:
         text += f" Flags: {', '.join(f'{flag} {number}' for flag, number in flags.most_common())}."
     if _window_s(given) > DEFAULT_WINDOW_S:
         text += f" It needs --window {_window_s(given):.3g} or more."
     if 2 * trusted > len(bearings):
-        return Finding("ok", "finder", text)
-    return Finding("note", "finder", text + "".join(f" It says: {note}." for r in reports for note in r.notes))
+        return Finding("ok", "trial", text)
+    return Finding("note", "trial", text + "".join(f" It says: {note}." for r in reports for note in r.notes))

@@ -78,7 +78,7 @@ def judge_rate(given: Evidence, rate: Rate) -> Finding:
         text = f"{seen}, but the slots all look alike."
         return Finding("note", "switching", text, f"{STRONGER}; then check the aerials' leads.")
     if abs(error) > max(1e-6, 5 * rate.sigma):
-        return Finding("ok", "switching", f"{seen}{_departure(error)}, which the finder follows.")
+        return Finding("ok", "switching", f"{seen}{_departure(error)}, which cdf follows.")
     within = f", to within the {5e6 * rate.sigma:.0f} ppm that this signal can show" if rate.sigma > 1e-5 else ""
     return Finding("ok", "switching", f"{seen}. That is as in the array file{within}.")
 

@@ -55,7 +55,7 @@ class Tuning(Declared):
     """What the finder listens to, and so what a receiver tunes and programs itself for."""
 
     array: "Array | None" = option(
-        "--array A", TEXT, "an array file, or a preset such as earp-vhf", unset="the source's own", table="")
+        "--array A", TEXT, "an array file, or a preset such as pico-star", unset="the source's own", table="")
     frequencies_hz: tuple[float, ...] = option(
         "--frequency HZ", FREQUENCY, "the channel, like 121.5M; repeat for more", (),
         unset="the source's own, or its centre", within=_RADIO_HZ, repeats=True)
@@ -73,7 +73,7 @@ class Tuning(Declared):
     channels: Path | None = option(
         "--channels FILE.csv", FILE, "a list of channels and their names, as CHIRP saves it", table="signal")
     lockout: tuple[tuple[float, float], ...] = option(
-        "--lockout HZ", RANGE, "pass over this frequency, or a range like 145.5-145.6M; repeat for more", (),
+        "--lockout HZ", RANGE, "ignore this frequency, or a range like 145.5-145.6M; repeat for more", (),
         table="signal", repeats=True)
 
     def __post_init__(self) -> None:

@@ -68,7 +68,7 @@ class Transport(_Bar):
 
     def show_status(self, status: Status) -> None:
         self._speed.show_value(status.speed, f"{status.speed:g}×")
-        offer(self._place, "← and → wind by 5 s.", "" if status.duration_s else "This source cannot be wound.")
+        offer(self._place, "← and → skip by 5 s.", "" if status.duration_s else "This source cannot be rewound.")
 
     def redraw(self) -> None:
         duration_s, at_s = self._controller.status.duration_s, self.position_s

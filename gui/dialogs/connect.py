@@ -44,7 +44,7 @@ class SourceDialog(Form):
 
     def __init__(self, parent: QWidget, controller: Controller, file: str = "") -> None:
         about = (
-            f"Say what {Path(file).name[:60]} does not say of itself."
+            f"Fill in what {Path(file).name[:60]} does not state."
             if file
             else "Choose a receiver, its array, and a channel or a band."
         )
@@ -63,7 +63,7 @@ class SourceDialog(Form):
             self.form.addRow("Receiver", self._kind)
             self._add("Address", "")
         self._add_file("Array", "a preset, or an array file", ARRAY_FILES, list(controller.origins.presets))
-        self._add("Channel", "like 121.5M; part several with commas")
+        self._add("Channel", "like 145.5; or several, as 145.5; 145.6")
         self._add("Band", "none; or like 144-148M, to find every signal there")
         self._add_file("Calibration", "none", CALIBRATION_FILES, [])
         self._add("Sample rate", f"like 2.4M; else {_OWN}")

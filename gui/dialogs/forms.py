@@ -168,7 +168,7 @@ class CalibrateDialog(Form):
             "Its bearing", "degrees from the array's north" if heading_deg is None else "degrees true"
         )
         self._place = self.line("Or its position", "latitude, longitude") if can_drive else None
-        self._confirm = QCheckBox("Accept one that cables could not explain")
+        self._confirm = QCheckBox("Accept a correction of more than 20°")
         if not self._counting:
             self.form.addRow("Large turn", self._confirm)
         self.fit()

@@ -22,7 +22,7 @@ class MethodsPage(Page):
     def __init__(self) -> None:
         super().__init__("Methods")
         self.setMinimumHeight(90)
-        self.setToolTip(words.tip("The error of each method that serves this array: the dot now, and the bar of late."))
+        self.setToolTip(words.tip("Each method's error. The dot is the latest, and the bar is the recent range."))
         self.errors_deg: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
         self._latest: Compared | None = None
 

@@ -19,7 +19,7 @@ _STEPS = ("Phase at each aerial", "First difference", "Second difference")
 _HINT = (
     "One turn of the switch. Delaying the signal by a dwell and mixing gives the first difference, and doing so again "
     "the second. The discriminator gives its sine, and the fundamental of that lags the reference by the bearing. "
-    "On a sound array the steps pass through the dots of the fitted plane wave."
+    "On a healthy array the steps pass through the dots, which show an ideal wave from the same bearing."
 )
 
 

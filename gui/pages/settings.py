@@ -40,7 +40,7 @@ _HINTS = {title: OPTIONS[name].sentence for title, name in _DECLARED.items()} | 
     "Gain": "In dB, or auto. The keys + and - change it by 6 dB. The receiver stops for a moment.",
     "On overload": "Whether cdf lowers the gain by itself as you near the transmitter. It never raises it.",
     "Band": "Find every signal in a range like 144-148M, or type all. A receiver scans a range wider than it hears.",
-    "Locked out": "Frequencies or ranges to pass over, parted by commas.",
+    "Locked out": "Frequencies or ranges to ignore, with semicolons between them.",
     "Channel list": OPTIONS["channels"].sentence,
     "Averaging": "It steadies the pointer, and starts afresh with each transmission.",
     "Heading": "Where the array's north points, in degrees true. Leave it empty for bearings relative to the array.",

@@ -80,7 +80,7 @@ class SignalsPage(Page):
         """What is locked out is left out, and so is a signal that a channel has taken over."""
         controller, header, status = self._controller, self.table.horizontalHeader(), self._controller.status
         no_channel = "Click a signal first." * (controller.channel_hz is None)
-        offer(self._locker, "Pass over the selected channel from now on.", controller.why_fixed() or no_channel)
+        offer(self._locker, "Ignore the selected channel from now on.", controller.why_fixed() or no_channel)
         heard = controller.situation.heard(controller.now_s)
         chosen_hz = [each.bearing.frequency_hz or 0 for each in heard if not each.bearing.signal]
 

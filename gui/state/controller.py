@@ -28,7 +28,7 @@ from .situation import Situation
 _MOST_REPORTS_A_FRAME = 100
 _NO_OPTIONS = {name: DEFAULTS[name] for name in ("differences", "law", "harmonic")}
 _SNAP_ROOM, _LEAST_SNAP_HZ = 1.2, 6000.0  # a carrier that is clicked on may begin to speak
-_DEAD = "the engine has stopped unexpectedly; open the source again (F5)"
+_DEAD = "the signal processing has stopped unexpectedly; open the source again (F5)"
 
 
 class Controller(QObject):

@@ -82,7 +82,7 @@ def test_the_switch_is_measured_with_no_array_file(name):
     array, said = load_array(support.shared(f"scenes/{name}.toml")), about(findings, "switching")
     assert number("with # slots", said) == len(array.sequence)
     assert number("dwell_s = #", said) == pytest.approx(array.switch.dwell_s, rel=110e-6)
-    assert ("One slot is" in about(findings, "marker")) == array.has_marker
+    assert ("One slot is" in about(findings, "sync")) == array.has_marker
     assert not faults(findings)
 
 
@@ -121,7 +121,7 @@ def test_one_bearing_is_not_said_to_tell_reversal_from_a_turn():
     assert re.match("note .*mirror image", about(made.findings(), "bearing"))
 
 
-@pytest.mark.parametrize(("delay_samples", "topic"), [(2.5, "marker"), (9.5, "bearing"), (-17.5, "bearing")])
+@pytest.mark.parametrize(("delay_samples", "topic"), [(2.5, "sync"), (9.5, "bearing"), (-17.5, "bearing")])
 def test_a_clocked_switchs_offset_is_measured(delay_samples, topic):
     """Beyond half a slot, it takes the known bearing."""
     made = trial("earp-vhf", bearing_deg=100)
@@ -136,7 +136,7 @@ def test_a_clocked_switchs_offset_is_measured(delay_samples, topic):
 def test_a_loose_start_is_forgiven_what_the_finder_forgives(delay_samples, verdict):
     made = trial("earp-vhf")
     made.true["switch"]["offset_samples"], made.info = delay_samples, {"loose_start": True}
-    assert about(made.findings(), "marker").startswith(verdict)
+    assert about(made.findings(), "sync").startswith(verdict)
 
 
 def test_a_wrong_sample_rate_is_named():
@@ -146,7 +146,7 @@ def test_a_wrong_sample_rate_is_named():
     findings = made.findings()
     assert faults(findings) == ["signal", "switching"]
     assert "--sample-rate 2.048M" in about(findings, "switching")
-    assert "ok" in about(findings, "marker")
+    assert "ok" in about(findings, "sync")
 
 
 def test_a_free_switch_that_is_called_clocked_is_named():
@@ -161,7 +161,7 @@ def test_a_switch_with_no_marker_still_has_its_aerials_checked():
     made.true["switch"]["sync"] = made.told["switch"]["sync"] = "free"
     made.switch |= {"start_slot": 3.3, "clock_error_ppm": 90}
     findings = made.findings()
-    assert not faults(findings) and "relative" in about(findings, "marker")
+    assert not faults(findings) and "relative" in about(findings, "sync")
     assert "cannot be checked" in about(findings, "bearing")
     made.switch["cable_gains_db"][2] = -30
     assert "An aerial is dead" in about(made.findings(), "aerials")
@@ -206,10 +206,22 @@ def test_a_wrong_diameter_and_a_leaky_switch_are_noticed():
     made.true["aerials"]["diameter_m"] = 0.4
     assert "check diameter_m" in about(made.findings(), "phases")
     made.true["aerials"]["diameter_m"], made.switch["leakage_db"] = 0.8, -20
-    assert "shallow" in about(made.findings(), "marker")
+    assert "shallow" in about(made.findings(), "sync")
 
 
 def test_a_missing_reference_is_named():
     made = trial("earp-vhf")
     made.told["switch"]["sync"] = "reference"
     assert "no second channel" in about(made.findings(), "reference")
+
+
+@pytest.mark.parametrize(
+    ("gains_db", "words"), [([0] + [-90] * 7, "Only 1 of the 8 aerials carries"), ([0] * 8, "right in a bench test")]
+)
+def test_on_the_bench_it_sees_the_switch_and_gives_no_bearing(gains_db, words):
+    made = trial("pico-star-2m", modulation="cw", elevation_deg=90, reflection=[])  # the same at every port
+    made.switch |= {"cable_gains_db": gains_db, "cable_phases_deg": [0, 2, -1, 1, 0, 3, -2, 0]}
+    said = {finding.topic: finding for finding in made.findings()}
+    assert said["switching"].verdict == "ok"
+    assert any(words in finding.text for finding in said.values())
+    assert "bearing" not in said

@@ -19,10 +19,13 @@ from cdf.sim.scene import Scene
 from cdf.sim.source import SceneSource
 
 BLANK = {"sequence": [1, 2, 3, 4, 5, 6, 7, 8, 0], "dwell_s": 30e-6, "sync": "blank"}
+STAR = {"sequence": [1, 4, 7, 2, 5, 8, 3, 6, 0], "dwell_s": 42e-6, "sync": "blank"}
 # Aerials, diameter in metres, switch, channel, sample rate.
 BUILDS = {
     "pico-2m": (8, 0.8, BLANK, 145.5e6, 256e3),
     "pico-70cm": (8, 0.8, BLANK, 433.5e6, 1.024e6),
+    "pico-star-2m": (8, 0.8, STAR, 145.5e6, 256e3),
+    "pico-star-70cm": (8, 0.8, STAR, 433.5e6, 1.024e6),
     "cake-2m": (8, 0.8, {"dwell_samples": 60, "sync": "clocked"}, 145.5e6, 2e6),
     "earp-vhf": (8, 3.0, {"dwell_s": 30e-6, "sync": "clocked"}, 121.5e6, 256e3),
     "earp-hf": (12, 45.0, {"rotation_hz": 100, "sync": "clocked"}, 7.1e6, 96e3),
@@ -150,7 +153,7 @@ def no_marker(trial):
     if trial.told["switch"]["sync"] != "blank":
         return None
     trial.true["switch"] |= {"sequence": [*range(1, 9), 1], "sync": "free"}  # V4 is not wired
-    return "marker", "No all-off slot"
+    return "sync", "No all-off slot"
 
 
 def dead_aerial(trial):

@@ -32,7 +32,9 @@ class Surveyor:
 
     def __init__(self, array: Array, known: Known) -> None:
         if array.switch.sync == "free" and not array.has_marker:
-            raise InputError('with sync = "free" nothing tells one aerial from another; calibrate needs a marker')
+            raise InputError(
+                'with sync = "free" nothing tells one aerial from another; calibrating needs an all-off slot'
+            )
         self._array, self._known = array, known
         self._meter: Meter | None = None
         self._frequency_hz: float | None = None
@@ -86,7 +88,9 @@ class Surveyor:
             return self._from_audio(frequency_hz)
         if not self._responses or self._frequency_hz is None:
             cause = self._doubts.most_common(1)[0][0] if self._doubts else "check --frequency and the times"
-            raise InputError(f"no signal {_LEAST_SNR_DB:g} dB over the noise was heard with sure timing: {cause}")
+            raise InputError(
+                f"no signal {_LEAST_SNR_DB:g} dB over the noise was heard while the switch's timing was known: {cause}"
+            )
         if isinstance(self._known, Listed) and (missed := len(self._known.legs) - len(self._responses)):
             self.remarks.append(f"{missed} of the survey's rows held no usable signal")
         strict = not isinstance(self._known, Driven)  # a drive passes the same bearing at many places

@@ -46,7 +46,7 @@ class KnownTransmitter:
         (miss_deg, shift, sigma_deg), *others = misses
         if miss_deg > _MOST_MISS_DEG or (others and others[0][0] < 2 * miss_deg + 3 * sigma_deg):
             self._notes.append(
-                f"no count of the slots puts the known transmitter clearly at {self._bearing_deg:g}°; "
+                f"no choice of first aerial puts the known transmitter clearly at {self._bearing_deg:g}°; "
                 "check --known-bearing and orientation_deg"
             )
             if RELATIVE not in timing.flags:  # counted, but only presumed

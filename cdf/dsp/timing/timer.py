@@ -141,21 +141,24 @@ class SwitchTimer:
         if sync in ("reference", "beacon"):
             if settings.known_bearing_deg is not None:
                 raise InputError(
-                    "--known-bearing counts the slots, which the reference already does; "
+                    "--known-bearing finds the first aerial, which the reference already gives; "
                     "to correct the bearings, use `cdf calibrate`"
                 )
             return ReferenceClock(array, info, self._notes) if sync == "reference" else BeaconClock(array), None
         clock = SignalClock(array, info, self._notes)
         if settings.known_bearing_deg is None:
             if sync == "free" and not array.has_marker:
-                self._notes.append("the switch has no marker, so bearings are relative; --known-bearing fixes them")
+                self._notes.append(
+                    "the switch has no all-off slot, so the first aerial is not known and bearings are relative; "
+                    "--known-bearing fixes them"
+                )
             return clock, None
         if settings.scanning:
-            raise InputError("a scan loses the switch's count at every step, so --known-bearing cannot give it")
+            raise InputError("a scan loses the first aerial at every step, so --known-bearing cannot help")
         if not channels_in_use_hz(settings, info, with_beacon=True):
             raise InputError("with --band, --known-bearing needs its transmitter's channel; give --known-frequency")
         if beacon_hz is None and (array.has_marker or not clock.wants_count):
-            self._notes.append("--known-bearing is not used: this switch gives its own count; see `cdf calibrate`")
+            self._notes.append("--known-bearing is not used, since the first aerial is known; see `cdf calibrate`")
         known_hz = beacon_hz or channels_in_use_hz(settings, info)[0]
         return clock, KnownTransmitter(settings.known_bearing_deg, known_hz, beacon_hz is not None, self._notes)
 

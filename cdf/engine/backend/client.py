@@ -82,7 +82,7 @@ class Backend:
                 if isinstance(news, Said) and isinstance(news.about, Open):
                     raise InputError(news.text)
             if not self.alive:
-                raise InputError("the engine stopped while opening the source; try `cdf log` on it")
+                raise InputError("cdf stopped while opening the source; try `cdf log` on it to see why")
 
     def close(self) -> None:
         """Files are finished, and no process or thread is left."""

@@ -247,7 +247,7 @@ class Session:
     def _play(self, command: m.Play) -> None:
         player = self._player
         if self.kind != "recording":
-            raise InputError("only a recording can be paused or wound")
+            raise InputError("only a recording can be paused or rewound")
         player.paused = player.paused if command.paused is None else command.paused
         player.speed = command.speed or player.speed
         player.loop = player.loop if command.loop is None else command.loop
@@ -255,7 +255,7 @@ class Session:
         if from_s is not None and player.can_seek:
             latest_s = (self._engine.source.duration_s or 0) - 2 * window_in_use_s(self._pipeline.settings, self._info)
             from_s = max(0.0, min(from_s, latest_s))
-            self._give_up_calibrating("the recording was wound")
+            self._give_up_calibrating("the recording was moved to another place")
             self._failure = ""
             self._engine.seek(from_s)
 
