@@ -9,7 +9,7 @@ from itertools import chain
 import pytest
 
 from cdf.cli import _options, _parsers
-from stand_ins import plug_in_dongle
+from stand_ins import STAR, plug_in_dongle
 from support import ROOT, run_cdf, unavailable
 
 PAGES = [ROOT / "README.md", ROOT / "recordings/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -26,7 +26,7 @@ def commands(page):
 def test_the_readmes_commands(words, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "recordings", tmp_path / "recordings")
     if "rtlsdr" in words:
-        plug_in_dongle(tmp_path, monkeypatch)
+        plug_in_dongle(tmp_path, monkeypatch).set(**STAR)
     if words[0] == "log":
         assert run_cdf(*words, cwd=tmp_path).stderr == ""
         assert len((tmp_path / words[-1]).read_text().splitlines()) == 21

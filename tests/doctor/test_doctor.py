@@ -219,7 +219,7 @@ def test_a_missing_reference_is_named():
     ("gains_db", "words"), [([0] + [-90] * 7, "Only 1 of the 8 aerials carries"), ([0] * 8, "right in a bench test")]
 )
 def test_on_the_bench_it_sees_the_switch_and_gives_no_bearing(gains_db, words):
-    made = trial("pico-star-2m", modulation="cw", elevation_deg=90, reflection=[])  # the same at every port
+    made = trial("pico-star-2m", modulation="cw", cn0_dbhz=90, elevation_deg=90, reflection=[])  # a generator
     made.switch |= {"cable_gains_db": gains_db, "cable_phases_deg": [0, 2, -1, 1, 0, 3, -2, 0]}
     said = {finding.topic: finding for finding in made.findings()}
     assert said["switching"].verdict == "ok"

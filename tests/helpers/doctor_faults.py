@@ -104,7 +104,7 @@ def clipping(trial):
 
 def low_gain(trial):
     trial.receiver["level_dbfs"] = trial.rng.uniform(-48, -42)
-    return "level", "barely"
+    return "level", "too small"
 
 
 def no_signal(trial):

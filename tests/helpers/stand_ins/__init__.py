@@ -23,6 +23,7 @@ HERE = Path(__file__).parent
 CHANNEL_HZ = 433.92e6
 TRUE_DEG = 217.0
 PATIENCE_S = 60
+STAR = {"free_dwell_s": 42e-6, "stride": 3}  # the air as the preset pico-star switches it
 
 
 def need(*programs):
