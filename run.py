@@ -10,6 +10,7 @@ python3 run.py log demo     or any other cdf command
 import hashlib
 import importlib.util
 import os
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -77,11 +78,11 @@ def main(words: list[str]) -> int:
         require("rtlsdr", "test")
         if not install("gui"):
             print("Qt is not available here, so the console's tests will be skipped.", file=sys.stderr)
-        return subprocess.call(
-            [PYTHON, "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", *words[1:]], cwd=ROOT
-        )
+        workers = min((os.cpu_count() or 1) + 1, 4)  # one spare, since many tests wait on a radio in real time
+        return subprocess.call([PYTHON, "-m", "pytest", f"--numprocesses={workers}", *words[1:]], cwd=ROOT)
     require("rtlsdr", *["gui"] * (command == "gui"))
     if os.name == "nt":
+        signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C reaches cdf too, which needs time to finish its logs
         return subprocess.call([PYTHON, "-m", "cdf", *words])
     os.execv(PYTHON, [PYTHON, "-m", "cdf", *words])  # so that signals reach cdf itself
 

@@ -67,7 +67,7 @@ def test_a_design_under_a_windows_code_page(monkeypatch):
 
 def test_the_doctor_tries_the_finder_on_the_signal_that_it_found():
     said = run_cdf("doctor", shared("scenes/vhf8-am.sigmf-meta"), "--array", "earp-vhf").stdout
-    assert re.search(r"ok +finder .* gives ([1-9]\d*) bearings, \1 of them usable", said)
+    assert re.search(r"ok +trial .* gives ([1-9]\d*) bearings, \1 of them usable", said)
 
 
 @pytest.mark.parametrize("name", ["log-extra-column.csv", "log-no-final-newline.csv"])

@@ -96,7 +96,7 @@ def _options(words: list[str]) -> argparse.Namespace:
 def _spell_out(error: UnicodeError) -> tuple[str, int]:
     """For a letter that the terminal's code page lacks: λ is lambda, and ₁ is 1."""
     assert isinstance(error, UnicodeEncodeError)
-    letter = error.object[error.start]
+    letter = error.object[error.start].replace("µ", "u")
     name, near = unicodedata.name(letter, ""), unicodedata.normalize("NFKD", plain_text(letter))
     spelt = name.split()[-1].lower().replace("lamda", "lambda") if name.startswith("GREEK") else "?"
     return near.encode("ascii", "ignore").decode() or spelt, error.start + 1

@@ -90,9 +90,6 @@ class Trial:
         radius_deg = 180 * self.told["aerials"]["diameter_m"] * self.frequency_hz / 299_792_458
         return radius_deg * math.cos(math.radians(self.bearing_deg - 360 * (aerial - 1) / self.count))
 
-    def samples_per_dwell(self):
-        return convert(self.true, Array, "trial").dwell_s(self.rate_hz) * self.rate_hz
-
 
 # Each of these makes a fault, and gives the topic and the words that name it; None if this set-up cannot show it.
 

@@ -26,7 +26,7 @@ _WIDEST_ELEVATION_DEG = 7.0  # between two standard deviations either way
 _DECISIVE = 9.0  # in log-likelihood
 _NOISE_ROOM = 2.0  # times the noise's own misfit, since modulation can put all of it in one or two directions
 _IN_PHASE = 0.75  # of the variance of cables' errors
-_SKIRTS = 1.15  # a peak's curvature takes g as known. This puts 95% of errors within 2σ in the simulator's streets.
+_SKIRTS = 1.25  # a peak's curvature takes g as known. This puts about 94% of errors within 2σ in simulated streets.
 _ALIAS = 0.02  # of the match: a real array cannot tell apart two waves that differ by less
 
 
