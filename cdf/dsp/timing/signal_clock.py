@@ -39,6 +39,7 @@ FIRST_SIGHT_SLOTS = 0.08  # a receiver's own delay, which a clocked switch is fo
 FAINT_SLIP_SLOTS = 0.012
 _AS_STATED_SLOTS = 0.004
 _STATED_SIGMA_SLOTS = 0.02
+_CLEAR_STRENGTH = PLAIN_STRENGTH / 2
 _MEMORY_WINDOWS = 4
 _JUMP_DEG = 3.0
 
@@ -85,7 +86,7 @@ class SignalClock(Clock):
         self._odds = np.zeros(len(self._live))  # log-likelihoods of each shift of the count, summed over windows
         self._slips = 0  # sightings in a row
         self._ever_seen = False
-        self._doubts = 0  # sightings at odds with the track since one last agreed with it
+        self._misses: list[float] = []  # of the sightings at odds with the track, since one last agreed with it
         self._in_doubt = False
         self._number = 0
         self._history: deque[_Sure] = deque(maxlen=3)
@@ -106,7 +107,7 @@ class SignalClock(Clock):
         adrift = self._filter.lag_sigma > _COASTING_SLOTS
         if adrift:
             self._counted = False
-        best = self._look(window, basebands, elsewhere)
+        best = self._unless_mimicked(self._look(window, basebands, elsewhere), basebands)
         follows_on, self.sees_edges = self.sees_edges, best is not None
         if best is None:
             return None if adrift else self._unseen(window, basebands)
@@ -134,7 +135,7 @@ class SignalClock(Clock):
         else:
             self._filter.update(seen)
             self._rate.forget()
-        self._ever_seen, self._in_doubt, self._doubts = True, False, 0
+        self._ever_seen, self._in_doubt, self._misses = True, False, []
         if not follows_on and seen.period > 1:  # whatever was lost in the silence, this signal has its own count
             slipped = self._counted = False
         sure = not self._has_marker or self._check_marker(window, baseband, seen)
@@ -201,6 +202,13 @@ class SignalClock(Clock):
         others = elsewhere()
         return (self._look_at(window, others, list) if others else None) or self._look_at(window, basebands, list)
 
+    def _unless_mimicked(self, look: Look | None, basebands: Sequence[Baseband]) -> Look | None:
+        """What was found elsewhere may be several signals together. It cannot overrule a channel's clear edges."""
+        if look is None or not (self._ever_seen and self._counted) or any(look[1] is each for each in basebands):
+            return look
+        own = None if self._filter.expects(look[0], _SLIP_SLOTS) else by_edges(basebands, self._most_drift)
+        return own if own and own[0].strength >= _CLEAR_STRENGTH and self._filter.expects(own[0], _SLIP_SLOTS) else look
+
     def _look_at(self, window: Window, basebands: Sequence[Baseband], elsewhere: Elsewhere) -> Look | None:
         edges = by_edges(basebands, self._most_drift)
         settled = self._ever_seen and (self._counted or not self._has_marker) and not self._in_doubt
@@ -246,10 +254,7 @@ class SignalClock(Clock):
                     moved.shift(shift)
                     self._filter = moved
                     return True
-            # Losing the count is for good, so one sighting is not enough. Nor is any number half a slot
-            # out, which is what strong signals on both sides of the channel can mimic.
-            self._doubts += abs(miss) < 0.45
-            if self._doubts < 2:
+            if not self._is_confirmed(seen, miss):
                 if self._sync == "clocked" and not self._ever_seen:
                     self._explain_first_miss(miss)
                 return False
@@ -261,6 +266,15 @@ class SignalClock(Clock):
         self._filter = moved
         self.lose_count()
         return True
+
+    def _is_confirmed(self, seen: Sighting, miss: float) -> bool:
+        """Losing the count is for good, and lost samples move the edges and leave them there. So it takes two clear
+        sightings that agree. Several signals together can mimic faint edges anywhere, and strong ones half a slot out.
+        """
+        if abs(miss) > 0.45 or seen.strength < _CLEAR_STRENGTH:
+            return False
+        self._misses.append(miss)
+        return any(abs(wrap(miss - other, 1)) < _SLIP_SLOTS + 4 * seen.lag_sigma for other in self._misses[:-1])
 
     def _explain_first_miss(self, miss: float) -> None:
         self._notes.append(

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 import cdf
 from cdf.array.geometry import load_array
 from cdf.engine.pipeline import Pipeline
 from cdf.model.settings import Settings
 from cdf.model.transmissions import Grouper
+from cdf.sim.scene import load_demo
 from cdf.sim.source import SceneSource
 from support import ALL, BLANK, PICO_HZ, bearings, emitter, errors_deg, pico, reports, scene, shared, truth, usable
 
@@ -206,3 +208,10 @@ def test_the_picture_has_one_trace_for_each_station():
     assert np.all(np.minimum(np.abs(offsets_hz + 90e3), np.abs(offsets_hz - 80e3))[lit] < 7e3)
     assert set(picture.owners[lit]) >= {signal.number for signal in seen[-1].sweep.signals}
     assert len(seen[-1].sweep.signals) == 2
+
+
+def test_a_crowd_of_signals_is_not_taken_for_a_loss_of_samples():
+    """The demo's switch has no all-off slot, so a loss that is only imagined would spoil every later bearing."""
+    found = reports(replace(load_demo(busy=True), duration_s=18.0), **ALL, frequencies_hz=(121.5e6,))
+    assert not [each for each in found if each.lock == "relative"]
+    assert sum(each.lock == "locked" for each in found) > 0.95 * len(found)
