@@ -50,7 +50,7 @@ def _column(design: Design, at: Figures) -> Iterator[tuple[str, str]]:
     yield "Spacing, wavelengths", _cell(at.spacing_wavelengths, 2)
     yield "Largest step between aerials, °", _cell(at.largest_step_deg, 1)
     yield f"Noise bound at {given.cn0_dbhz:g} dB-Hz in {given.window_s:g} s, °", _cell(at.noise_bound_deg, 3)
-    yield f"Street error by ml, scatter at {STREET_DB:g} dB, °", _cell(at.street_error_deg, 1)
+    yield f"Error in a street, scatter at {STREET_DB:g} dB, °", _cell(at.street_error_deg, 1)
     if any(each.adcock_spacing_error_deg is not None for each in design.across):
         yield "Spacing error as an Adcock, °", _cell(at.adcock_spacing_error_deg, 2)
     for title, errors_deg in (
@@ -61,7 +61,7 @@ def _column(design: Design, at: Figures) -> Iterator[tuple[str, str]]:
         for name, error_deg in errors_deg.items():
             yield "  adcock (λ/3.5 across)" if name == "adcock" else f"  {name}", _cell(error_deg, 2)
     for name, circuit in list(at.circuits.items())[:1]:
-        yield from (("", ""), (f"The paper's circuit, {name}", ""))
+        yield from (("", ""), (f"The 1947 circuit, {name}", ""))
         yield "  largest step at the discriminator, °", _cell(circuit.largest_step_deg, 1)
         for order, amplitude in circuit.harmonic_amplitudes.items():
             yield f"  amplitude of harmonic {order}", _cell(amplitude, 3)

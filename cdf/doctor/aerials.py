@@ -55,7 +55,7 @@ def judge_aerials(
     fits = {shift: _fit(given, array, cycle, shift, hz) for shift in shifts} if sure else {}
     likely = _likeliest(shifts, fits, given.bearing_deg if count else None)
     shift, fit = likely[0], fits.get(likely[0])
-    names = array.sequence if count else ()
+    names = array.sequence if count and len(likely) <= 2 else ()  # with more dead slots, any numbers would be a guess
     when = f"from {cycle.start_s:.2f} to {cycle.stop_s:.2f} s"
     yield Finding("ok", "levels", f"As heard {when}:", table=table(cycle, shift, names, fit))
 

@@ -96,8 +96,8 @@ class StageBar(_Bar):
         self._controller = controller
         self._stage: Stage | None = None
         self._truth_deg = 0.0  # where the script last had a transmitter
-        self._strength, self._level = Slider("strength", 35, 76), Slider("reflection level", -30, -1)
-        offer(self._strength, "The transmitter's strength, from 35 to 76 dB-Hz.")
+        self._strength, self._level = Slider("strength", 30, 76), Slider("reflection level", -30, -1)
+        offer(self._strength, "The transmitter's strength, from 30 to 76 dB-Hz.")
         self._echo = button("Add a reflection", self.toggle_echo, "A second path, as off a hangar (X).")
         self._echo.setFixedWidth(self._echo.fontMetrics().horizontalAdvance("Remove reflection") + 18)
         self._level_text, title = Text(rigid=True), Text(text="Strength", rigid=True)

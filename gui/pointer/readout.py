@@ -93,9 +93,9 @@ class Readout(QWidget):
         if not bearing.usable:
             self._flags.say(f"▲ Do not trust: {words.doubts(bearing.flags)}", theme.FLAGGED)
         elif bearing.reflection_deg is not None:
-            self._flags.say(f"A reflection from {words.degrees(bearing.reflection_deg, 0)} is allowed for", theme.SCALE)
+            self._flags.say(f"A reflection comes from {words.degrees(bearing.reflection_deg, 0)}", theme.SCALE)
         else:
-            self._flags.say("Reflections are allowed for" * bool(bearing.flags), theme.SCALE)
+            self._flags.say("Reflections are heard; the ± includes them" * bool(bearing.flags), theme.SCALE)
 
     def _list(self, view: PpiView, room: int) -> None:
         """Live ones first, if there is not room for all."""

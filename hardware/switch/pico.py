@@ -137,7 +137,8 @@ def _notes(array: Array, chip: Chip, dwell_s: float, pace: _Pace) -> list[str]:
     notes = [
         f"{slots} slots of {dwell_s * 1e6:.7g} us{rounding}: {1 / (slots * dwell_s):.6g} turns a second",
         f"{chip.name}: wire {wires}, and aerial 1 to port 1; {chip.caution}",
-        f"GP{_FIRST_PIN + _PINS - 1} is the reference: a 3.3 V square wave that rises as the first slot opens",
+        f"GP{_FIRST_PIN + _PINS - 1} is the reference, a 3.3 V square wave that rises as the first slot opens; "
+        "an RTL-SDR does not need it",
     ]
     if dwell_s * chip.most_hz < 1:
         notes.append(

@@ -132,4 +132,4 @@ def test_a_recording_gives_the_listed_channels_that_it_holds(three, tmp_path, ca
     (path := tmp_path / "list.csv").write_text(CHIRP, "utf-8")
     found = list(cdf.find_bearings(three, channels=path))
     assert {(bearing.frequency_hz, bearing.channel) for bearing in found} == {(145.5e6, "Höhe"), (145.4125e6, None)}
-    assert "1 of the channels are skipped" in caplog.text
+    assert "skipping 1 of the channels" in caplog.text

@@ -66,8 +66,8 @@ class IqFinder(Finder):
                 raise InputError(f"none of the channels in {settings.channels} is inside this capture")
             if skipped := len({*settings.frequencies_hz} - {*frequencies_hz}):
                 self._notes.append(
-                    f"{skipped} of the channels are skipped, since a capture holds only those inside it, and "
-                    f"{MAX_CHANNELS} at most; only a receiver that cdf tunes can scan"
+                    f"skipping {skipped} of the channels: this source cannot scan, so cdf can use only those inside "
+                    f"its capture, and {MAX_CHANNELS} at most"
                 )
         if not (frequencies_hz or settings.band):
             raise InputError("this source does not say what it is tuned to; give --frequency")
