@@ -117,9 +117,9 @@ def _aerial_length(top: Figures, length_m: float | None) -> str:
     most_m = _LONGEST_AERIAL_WAVELENGTHS * top.wavelength_m
     if length_m is not None and length_m <= most_m:
         return ""
-    opening = "Dipoles" if length_m is None else f"Aerials of {length_m:g} m are too long: dipoles"
+    opening = "Aerials" if length_m is None else f"Aerials of {length_m:g} m are too long: any"
     return (
-        f"{opening} over {most_m:.3g} m (3λ/8), or whips over {most_m / 2:.2g} m, disturb each other at "
+        f"{opening} over {most_m:.3g} m (3λ/8, counting a whip's image in the ground) disturb each other at "
         f"{rough_frequency(top.frequency_hz)} (§5.2). Shorten them, leave idle ones open-circuit, or run "
         "`cdf calibrate --survey`."
     )

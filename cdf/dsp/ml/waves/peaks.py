@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 _FAR_RAD = math.radians(30)  # a peak further off is another answer, and no sigma could cover it
 _MOST_FAR = 0.05  # of the likelihood
 _TAILS = {2: 0.0455, 4: 0.01}  # the most that may lie beyond so many sigmas: a Gaussian's share, and one in a hundred
+_OVERLAP = (
+    1.5  # times the sum of two peaks' sigmas. Any wider, and the faint paths that modulation fakes pull the mean.
+)
 _RADII = np.geomspace(1, 1000, 31)  # in sigmas of the narrowest peak that matters
 
 Floats = NDArray[np.float64]
@@ -37,7 +40,7 @@ class Peaks:
         order = apart.argsort()
         median = order[near[order].cumsum().searchsorted(near.sum() / 2)]
         # The mean of the peaks that overlap the median: steadier than it, and no tail can pull it.
-        overlap = near * (np.abs(apart - apart[median]) <= 2 * (sigma + sigma[median]))
+        overlap = near * (np.abs(apart - apart[median]) <= _OVERLAP * (sigma + sigma[median]))
         shift = float(overlap @ apart / overlap.sum())
         radii = _RADII * (float(sigma.min()) + 1e-12)
         sides = np.array([1, -1])[:, None, None] * (apart - shift)
