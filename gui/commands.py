@@ -284,9 +284,7 @@ class Commands:
         self._controller.send(m.Play(speed=beyond[0] if beyond else speed))
 
     def _past_messages(self) -> None:
-        show_text(
-            self._window, "Messages", "\n".join(self._window.banner.past) or "There have been no transmissions yet."
-        )
+        show_text(self._window, "Messages", "\n".join(self._window.banner.past) or "There have been no messages yet.")
 
     def _help(self) -> None:
         keys = [f"{action.shortcut().toString()}\t{action.data()}" for action in self._hints if action.data()]

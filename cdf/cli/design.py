@@ -38,7 +38,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def _band(text: str) -> list[float]:
     try:
-        low_hz, high_hz = parse_range_hz(text.replace(":", "-"))
+        low_hz, high_hz = parse_range_hz(text)
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from error
     if low_hz >= high_hz:

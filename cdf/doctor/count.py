@@ -14,7 +14,6 @@ from cdf.dsp.timing.signal_clock import FIRST_SIGHT_SLOTS
 from cdf.dsp.timing.start import MOST_DELAY_SLOTS
 
 _FAINT_DB = -3.0
-# What the finder forgives, as docs/timing.md has it.
 
 
 @dataclass(frozen=True)

@@ -27,10 +27,6 @@ class Passage:
     place: float = field(init=False)  # of its edges, in slots, less the switch's drift
 
     @property
-    def start_s(self) -> float:
-        return self.looks[0][1].start_s
-
-    @property
     def stop_s(self) -> float:
         return self.looks[-1][1].stop_s
 
