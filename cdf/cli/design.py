@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 from cdf.base.errors import InputError, file_errors
-from cdf.base.units import parse_range_hz
 from cdf.cli import options as shared
 from cdf.model.settings import DEFAULT_BANDWIDTH_HZ, DEFAULT_WINDOW_S, Settings, SourceOptions
 
@@ -37,10 +36,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _band(text: str) -> list[float]:
-    try:
-        low_hz, high_hz = parse_range_hz(text)
-    except InputError as error:
-        raise argparse.ArgumentTypeError(str(error)) from error
+    low_hz, high_hz = shared.frequency_range(text)
     if low_hz >= high_hz:
         raise argparse.ArgumentTypeError(f"{text!r} is not a band; write it like 30M-125M")
     return [low_hz, high_hz]

@@ -26,7 +26,7 @@ from cdf.dsp.timing.looks import PLAIN_STRENGTH, Look, by_edges, closely, is_on_
 from cdf.dsp.timing.marker import read_marker
 from cdf.dsp.timing.rate import RateSearch
 from cdf.dsp.timing.sighting import DECISIVE, Sighting
-from cdf.dsp.timing.start import LooseStart
+from cdf.dsp.timing.start import MIMICKED_SLOTS, LooseStart
 from cdf.dsp.windows import Window
 from cdf.model.records import RELATIVE, RESYNC
 from cdf.model.stream import StreamInfo
@@ -271,7 +271,7 @@ class SignalClock(Clock):
         """Losing the count is for good, and lost samples move the edges and leave them there. So it takes two clear
         sightings that agree. Several signals together can mimic faint edges anywhere, and strong ones half a slot out.
         """
-        if abs(miss) > 0.45 or seen.strength < _CLEAR_STRENGTH:
+        if abs(miss) > MIMICKED_SLOTS or seen.strength < _CLEAR_STRENGTH:
             return False
         self._misses.append(miss)
         return any(abs(wrap(miss - other, 1)) < _SLIP_SLOTS + 4 * seen.lag_sigma for other in self._misses[:-1])

@@ -9,7 +9,7 @@ from cdf.dsp.timing.sighting import Sighting
 from cdf.dsp.windows import Window
 
 MOST_DELAY_SLOTS = 0.25
-_MIMICKED_SLOTS = 0.45  # strong signals on both sides of the channel can mimic edges half a slot out
+MIMICKED_SLOTS = 0.45  # strong signals on both sides of the channel can mimic edges half a slot out
 
 
 class LooseStart:
@@ -33,7 +33,7 @@ class LooseStart:
     def accepts(self, seen: Sighting) -> bool:
         """Whether to take this sighting for the delay. One that could be a mimic must be seen three times."""
         self._doubts += 1
-        if abs(wrap(seen.lag - self.lag, 1)) < _MIMICKED_SLOTS or self._doubts >= 3:
+        if abs(wrap(seen.lag - self.lag, 1)) < MIMICKED_SLOTS or self._doubts >= 3:
             self.pending, self._doubts = False, 0
         return not self.pending
 

@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 _FAR_RAD = math.radians(30)  # a peak further off is another answer, and no sigma could cover it
 _MOST_FAR = 0.05  # of the likelihood
 _TAILS = {2: 0.0455, 4: 0.01}  # the most that may lie beyond so many sigmas: a Gaussian's share, and one in a hundred
-_OVERLAP = (
-    1.5  # times the sum of two peaks' sigmas. Any wider, and the faint paths that modulation fakes pull the mean.
-)
+# Times the sum of two peaks' sigmas. Any wider, and the faint paths that modulation fakes pull the mean.
+_OVERLAP = 1.5
 _RADII = np.geomspace(1, 1000, 31)  # in sigmas of the narrowest peak that matters
 
 Floats = NDArray[np.float64]
