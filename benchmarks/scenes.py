@@ -14,7 +14,7 @@ from pathlib import Path
 
 import cdf
 from cdf.array.geometry import load_array
-from cdf.dsp.finders.methods import serving
+from cdf.dsp.report.methods import serving
 
 
 def rms(values):

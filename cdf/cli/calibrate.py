@@ -72,9 +72,9 @@ def run(options: argparse.Namespace) -> None:
     if earlier:
         earlier.check(array, False, [])
 
-    from cdf.dsp.analysis import Analysis
-    from cdf.dsp.calibration.bearings import Driven, Held, Known, Listed
-    from cdf.dsp.calibration.survey import Surveyor
+    from cdf.calibration.bearings import Driven, Held, Known, Listed
+    from cdf.calibration.survey import Surveyor
+    from cdf.dsp.report.analysis import Analysis
     from cdf.engine.engine import Engine
     from cdf.model.records import Report
     from cdf.model.stream import End

@@ -11,7 +11,7 @@ from cdf.base.errors import listed
 from cdf.base.units import rough_frequency
 from cdf.design.circuits import DIFFERENCES, circuits
 from cdf.design.figures import Conditions, Figures, distances_m
-from cdf.dsp.finders.finder import LEAST_DWELL_SAMPLES
+from cdf.dsp.report.finder import LEAST_DWELL_SAMPLES
 from cdf.dsp.systems.comparator import Comparator
 from cdf.dsp.systems.delays import most_repetitive_rad
 from cdf.dsp.systems.rotating import MOST_RADIUS_RAD

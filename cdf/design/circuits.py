@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cdf.array.geometry import Array
 from cdf.array.steering import electrical_rad, horizon, steering
-from cdf.dsp.finders.methods import serving
+from cdf.dsp.report.methods import serving
 from cdf.dsp.systems.comparator import Comparator, bearing_of
 from cdf.dsp.systems.crossed_lines import tones
 from cdf.dsp.systems.delays import most_repetitive_rad

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from cdf.array.geometry import Array
 from cdf.array.steering import SPEED_OF_LIGHT_M_S, electrical_rad
 from cdf.design.circuits import Circuit, adcock, circuits
-from cdf.dsp.finders.methods import serving
-from cdf.dsp.ml.waves.paths import IMPERFECTION
+from cdf.dsp.report.methods import serving
 from cdf.dsp.systems.comparator import directions
 from cdf.dsp.systems.harmonics import HarmonicFilter
+from cdf.dsp.waves.paths import IMPERFECTION
 from cdf.theory.bessel import harmonic_amplitude
 from cdf.theory.bounds import layout_bound_deg
 from cdf.theory.site import errors_rad, street_error_deg, worst_mast, worst_reflection

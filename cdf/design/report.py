@@ -13,7 +13,7 @@ from cdf.base.errors import InputError
 from cdf.base.units import format_frequency
 from cdf.design import advice, sizing
 from cdf.design.figures import Conditions, Figures, distances_m, figures
-from cdf.dsp.finders.methods import serving
+from cdf.dsp.report.methods import serving
 
 VERSION = 1
 WAVELENGTHS = (1e-3, 40.0)  # the apertures that can be worked out

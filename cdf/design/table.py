@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from cdf.base.units import format_frequency, rough_frequency
 from cdf.design.figures import REFLECTION_DB, STREET_DB, Figures
 from cdf.design.report import Design
-from cdf.dsp.finders.methods import serving
+from cdf.dsp.report.methods import serving
 
 _LABEL, _CELL = 41, 12
 

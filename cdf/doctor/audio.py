@@ -18,8 +18,8 @@ from cdf.doctor.rate import Rate, rate_cure
 from cdf.doctor.reference import LEAD_CURE, Reference, find_reference
 from cdf.doctor.slips import judge_slips
 from cdf.doctor.switching import plain_ring
-from cdf.dsp.estimate import Estimate
 from cdf.dsp.systems.fm_audio import FmAudio
+from cdf.dsp.waves.estimate import Estimate
 
 _STEADY_DEG = 15.0
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cdf.base.errors import InputError
 from cdf.doctor.findings import Finding
-from cdf.dsp.windows import Window, Windower
+from cdf.dsp.condition.windows import Window, Windower
 from cdf.model.records import Report
 from cdf.model.stream import Block, End, Event, StreamInfo
 

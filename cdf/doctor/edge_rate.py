@@ -14,8 +14,8 @@ import scipy.signal
 from numpy.typing import NDArray
 
 from cdf.doctor.capture import channel_values
-from cdf.dsp.lines import peak_offset
-from cdf.dsp.windows import Window
+from cdf.dsp.condition.windows import Window
+from cdf.numeric.spectra import peak_offset
 
 LEAST_BAND = 2.6  # over the slot rate: what it takes to tell one edge from the next
 _MOST_BAND = 24  # over the slot rate; slower switches are left to a narrower band

@@ -5,7 +5,7 @@ from collections import Counter
 from cdf.base.errors import InputError
 from cdf.doctor.evidence import Evidence
 from cdf.doctor.findings import Finding
-from cdf.dsp.finders.finder import LEAST_CYCLES
+from cdf.dsp.report.finder import LEAST_CYCLES
 from cdf.engine.pipeline import Pipeline
 from cdf.model.records import UNCALIBRATED, Report, usable
 from cdf.model.settings import DEFAULT_WINDOW_S, Settings

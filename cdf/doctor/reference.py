@@ -18,10 +18,10 @@ from cdf.doctor.findings import Finding
 from cdf.doctor.rate import Rate
 from cdf.doctor.slips import trace
 from cdf.doctor.switching import plain_ring
-from cdf.dsp.dwells import Timing
+from cdf.dsp.condition.windows import Window
 from cdf.dsp.timing.reference import MOST_DISAGREEMENT_SLOTS, ReferenceClock
 from cdf.dsp.timing.sighting import Sighting
-from cdf.dsp.windows import Window
+from cdf.dsp.timing.slots import Timing
 from cdf.model.records import RESYNC
 
 _LEAST_HZ = 10.0

@@ -12,11 +12,11 @@ from cdf.doctor.capture import GLIMPSE_S, Capture
 from cdf.doctor.edge_rate import LEAST_BAND, EdgeSpectrum, Excerpt, Line
 from cdf.doctor.period import slots_in_cycle
 from cdf.doctor.spectrum import SpectralPeak, Spectrum
-from cdf.dsp.channel import Channel
-from cdf.dsp.dwells import Cutter
+from cdf.dsp.condition.channel import Channel
+from cdf.dsp.condition.windows import Window
 from cdf.dsp.timing.edges import sight_edges, timing_of
 from cdf.dsp.timing.sighting import Sighting
-from cdf.dsp.windows import Window
+from cdf.dsp.timing.slots import Cutter
 
 _STRETCHES_S = (0.1, 0.5, 0.02)  # the second for weak signals and slow switches, the third between frequent losses
 _MOST_STRETCH_SAMPLES = 1 << 22

@@ -7,7 +7,7 @@ from cdf.base.units import format_frequency
 from cdf.doctor.evidence import Evidence
 from cdf.doctor.findings import OLD_DRIVER, STRONGER, Finding
 from cdf.doctor.spectrum import SpectralPeak, Spectrum
-from cdf.dsp.channel import TUNING_ROOM
+from cdf.dsp.condition.channel import TUNING_ROOM
 
 WEAK_DBHZ = 55.0
 _SPLATTER = (30e3, 0.5)  # this far from a switched signal there can be this share of its power, and further on less

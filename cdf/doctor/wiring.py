@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cdf.array.geometry import Array
 from cdf.array.steering import electrical_rad
 from cdf.base.units import wrap
-from cdf.dsp.plane_wave import PlaneWaveFit
+from cdf.dsp.waves.plane_wave import PlaneWaveFit
 
 LEAST_SIZE = 0.75  # of the phases, against a level wave's; the filters take a little off
 _MOST_PAIRED = 16  # aerials; in a larger array only neighbours are tried exchanged

@@ -9,8 +9,8 @@ import scipy.fft
 import scipy.ndimage
 from numpy.typing import NDArray
 
-from cdf.dsp.channel import FLAT_CAPTURE
-from cdf.dsp.windows import Window
+from cdf.dsp.condition.channel import FLAT_CAPTURE
+from cdf.dsp.condition.windows import Window
 
 _BIN_HZ = 2500.0  # or finer: it need only place a signal well inside a narrow channel
 _MOST_SEGMENTS = 40  # spread over the window: no gap is longer than a blip

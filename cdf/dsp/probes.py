@@ -7,11 +7,11 @@ from functools import cached_property
 
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
-from cdf.dsp.channel import TUNING_ROOM, Baseband, Channel
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimate, Estimator
+from cdf.dsp.condition.channel import TUNING_ROOM, Baseband, Channel
+from cdf.dsp.condition.windows import Window
 from cdf.dsp.humps import Hump
-from cdf.dsp.windows import Window
+from cdf.dsp.timing.slots import Timing
+from cdf.dsp.waves.estimate import Estimate, Estimator
 from cdf.model.stream import StreamInfo
 
 _MOST_PROBES = 16  # kept, since setting one up takes a few milliseconds

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from cdf.array.geometry import load_array
 from cdf.base.errors import InputError
-from cdf.dsp.analysis import Analysis
+from cdf.dsp.report.analysis import Analysis
 from cdf.engine.pipeline import Pipeline
 from cdf.engine.scanner import Scanner
 from cdf.model.options import WHOLE_CAPTURE

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 import msgspec
 
 from cdf.base.errors import InputError
-from cdf.dsp.analysis import Tap
-from cdf.dsp.angular import angular_spectra
-from cdf.dsp.finders.audio import AudioFinder
-from cdf.dsp.finders.finder import Finder, Memory
-from cdf.dsp.finders.iq import IqFinder
+from cdf.dsp.condition.windows import Window, Windower
+from cdf.dsp.report.analysis import Tap
+from cdf.dsp.report.angular import angular_spectra
+from cdf.dsp.report.audio import AudioFinder
+from cdf.dsp.report.finder import Finder, Memory
+from cdf.dsp.report.iq import IqFinder
 from cdf.dsp.timing.timer import SwitchTimer
-from cdf.dsp.windows import Window, Windower
 from cdf.model.pose import Placer
 from cdf.model.records import Report
 from cdf.model.settings import Settings

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 from datetime import datetime
 
-from cdf.dsp.analysis import Analysis
+from cdf.dsp.report.analysis import Analysis
 from cdf.model.records import Bearing, Report, subject
 from cdf.model.stream import Event
 from cdf.outputs.output import Output

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import closing, suppress
 
 from cdf.base.errors import InputError
-from cdf.dsp.analysis import Analysis
+from cdf.dsp.report.analysis import Analysis
 from cdf.model.records import Bearing, Report
 from cdf.model.stream import Block, End, Event, Idle
 from cdf.model.transmissions import Grouper, Transmission

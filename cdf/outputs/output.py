@@ -1,6 +1,6 @@
 """What the engine knows of an output."""
 
-from cdf.dsp.analysis import Analysis
+from cdf.dsp.report.analysis import Analysis
 from cdf.model.stream import Event
 
 

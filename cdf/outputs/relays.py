@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from cdf.dsp.analysis import Analysis
+from cdf.dsp.report.analysis import Analysis
 from cdf.files.recorder import Recorder
 from cdf.model.records import Report
 from cdf.model.stream import Block, End, Event

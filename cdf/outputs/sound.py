@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.base.errors import InputError, file_errors
-from cdf.dsp.analysis import Analysis
-from cdf.dsp.listen import AUDIO_RATE_HZ, Listener
+from cdf.dsp.report.analysis import Analysis
+from cdf.dsp.report.listen import AUDIO_RATE_HZ, Listener
 from cdf.model.stream import Event, StreamInfo
 from cdf.outputs.output import Output
 

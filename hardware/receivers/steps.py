@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from cdf.base.errors import InputError
 from cdf.base.units import format_frequency
-from cdf.dsp import channel
+from cdf.dsp.condition import channel
 from cdf.model.options import WHOLE_CAPTURE
 from cdf.model.settings import DEFAULT_BANDWIDTH_HZ, MAX_CHANNELS, SourceOptions
 from cdf.model.stream import StreamInfo

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import format_frequency
-from cdf.dsp import channel
+from cdf.dsp.condition import channel
 from cdf.model.settings import DEFAULT_BANDWIDTH_HZ, SourceOptions
 from cdf.model.stream import StreamInfo
 

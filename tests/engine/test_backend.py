@@ -12,7 +12,7 @@ import scipy.special
 
 import cdf
 from cdf.base.errors import InputError
-from cdf.dsp.analysis import Analysis
+from cdf.dsp.report.analysis import Analysis
 from cdf.engine.backend.scope import trace
 from cdf.engine.backend.spectrum import Analyser
 from cdf.engine.pipeline import Pipeline

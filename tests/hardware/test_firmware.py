@@ -14,8 +14,8 @@ from cdf.base.documents import convert
 from cdf.base.errors import InputError
 from cdf.base.units import wrap
 from cdf.cli import main
+from cdf.dsp.condition.windows import Window
 from cdf.dsp.timing.reference import ReferenceClock
-from cdf.dsp.windows import Window
 from cdf.model.stream import StreamInfo
 from cdf_hardware.switch.pico import firmware
 from pico_board import Board

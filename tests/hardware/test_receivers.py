@@ -16,7 +16,7 @@ from msgspec.structs import replace
 
 from cdf.array.geometry import Aerials, Array, Second, Switch, load_array
 from cdf.base.errors import InputError
-from cdf.dsp.channel import Channel
+from cdf.dsp.condition.channel import Channel
 from cdf.model.settings import SourceOptions
 from cdf.model.stream import Block, Idle, StreamInfo
 from cdf_hardware.receivers import address, live, soapy_helper, tuning

@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 
 from cdf.dsp.band.capture import EDGE_ROWS, Capture, Grid
 from cdf.dsp.band.signals import WIDEST_PACKET_HZ, sideband_shares
-from cdf.dsp.compiled import compiled, powers_of
 from cdf.dsp.humps import Hump
 from cdf.dsp.ml.folded.beams import Floats
+from cdf.numeric.compiled import compiled
+from cdf.numeric.spectra import powers_of
 
 _STEP = 4  # cycles that are summed before anything else
 _ROWS, _STEPS = np.array([2, 8, 32]), np.array([2, 8, 24])  # the sizes of the boxes that are tried

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import rough_frequency
-from cdf.dsp.channel import FLAT_CAPTURE
-from cdf.dsp.dwells import Timing
-from cdf.dsp.folding import CYCLES_A_ROW, round_off
-from cdf.dsp.resampling import Resampler
-from cdf.dsp.windows import Window
+from cdf.dsp.condition.channel import FLAT_CAPTURE
+from cdf.dsp.condition.windows import Window
+from cdf.dsp.timing.folding import CYCLES_A_ROW, round_off
+from cdf.dsp.timing.resampling import Resampler
+from cdf.dsp.timing.slots import Timing
 
 CELLS = 16  # into which a row's columns are summed, to measure a signal's spectrum
 EDGE_ROWS = 3  # at each end of the capture, in which a signal has too few sidebands left

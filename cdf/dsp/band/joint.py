@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.dsp.band.power_map import whitener_of
-from cdf.dsp.compiled import compiled, gram
 from cdf.dsp.ml.folded.beams import Floats, Matrix
 from cdf.dsp.ml.folded.flaws import FlawedSwitch
 from cdf.dsp.ml.folded.scoring import take_step
+from cdf.numeric.compiled import compiled
+from cdf.numeric.matrices import gram
 
 _MOST_ROUNDS = 8
 _WORST_FLAW = 0.15  # of a slot: more dead time or lateness than this is a neighbour being bent to fit

@@ -10,12 +10,12 @@ from cdf.array.geometry import Array
 from cdf.dsp.band.bursts import Burst, find_bursts
 from cdf.dsp.band.capture import Capture, Grid
 from cdf.dsp.band.signals import WIDEST_PACKET_HZ, Extent
-from cdf.dsp.channel import Channel
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimate, Estimator
+from cdf.dsp.condition.channel import Channel
+from cdf.dsp.condition.windows import Window
 from cdf.dsp.ml.folded.beams import Floats
 from cdf.dsp.probes import Probes
-from cdf.dsp.windows import Window
+from cdf.dsp.timing.slots import Timing
+from cdf.dsp.waves.estimate import Estimate, Estimator
 from cdf.model.stream import StreamInfo
 
 _SPARE_CYCLES = 12  # to either side of a wide burst, for the quiet that shows where it begins and ends

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cdf.dsp.band.capture import CELLS, Capture, Grid
 from cdf.dsp.band.signals import Extent, Steady
-from cdf.dsp.compiled import powers_of
+from cdf.numeric.spectra import powers_of
 
 _BINS = 4  # in a row
 

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from cdf.dsp.band.capture import EDGE_ROWS, Capture, Grid
-from cdf.dsp.compiled import compiled, gram, invert
-from cdf.dsp.folding import CYCLES_A_ROW, sideband_weights
 from cdf.dsp.ml.folded.beams import Floats, Matrix
 from cdf.dsp.ml.folded.seed import strongest_shape
+from cdf.dsp.timing.folding import CYCLES_A_ROW, sideband_weights
+from cdf.numeric.compiled import compiled
+from cdf.numeric.matrices import gram, invert
 
 _CHANCE = 3.1  # the margin on the most that noise gives a row, over √cycles
 _ROUNDING = 3e-7  # of a block's power: more than single precision can get wrong, and 65 dB down

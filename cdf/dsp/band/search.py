@@ -10,8 +10,8 @@ from cdf.dsp.band.capture import Capture, Grid
 from cdf.dsp.band.joint import Joint, JointFitter, flawed_switch
 from cdf.dsp.band.power_map import Blocks, PowerMap
 from cdf.dsp.band.undone import Undone, undo
-from cdf.dsp.compiled import compiled
 from cdf.dsp.ml.folded.beams import Floats, Matrix
+from cdf.numeric.compiled import compiled
 
 _MOST_ROUNDS = 5
 _OWN = 0.5  # of the most that a row can give; with less it is someone else's

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from cdf.dsp.band.capture import CELLS, Capture, Grid
 from cdf.dsp.band.search import NEAREST_HZ, Piece
-from cdf.dsp.estimate import occupied_hz
-from cdf.dsp.folding import CYCLES_A_ROW
+from cdf.dsp.measure.strength import occupied_hz
 from cdf.dsp.ml.folded.beams import Floats, Matrix
 from cdf.dsp.ml.folded.keying import keyed_runs
+from cdf.dsp.timing.folding import CYCLES_A_ROW
 
 WIDE_HZ, WIDEST_PACKET_HZ = 25e3, 140e3
 _UNLIKE, _DOUBTS = 0.01, 3.0  # two pieces' phasors may differ by this share, and by so many times their variance

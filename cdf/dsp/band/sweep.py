@@ -19,14 +19,16 @@ from cdf.dsp.band.power_map import Blocks
 from cdf.dsp.band.search import Claim, Search
 from cdf.dsp.band.signals import WIDE_HZ, WIDEST_PACKET_HZ, Extent, Steady, is_image, joined, sideband_shares
 from cdf.dsp.band.tracks import Sighted, Tracks
-from cdf.dsp.channel import Channel
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import USELESS_DEG, Estimate, Estimator, Setup, Strength
+from cdf.dsp.condition.channel import Channel
+from cdf.dsp.condition.setup import Setup
+from cdf.dsp.condition.windows import Window
+from cdf.dsp.measure.measurement import SURE_TURNS, Guess, Measurement, Response, doubt_turns, in_all_slots
+from cdf.dsp.measure.strength import Strength
 from cdf.dsp.ml.estimator import MaximumLikelihood, read_wave
 from cdf.dsp.ml.folded.beams import Floats
-from cdf.dsp.ml.measurement import SURE_TURNS, Guess, Measurement, Response, doubt_turns, in_all_slots
-from cdf.dsp.ml.waves.beamformer import Beamformer
-from cdf.dsp.windows import Window
+from cdf.dsp.timing.slots import Timing
+from cdf.dsp.waves.beamformer import Beamformer
+from cdf.dsp.waves.estimate import USELESS_DEG, Estimate, Estimator
 from cdf.model.records import AMBIGUOUS, RESYNC, is_vague
 from cdf.model.settings import Settings
 

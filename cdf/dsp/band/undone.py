@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from cdf.dsp.band.capture import CELLS
-from cdf.dsp.compiled import powers_of
 from cdf.dsp.ml.folded.beams import Floats, Matrix
+from cdf.numeric.spectra import powers_of
 
 _RIDGE = 0.01  # a wide signal cannot be recovered in the all-off slot, so the beam must not try
 _CLEAR = 4.5  # standard deviations of the noise in a cell

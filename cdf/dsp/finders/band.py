@@ -7,14 +7,14 @@ from cdf.dsp.band.bursts import find_bursts
 from cdf.dsp.band.capture import EDGE_ROWS, Grid
 from cdf.dsp.band.sweep import Signal, Sweep, Sweeper
 from cdf.dsp.band.tracks import Tracks
-from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimate
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.windows import Window
 from cdf.dsp.humps import find_humps
 from cdf.dsp.probes import Probe, Probes
 from cdf.dsp.timing.looks import by_edges, is_on_tune
 from cdf.dsp.timing.signal_clock import MOST_CLOCK_ERROR
-from cdf.dsp.windows import Window
+from cdf.dsp.timing.slots import Timing
+from cdf.dsp.waves.estimate import Estimate
 from cdf.model.settings import Settings
 from cdf.model.stream import StreamInfo, window_in_use_s
 

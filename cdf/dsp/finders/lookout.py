@@ -3,13 +3,13 @@
 import numpy as np
 
 from cdf.base.units import format_frequency, rough_frequency
-from cdf.dsp.channel import TUNING_ROOM, Baseband, Channel
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimate
-from cdf.dsp.folding import fold, rows_of
+from cdf.dsp.condition.channel import TUNING_ROOM, Baseband, Channel
+from cdf.dsp.condition.windows import Window
 from cdf.dsp.humps import Hump, find_humps
 from cdf.dsp.probes import Probe, Probes
-from cdf.dsp.windows import Window
+from cdf.dsp.timing.folding import fold, rows_of
+from cdf.dsp.timing.slots import Timing
+from cdf.dsp.waves.estimate import Estimate
 from cdf.model.records import AMBIGUOUS
 
 _GENTLY = 0.01  # of a row's power: weaker modes are not nulled, in case they are the signal itself

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from cdf.dsp.channel import Channel
+from cdf.dsp.condition.channel import Channel
 
 WIDEST_SIGNAL = 4.0  # its bandwidth over the rotation rate; speech has little power in the outer parts
 

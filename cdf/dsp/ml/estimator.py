@@ -7,14 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from cdf.base.units import wrap
-from cdf.dsp.change import CHANGE_RAD
-from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimate, Setup
-from cdf.dsp.ml.measurement import Measurement
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.setup import Setup
+from cdf.dsp.measure.change import CHANGE_RAD
+from cdf.dsp.measure.measurement import Measurement
 from cdf.dsp.ml.meter import Meter
-from cdf.dsp.ml.waves.beamformer import Beamformer
-from cdf.dsp.ml.waves.separate import separator_for
+from cdf.dsp.timing.slots import Timing
+from cdf.dsp.waves.beamformer import Beamformer
+from cdf.dsp.waves.estimate import Estimate
+from cdf.dsp.waves.separate import separator_for
 from cdf.model.records import AMBIGUOUS, MULTIPATH, usable
 
 _GHOST_SNR_DB = 10.0  # clicks, and what nulled neighbours leave, stay under this and look like no wave

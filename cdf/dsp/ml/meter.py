@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from functools import cached_property
 
-from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Setup
-from cdf.dsp.folding import rows_of
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.setup import Setup
+from cdf.dsp.measure.measurement import Measurement, Untwist
 from cdf.dsp.ml.compact.meter import CompactMeter
 from cdf.dsp.ml.folded.meter import FoldedMeter
-from cdf.dsp.ml.measurement import Measurement, Untwist
+from cdf.dsp.timing.folding import rows_of
+from cdf.dsp.timing.slots import Timing
 
 
 class Meter:

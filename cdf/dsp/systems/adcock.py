@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from cdf.array.geometry import Array
 from cdf.array.steering import electrical_rad
-from cdf.dsp.dwells import edge_products
-from cdf.dsp.estimate import Setup
-from cdf.dsp.plane_wave import Wave
+from cdf.dsp.condition.setup import Setup
 from cdf.dsp.systems.comparator import linear_law
 from cdf.dsp.systems.delays import Delays, delays_serve
 from cdf.dsp.systems.discriminator import limit
 from cdf.dsp.systems.verdict import Reader
+from cdf.dsp.timing.slots import edge_products
+from cdf.dsp.waves.plane_wave import Wave
 from cdf.theory.adcock import goniometer_rad
 
 MOST_WAVELENGTHS = 0.5  # across: a square's spacing error is then 7°, and soon after the sense aerial's sum vanishes

@@ -6,10 +6,11 @@ amplitude modulation at the rotation rate, which rises through its mean as the f
 
 from dataclasses import replace
 
-from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimate, Setup
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.setup import Setup
 from cdf.dsp.systems.delays import Delays
+from cdf.dsp.timing.slots import Timing
+from cdf.dsp.waves.estimate import Estimate
 
 
 class Beacon(Delays):

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from cdf.dsp.channel import TUNING_ROOM, Baseband, Channel
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Strength
+from cdf.dsp.condition.channel import TUNING_ROOM, Baseband, Channel
+from cdf.dsp.measure.strength import Strength
+from cdf.dsp.timing.slots import Timing
 
 _OWN_BINS = 16  # at least
 _LEAST_STRENGTH = 8.0  # standard deviations of what two noises share by chance

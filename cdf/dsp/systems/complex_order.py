@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 
 from cdf.array.geometry import Array
 from cdf.array.steering import electrical_rad
-from cdf.dsp.estimate import Setup
-from cdf.dsp.plane_wave import Wave
+from cdf.dsp.condition.setup import Setup
 from cdf.dsp.systems.delays import Delays, delays_serve
 from cdf.dsp.systems.reading import Reading
 from cdf.dsp.systems.verdict import Reader
+from cdf.dsp.waves.plane_wave import Wave
 
 
 def complex_serves(array: Array) -> bool:

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.geometry import Array, spans_plane
-from cdf.dsp.estimate import Setup
-from cdf.dsp.plane_wave import Wave
+from cdf.dsp.condition.setup import Setup
 from cdf.dsp.systems.comparator import bearing_of, linear_law
 from cdf.dsp.systems.pairs import Pairs
 from cdf.dsp.systems.verdict import Reader
+from cdf.dsp.waves.plane_wave import Wave
 
 
 def crossed_lines_serve(array: Array) -> bool:

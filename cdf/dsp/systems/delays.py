@@ -7,15 +7,17 @@ from numpy.typing import NDArray
 
 from cdf.array.geometry import Array, spans_plane
 from cdf.array.steering import electrical_rad, steering
-from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing, edge_steps, unblurred_cells
-from cdf.dsp.estimate import Estimate, Setup, Strength
-from cdf.dsp.plane_wave import PlaneWaveFit, Wave
-from cdf.dsp.squelch import Squelch
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.setup import Setup
+from cdf.dsp.measure.squelch import Squelch
+from cdf.dsp.measure.strength import Strength
 from cdf.dsp.systems.comparator import MOST_REPETITIVE_RAD
 from cdf.dsp.systems.discriminator import Discriminator, limit
 from cdf.dsp.systems.reading import Reading
 from cdf.dsp.systems.verdict import Judge, Reader
+from cdf.dsp.timing.slots import Timing, edge_steps, unblurred_cells
+from cdf.dsp.waves.estimate import Estimate
+from cdf.dsp.waves.plane_wave import PlaneWaveFit, Wave
 
 _IMPERFECTION_RAD = 0.0125  # that the filters leave in one aerial's phase; each difference doubles it
 _MOST_DOUBLE_REPETITIVE_RAD = math.radians(0.5)

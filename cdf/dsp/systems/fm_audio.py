@@ -15,9 +15,10 @@ from cdf.array.geometry import Array
 from cdf.array.steering import bearing_rad, electrical_rad
 from cdf.base.errors import InputError
 from cdf.base.units import wrap
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimate, Strength
-from cdf.dsp.windows import Window
+from cdf.dsp.condition.windows import Window
+from cdf.dsp.measure.strength import Strength
+from cdf.dsp.timing.slots import Timing
+from cdf.dsp.waves.estimate import Estimate
 from cdf.model.records import AMBIGUOUS
 
 _NOISE_BINS = 20  # on each side of the tone

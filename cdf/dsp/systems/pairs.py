@@ -17,17 +17,18 @@ from cdf.array.geometry import Array, Second
 from cdf.array.steering import electrical_rad, steering
 from cdf.base.errors import InputError
 from cdf.base.units import format_frequency
-from cdf.dsp.channel import Baseband, Channel
-from cdf.dsp.dwells import Timing, cell_dwells, edge_steps, unblurred_cells
-from cdf.dsp.estimate import Estimate, Setup
-from cdf.dsp.lines import peak_offset
-from cdf.dsp.plane_wave import Wave
+from cdf.dsp.condition.channel import Baseband, Channel
+from cdf.dsp.condition.setup import Setup
 from cdf.dsp.systems.coherence import CoherenceSquelch
 from cdf.dsp.systems.discriminator import limit
 from cdf.dsp.systems.reading import Reading
 from cdf.dsp.systems.verdict import Judge, Reader
+from cdf.dsp.timing.slots import Timing, cell_dwells, edge_steps, unblurred_cells
+from cdf.dsp.waves.estimate import Estimate
+from cdf.dsp.waves.plane_wave import Wave
 from cdf.model.records import AMBIGUOUS
 from cdf.model.stream import StreamInfo
+from cdf.numeric.spectra import peak_offset
 
 _IMPERFECTION_RAD = 0.025
 _COHERENT = 0.3

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.base.errors import InputError
-from cdf.dsp.estimate import Setup
-from cdf.dsp.plane_wave import Wave
+from cdf.dsp.condition.setup import Setup
 from cdf.dsp.systems.comparator import MOST_REPETITIVE_RAD, Comparator, directions
 from cdf.dsp.systems.verdict import Reader
+from cdf.dsp.waves.plane_wave import Wave
 
 
 class Reading:

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from cdf.array.geometry import MOVING_POINTS
 from cdf.array.steering import steering
 from cdf.base.errors import InputError
-from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Setup, Strength
-from cdf.dsp.plane_wave import Wave
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.setup import Setup
+from cdf.dsp.measure.strength import Strength
 from cdf.dsp.systems.delays import Delays
+from cdf.dsp.timing.slots import Timing
+from cdf.dsp.waves.plane_wave import Wave
 
 _FINE = 16  # places within a slot at which the squelch undoes the motion
 MOST_RADIUS_RAD = 80.0  # a greater R swings the carrier out of the channel

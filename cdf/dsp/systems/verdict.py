@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from cdf.array.steering import steering
 from cdf.base.units import wrap
-from cdf.dsp.change import CHANGE_RAD, find_change
-from cdf.dsp.dwells import segments, summed
-from cdf.dsp.estimate import Estimate, Strength
-from cdf.dsp.plane_wave import LEAST_COS_ELEVATION, PlaneWaveFit
+from cdf.dsp.measure.change import CHANGE_RAD, find_change
+from cdf.dsp.measure.strength import Strength
+from cdf.dsp.timing.slots import segments, summed
+from cdf.dsp.waves.estimate import Estimate
+from cdf.dsp.waves.plane_wave import LEAST_COS_ELEVATION, PlaneWaveFit
 from cdf.model.records import AMBIGUOUS, MULTIPATH
 
 _SEGMENTS = 16

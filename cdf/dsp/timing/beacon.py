@@ -7,12 +7,12 @@ import numpy as np
 
 from cdf.array.geometry import Array
 from cdf.base.units import wrap
-from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing, dwell_cells
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.windows import Window
 from cdf.dsp.timing.clock import Clock, Elsewhere
 from cdf.dsp.timing.edges import sight_edges, timing_of
 from cdf.dsp.timing.signal_clock import MOST_CLOCK_ERROR
-from cdf.dsp.windows import Window
+from cdf.dsp.timing.slots import Timing, dwell_cells
 from cdf.model.records import RELATIVE, RESYNC
 
 _LEAST_DEPTH, _MOST_DEPTH = 0.2, 0.4  # a reflection's ripple is less; a tone at the same rate may make it more

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimate
-from cdf.dsp.windows import Window
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.windows import Window
+from cdf.dsp.timing.slots import Timing
+from cdf.dsp.waves.estimate import Estimate
 
 Elsewhere = Callable[[], Sequence[Baseband]]  # finds other signals in the capture, which is slow
 

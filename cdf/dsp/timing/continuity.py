@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing, dwell_cells, edge_steps
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.timing.slots import Timing, dwell_cells, edge_steps
 
 _SAME_LEVEL_DB = 2.0
 _SAME_CARRIER_HZ = 1.0

@@ -6,10 +6,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.channel import Baseband
-from cdf.dsp.compiled import compiled
-from cdf.dsp.dwells import Timing
+from cdf.dsp.condition.channel import Baseband
 from cdf.dsp.timing.sighting import Sighting, harmonics_of, sight
+from cdf.dsp.timing.slots import Timing
+from cdf.numeric.compiled import compiled
 
 LEAST_SAMPLES_PER_DWELL = 2.5  # below this the slot rate is too near the Nyquist frequency
 STRAY_SLOTS = 0.05

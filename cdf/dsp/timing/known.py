@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from cdf.base.units import wrap
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimate
 from cdf.dsp.timing.clock import Clock
+from cdf.dsp.timing.slots import Timing
+from cdf.dsp.waves.estimate import Estimate
 from cdf.model.pose import Pose, from_front_deg
 from cdf.model.records import AMBIGUOUS, RELATIVE, RESYNC
 

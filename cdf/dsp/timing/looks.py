@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.base.units import wrap
-from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing
+from cdf.dsp.condition.channel import Baseband
 from cdf.dsp.timing.clock import Elsewhere
 from cdf.dsp.timing.edges import sight_edges
 from cdf.dsp.timing.pattern import sight_pattern
 from cdf.dsp.timing.sighting import Sighting
+from cdf.dsp.timing.slots import Timing
 
 PLAIN_STRENGTH = 20.0  # edges this strong are placed to 0.005 slot, which is finer than the pattern's bias
 _FINE_SLOTS = 0.02  # a pattern this sure would gain little from a stronger signal

@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.channel import Baseband
-from cdf.dsp.compiled import compiled
-from cdf.dsp.dwells import Timing, dwell_cells, segments
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.timing.slots import Timing, dwell_cells, segments
+from cdf.numeric.compiled import compiled
 
 _SURE = 4.5  # standard deviations
 _LEAST_CONTRAST = 0.1  # of the dip's depth: an aerial darker than this could pass for the all-off slot

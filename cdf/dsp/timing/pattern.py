@@ -17,11 +17,11 @@ import scipy.special
 from numpy.typing import NDArray
 
 from cdf.base.units import wrap
-from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing, segments
-from cdf.dsp.folding import fold, rows_of
-from cdf.dsp.lines import best_runs, peak_offset
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.timing.folding import fold, rows_of
 from cdf.dsp.timing.sighting import DECISIVE, Sighting
+from cdf.dsp.timing.slots import Timing, segments
+from cdf.numeric.spectra import best_runs, peak_offset
 
 _LEAST_REFERENCE = 14.0  # in log-likelihood; noise reaches it in one window of a hundred, which only wastes work
 _FALSE_SIGHTINGS = 1e-9  # a trial

@@ -15,15 +15,15 @@ from numpy.typing import NDArray
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import wrap
-from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing
-from cdf.dsp.lines import peak_offset
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.windows import Window
 from cdf.dsp.timing.clock import Clock, Elsewhere
 from cdf.dsp.timing.edges import sight_edges
 from cdf.dsp.timing.sighting import Sighting, harmonics_of, sight
-from cdf.dsp.windows import Window
+from cdf.dsp.timing.slots import Timing
 from cdf.model.records import RESYNC
 from cdf.model.stream import StreamInfo
+from cdf.numeric.spectra import peak_offset
 
 MOST_RATE_ERROR = 0.1  # the RC oscillator of a simple kit
 _LEAST_PEAK = 80.0  # over the low points of the spectrum near it

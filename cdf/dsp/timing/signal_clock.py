@@ -15,9 +15,8 @@ from numpy.typing import NDArray
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import wrap
-from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimate
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.windows import Window
 from cdf.dsp.timing.clock import Clock, Elsewhere
 from cdf.dsp.timing.continuity import same_carrier, same_signal_shift
 from cdf.dsp.timing.drift import DriftFilter
@@ -26,8 +25,9 @@ from cdf.dsp.timing.looks import PLAIN_STRENGTH, Look, by_edges, closely, is_on_
 from cdf.dsp.timing.marker import read_marker
 from cdf.dsp.timing.rate import RateSearch
 from cdf.dsp.timing.sighting import DECISIVE, Sighting
+from cdf.dsp.timing.slots import Timing
 from cdf.dsp.timing.start import MIMICKED_SLOTS, LooseStart
-from cdf.dsp.windows import Window
+from cdf.dsp.waves.estimate import Estimate
 from cdf.model.records import RELATIVE, RESYNC
 from cdf.model.stream import StreamInfo
 

@@ -5,8 +5,8 @@ close to the stated place are taken for the stated slot. Any others show that th
 """
 
 from cdf.base.units import wrap
+from cdf.dsp.condition.windows import Window
 from cdf.dsp.timing.sighting import Sighting
-from cdf.dsp.windows import Window
 
 MOST_DELAY_SLOTS = 0.25
 MIMICKED_SLOTS = 0.45  # strong signals on both sides of the channel can mimic edges half a slot out

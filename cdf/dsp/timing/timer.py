@@ -11,15 +11,15 @@ from functools import partial
 
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
-from cdf.dsp.channel import Baseband
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Estimate
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.windows import Window
 from cdf.dsp.timing.beacon import BeaconClock
 from cdf.dsp.timing.clock import Clock, Elsewhere
 from cdf.dsp.timing.known import KnownTransmitter
 from cdf.dsp.timing.reference import ReferenceClock
 from cdf.dsp.timing.signal_clock import SignalClock
-from cdf.dsp.windows import Window
+from cdf.dsp.timing.slots import Timing
+from cdf.dsp.waves.estimate import Estimate
 from cdf.model.records import RELATIVE, RESYNC
 from cdf.model.settings import Settings
 from cdf.model.stream import Block, StreamInfo, channels_in_use_hz

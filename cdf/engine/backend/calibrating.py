@@ -7,9 +7,9 @@ import msgspec
 
 from cdf.array.calibration import Calibration
 from cdf.base.errors import InputError
-from cdf.dsp.analysis import Analysis
-from cdf.dsp.calibration.bearings import Driven, Held
-from cdf.dsp.calibration.survey import Surveyor
+from cdf.calibration.bearings import Driven, Held
+from cdf.calibration.survey import Surveyor
+from cdf.dsp.report.analysis import Analysis
 from cdf.engine.backend.messages import Calibrate, Status
 from cdf.outputs.saving import check_calibration_path, replace_text
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from cdf.dsp.analysis import Analysis
+from cdf.dsp.report.analysis import Analysis
 from cdf.engine.backend.messages import Sample, Sampled
 from cdf.model.stream import Block, End, Event
 from cdf.outputs.output import Output

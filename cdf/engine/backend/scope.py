@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from cdf.array.geometry import Array
 from cdf.array.steering import electrical_rad
-from cdf.dsp.analysis import Analysis
-from cdf.dsp.angular import MEASURING, Pattern, slot_response
-from cdf.dsp.dwells import Timing, dwell_cells, edge_products
+from cdf.dsp.report.analysis import Analysis
+from cdf.dsp.report.angular import MEASURING, Pattern, slot_response
 from cdf.dsp.systems.discriminator import delay_and_mix, limit
 from cdf.dsp.systems.harmonics import HarmonicFilter
+from cdf.dsp.timing.slots import Timing, dwell_cells, edge_products
 from cdf.engine.backend.messages import Trace
 from cdf.theory.bessel import harmonic_amplitude
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
-from cdf.dsp.analysis import Analysis
-from cdf.dsp.finders.methods import serving
+from cdf.dsp.report.analysis import Analysis
+from cdf.dsp.report.methods import serving
 from cdf.engine.backend import messages as m
 from cdf.engine.backend.calibrating import Calibrating
 from cdf.engine.backend.demo import Comparison, LiveDemo

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from cdf.dsp.analysis import Analysis
 from cdf.dsp.band.sweep import Sweep
-from cdf.dsp.windows import Window
+from cdf.dsp.condition.windows import Window
+from cdf.dsp.report.analysis import Analysis
 from cdf.engine.backend.messages import Panorama, Spotted
 from cdf.model.records import is_vague, usable
 from cdf.model.stream import Block

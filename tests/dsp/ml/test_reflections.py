@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from cdf.array.geometry import load_array
 from cdf.array.steering import electrical_rad
-from cdf.dsp.ml.measurement import Response
-from cdf.dsp.ml.waves.beamformer import Beamformer
-from cdf.dsp.ml.waves.peaks import Peaks
+from cdf.dsp.measure.measurement import Response
+from cdf.dsp.waves.beamformer import Beamformer
+from cdf.dsp.waves.peaks import Peaks
 from cdf.model.records import is_vague, usable
 from cdf.sim import field
 from cdf.theory.site import street_error_deg

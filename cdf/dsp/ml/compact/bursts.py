@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.ml.measurement import LEAST_CYCLES
+from cdf.dsp.measure.measurement import LEAST_CYCLES
 
 _CONTRAST = 4.0  # in power, between on and off
 _BRIDGED_S = 0.008  # a shorter pause is part of the transmission

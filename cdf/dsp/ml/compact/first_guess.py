@@ -12,9 +12,9 @@ import scipy.fft
 import scipy.special
 from numpy.typing import NDArray
 
-from cdf.dsp.dwells import edge_products, summed
-from cdf.dsp.lines import peak_offset
-from cdf.dsp.ml.measurement import Guess
+from cdf.dsp.measure.measurement import Guess
+from cdf.dsp.timing.slots import edge_products, summed
+from cdf.numeric.spectra import peak_offset
 
 _SEGMENTS = 16
 _FALSE_ALARMS = 1e-5  # a window; these only save work, and the squelch has the last word

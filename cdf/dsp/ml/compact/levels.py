@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.compiled import compiled
+from cdf.numeric.compiled import compiled
 
 
 class Levels:

@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.base.errors import InputError
-from cdf.dsp.change import find_change
-from cdf.dsp.channel import TUNING_ROOM, Baseband
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Setup, Strength
+from cdf.dsp.condition.channel import TUNING_ROOM, Baseband
+from cdf.dsp.condition.setup import Setup
+from cdf.dsp.measure.change import find_change
+from cdf.dsp.measure.measurement import LEAST_CYCLES, SURE_TURNS, Guess, Measurement, Untwist, in_all_slots, step_rad
+from cdf.dsp.measure.squelch import Squelch
+from cdf.dsp.measure.strength import Strength
 from cdf.dsp.ml.compact.bursts import active_runs
 from cdf.dsp.ml.compact.first_guess import Guesser
 from cdf.dsp.ml.compact.response import Trial
 from cdf.dsp.ml.compact.slicer import Slicer
-from cdf.dsp.ml.measurement import LEAST_CYCLES, SURE_TURNS, Guess, Measurement, Untwist, in_all_slots, step_rad
-from cdf.dsp.squelch import Squelch
+from cdf.dsp.timing.slots import Timing
 
 _MOST_VALUES = 1 << 21  # slots × cells held at once; a longer stretch is taken in pieces
 _MANY_CYCLES = 200

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.compiled import compiled, invert
+from cdf.numeric.compiled import compiled
+from cdf.numeric.matrices import invert
 
 _MOST_STEPS = 4
 _SETTLED_RAD = 0.03

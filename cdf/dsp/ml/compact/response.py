@@ -13,14 +13,14 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from cdf.dsp.dwells import segments
-from cdf.dsp.estimate import occupied_hz
+from cdf.dsp.measure.measurement import SEGMENTS, Response
+from cdf.dsp.measure.strength import occupied_hz
 from cdf.dsp.ml.compact.gates import bridge_gaps, gated_spectra, with_best_fill
 from cdf.dsp.ml.compact.levels import Levels
 from cdf.dsp.ml.compact.newton import descend
 from cdf.dsp.ml.compact.spectrum import inverse_spectrum
-from cdf.dsp.ml.measurement import SEGMENTS, Response
-from cdf.dsp.taper import rounded_ends
+from cdf.dsp.timing.slots import segments
+from cdf.numeric.spectra import rounded_ends
 
 _MOST_ROUNDS = 8
 _RAMP_SHARE = 0.08

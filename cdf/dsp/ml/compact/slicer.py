@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.channel import Baseband, Channel
-from cdf.dsp.dwells import Cutter, Timing, interpolator_gain
+from cdf.dsp.condition.channel import Baseband, Channel
+from cdf.dsp.timing.slots import Cutter, Timing, interpolator_gain
 
 _CELLS_PER_HZ = 2.4  # of the signal's bandwidth
 _EQUALISER_REACH = 2

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.compiled import compiled
+from cdf.numeric.compiled import compiled
 
 _MOST_BLOCK_BINS = 48
 _LINE_HEIGHT = 7.0  # over the continuum

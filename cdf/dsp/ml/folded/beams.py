@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.compiled import compiled, invert
+from cdf.numeric.compiled import compiled
+from cdf.numeric.matrices import invert
 
 _LOADING = 4.0  # times the noise: a gentle beam leaves weaker modes alone, since they may be chance
 MISMATCH = 0.02  # of the signal's power: or they may be the signal itself, through a filter that is not in the model

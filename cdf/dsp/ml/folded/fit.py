@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.estimate import occupied_hz
-from cdf.dsp.folding import Rows, Snapshots
+from cdf.dsp.measure.strength import occupied_hz
 from cdf.dsp.ml.folded import scoring
 from cdf.dsp.ml.folded.beams import Floats, Matrix, beam, survey_rows
 from cdf.dsp.ml.folded.flaws import FlawedSwitch
 from cdf.dsp.ml.folded.spectrum import Weighed, weigh_columns
+from cdf.dsp.timing.folding import Rows, Snapshots
 
 _MOST_ROUNDS = 6
 # A fading signal has several modes, and the likelihood is nearly flat among them. A step that loses this much of the

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.compiled import compiled
-from cdf.dsp.folding import sideband_weights
 from cdf.dsp.ml.folded.beams import Floats, Matrix
+from cdf.dsp.timing.folding import sideband_weights
+from cdf.numeric.compiled import compiled
 
 _FLAW = 0.05  # the likely size of dead time in slots, and of leakage in amplitude: 1.5 µs in 30, and eight at −35 dB
 _TIMING_BIAS_SLOTS = 0.008

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.compiled import compiled
-from cdf.dsp.lines import best_runs
+from cdf.numeric.compiled import compiled
+from cdf.numeric.spectra import best_runs
 
 _KEYING_COST = 10.0  # in log-likelihood, of each start or stop; noise pays for a pair in under 1e-5 of windows
 _SURE = 6.0  # in log-likelihood: a run's ends are drawn in until the signal is this surely on

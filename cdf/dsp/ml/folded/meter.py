@@ -8,16 +8,10 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from cdf.dsp.change import find_change
-from cdf.dsp.channel import TUNING_ROOM, Baseband
-from cdf.dsp.compiled import compiled
-from cdf.dsp.dwells import Timing
-from cdf.dsp.estimate import Setup, Strength
-from cdf.dsp.folding import Folded, Snapshots, fold, rows_of
-from cdf.dsp.ml.folded.fit import Fit, Fitter
-from cdf.dsp.ml.folded.keying import Run, keyed_runs
-from cdf.dsp.ml.folded.seed import Seed, Seeder
-from cdf.dsp.ml.measurement import (
+from cdf.dsp.condition.channel import TUNING_ROOM, Baseband
+from cdf.dsp.condition.setup import Setup
+from cdf.dsp.measure.change import find_change
+from cdf.dsp.measure.measurement import (
     LEAST_CYCLES,
     SURE_TURNS,
     Guess,
@@ -28,6 +22,13 @@ from cdf.dsp.ml.measurement import (
     in_all_slots,
     step_rad,
 )
+from cdf.dsp.measure.strength import Strength
+from cdf.dsp.ml.folded.fit import Fit, Fitter
+from cdf.dsp.ml.folded.keying import Run, keyed_runs
+from cdf.dsp.ml.folded.seed import Seed, Seeder
+from cdf.dsp.timing.folding import Folded, Snapshots, fold, rows_of
+from cdf.dsp.timing.slots import Timing
+from cdf.numeric.compiled import compiled
 
 _MOST_SEARCHES, _MOST_RUNS = 3, 6  # in one window
 _ABUTTING_CYCLES = 8  # two runs closer than this had no pause between them

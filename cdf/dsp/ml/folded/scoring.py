@@ -13,8 +13,9 @@ Near δ = 0 the log-likelihood is 2·Re(δᴴ·score) − δᴴ·information·δ
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.compiled import compiled, invert
 from cdf.dsp.ml.folded.beams import Floats, Matrix
+from cdf.numeric.compiled import compiled
+from cdf.numeric.matrices import invert
 
 _LONGEST_STEP = 0.4  # radians or nepers: beyond that the slopes mean little
 

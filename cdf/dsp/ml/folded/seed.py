@@ -18,10 +18,11 @@ import numpy as np
 import scipy.special
 from numpy.typing import NDArray
 
-from cdf.dsp.compiled import compiled, invert
-from cdf.dsp.folding import Rows, Snapshots
-from cdf.dsp.lines import best_runs
 from cdf.dsp.ml.folded.beams import MISMATCH
+from cdf.dsp.timing.folding import Rows, Snapshots
+from cdf.numeric.compiled import compiled
+from cdf.numeric.matrices import invert
+from cdf.numeric.spectra import best_runs
 
 _FALSE_LINES = 1e-6  # a window: one in 28 hours, and most of those would fit no plane wave
 _WIDTHS = (1, 2, 4, 8, 16, 32)  # of a line in columns; the last is a pulse a thirtieth of the window long

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.compiled import compiled
+from cdf.numeric.compiled import compiled
 
 _BLOCK_BINS = 48  # whose median gives the continuum to a fifth
 _LINE_HEIGHT = 7.0  # over the continuum: three bins of noise reach it once in five million

@@ -1,0 +1,73 @@
+"""Captures on `pico-star` for the benchmarks to play, with perfect aerials or with what real whips hear."""
+
+import math
+from contextlib import nullcontext
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+from cdf.array.geometry import load_array
+from cdf.sim import field
+from cdf.sim.scene import Emitter, Receiver, Scene, Street, SwitchFaults
+from cdf.sim.source import SceneSource
+
+CENTRE_HZ, RASTER_HZ = 145e6, 25e3
+CAR = Path(__file__).resolve().parents[2] / "shared/aerials/car-2m.csv"
+LAP_S = 2643 * 378e-6  # the switch makes whole turns in this time, so that the samples can be played again and again
+
+
+def whips(table):
+    """While this holds, the simulator's aerials hear what the table says: a row for each degree, then I and Q."""
+    heard = np.ascontiguousarray(np.loadtxt(table, delimiter=",", skiprows=1)[:, 1:]).view(complex)
+
+    def voltages(scene, carrier_hz, path, turn_deg_per_s, time_s, cycles=None):
+        below, part = divmod(path.bearing_deg % 360, 1)
+        volts = (1 - part) * heard[int(below)] + part * heard[int(below + 1) % 360]
+        turns = path.phase_deg / 360 + path.doppler_hz * time_s
+        return np.outer(10 ** (path.level_db / 20) * np.exp(2j * np.pi * turns), [*volts, 1])
+
+    return mock.patch.object(field, "voltages", voltages)
+
+
+def lap(emitters, rate_hz=2.4e6, aerials=None):
+    """A second of 8-bit IQ, as bytes. `aerials` is a table like `CAR`."""
+    scene = Scene(
+        array=load_array("pico-star"),
+        receiver=Receiver(sample_rate_hz=rate_hz, centre_hz=CENTRE_HZ, dc_dbfs=-38),
+        switch=SwitchFaults(start_slot=2.4),
+        emitters=tuple(emitters),
+        duration_s=LAP_S,
+    )
+    source = SceneSource(scene)
+    with whips(aerials) if aerials else nullcontext():
+        return b"".join(block.data.tobytes() for block in source.blocks(source.info))
+
+
+def crowd(stations, rate_hz=2.4e6, street=None):
+    """Voices and carriers on random channels. `street` is the speed among scatter at −15 dB, in m/s."""
+    rng, reach = np.random.default_rng(stations), int(0.4 * rate_hz / RASTER_HZ)
+    steps = rng.choice([n for n in range(-reach, reach + 1) if n], stations, replace=False)
+    return [
+        Emitter(
+            frequency_hz=CENTRE_HZ + RASTER_HZ * int(step),
+            bearing_deg=bearing_deg,
+            cn0_dbhz=rng.uniform(62, 78),
+            modulation=str(rng.choice(["fm", "fm", "am", "cw"])),
+            carrier_offset_hz=rng.uniform(-400, 400),
+            street=None if street is None else Street(level_db=-15, speed_m_s=street),
+        )
+        for step, bearing_deg in zip(steps, rng.uniform(0, 360, stations).tolist(), strict=True)
+    ]
+
+
+def judge(records, emitters):
+    """How many of these JSON records are usable and right, and how many usable and wrong or of no station."""
+    truth = {emitter.frequency_hz: emitter.bearing_deg for emitter in emitters}
+    right = wrong = 0
+    for found in records:
+        if set(found["flags"]) <= {"multipath"}:
+            true_deg = truth.get(RASTER_HZ * round(found["frequency_hz"] / RASTER_HZ), math.nan)
+            is_right = abs(math.remainder(found["bearing_deg"] - true_deg, 360)) <= max(3, 4 * found["sigma_deg"])
+            right, wrong = right + is_right, wrong + (not is_right)
+    return right, wrong

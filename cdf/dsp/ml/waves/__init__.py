@@ -1,1 +1,0 @@
-"""The second stage of `ml`: which waves the aerials heard."""

@@ -1,0 +1,36 @@
+"""What every method gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.measure.strength import Strength
+from cdf.dsp.timing.slots import Timing
+
+USELESS_DEG = 25.0  # a bearing with a larger standard deviation is withheld
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    bearing_deg: float
+    sigma_deg: float
+    strength: Strength
+    flags: frozenset[str] = frozenset()
+    elevation_deg: float | None = None
+    stretch_s: tuple[float, float] | None = None  # start and stop, if less than the window was used
+    slot_phasors: NDArray[np.complex128] | None = None  # what each slot hears of this transmitter
+    reflection_deg: float | None = None
+    # Over bearings, with peaks no narrower than a blur; both are in radians.
+    likelihood: Callable[[NDArray[np.float64], float], NDArray[np.float64]] | None = None
+
+
+class Estimator(Protocol):
+    """A method, set up for one array and one channel."""
+
+    def estimate(self, baseband: Baseband, timing: Timing) -> list[Estimate]:
+        """One estimate for each transmitter heard in the window, and none if the squelch is shut."""
+        ...
