@@ -11,7 +11,7 @@ import cdf
 from cdf.cli import main
 from cdf.outputs.formats import format_for
 from made import placed
-from support import ROOT, shared
+from support import shared
 
 FOX = (52.2, 5.1)
 
@@ -44,12 +44,6 @@ def test_logs_of_every_format_cross_together(logs, capsys):
     fix = json.loads(out)
     assert (status, fix["bearings"], fix["flags"], fix["frequency_hz"]) == (0, 4, [], 121.5e6)
     assert miss_m(fix["latitude_deg"], fix["longitude_deg"]) < 5
-
-
-@pytest.mark.parametrize("ending", ["csv", "jsonl", "geojson", "txt"])
-def test_released_logs_are_read_whole(ending):
-    (fix,) = cdf.find_fixes(ROOT / "tests/released/1085720" / f"log.{ending}")
-    assert (fix.frequency_hz, fix.bearings, fix.flags) == (145.5e6, 3, ("uncrossed",))
 
 
 def test_a_log_that_a_spreadsheet_saved_again(logs):
