@@ -13,6 +13,7 @@ from cdf.engine.backend.messages import Change, Compared, Glance, Open, Panorama
 
 from .commands import Commands
 from .dialogs.connect import SourceDialog
+from .frames import FRAME_MS, frame_ms
 from .parts import theme
 from .parts.panel import Page
 from .pointer.ppi import PpiView
@@ -20,7 +21,6 @@ from .state import memory
 from .state.controller import Controller
 from .workspace import SIZE_PX, Workspace
 
-_FRAME_MS = 25
 _TURNS = 4  # the panels take turns, so that no one frame has to draw them all
 
 
@@ -47,7 +47,7 @@ class Console(Workspace):
         self.ppi.swept.connect(lambda sector: setattr(controller.situation, "sector", sector))
         self.stage.restaged.connect(self.methods.forget)
         self.stage.echoed.connect(lambda: self._lower.show_page(self.methods))
-        self._timer = QTimer(self, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self._timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._refresh)
         self._timer.start()
         self._show_status()
@@ -195,6 +195,8 @@ class Console(Workspace):
     def _refresh(self) -> None:
         controller, situation = self.controller, self.controller.situation
         controller.poll()
+        if (wanted_ms := frame_ms(controller.status, controller.glance)) != self._timer.interval():
+            self._timer.setInterval(wanted_ms)
         self.map.poll()
         view = PpiView(
             controller.now_s,

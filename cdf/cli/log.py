@@ -60,7 +60,7 @@ def run(options: argparse.Namespace) -> None:
                 break
             if isinstance(event, Report):
                 found += len(event.bearings)
-                heard_s += event.duration_s
+                heard_s += event.span_s
                 locked |= event.lock != "searching"
                 lost_samples = event.lost_samples
                 show_progress(event.offset_s + event.duration_s - source.start_s)

@@ -93,7 +93,7 @@ def _run(
             for event in engine.run():
                 if isinstance(event, Report):
                     put(event)
-                    left_s -= event.duration_s
+                    left_s -= event.span_s
                 if stopping.is_set() or left_s < 1e-6 or (once and isinstance(event, End)):
                     return
     except Exception as error:  # for the reader to raise

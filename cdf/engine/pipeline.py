@@ -14,6 +14,7 @@ from cdf.dsp.report.audio import AudioFinder
 from cdf.dsp.report.finder import Finder, Memory
 from cdf.dsp.report.iq import IqFinder
 from cdf.dsp.timing.timer import SwitchTimer
+from cdf.engine.triage import Service, Triage
 from cdf.model.pose import Placer
 from cdf.model.records import Report
 from cdf.model.settings import Settings
@@ -23,6 +24,10 @@ _NO_BEARING = (
     "a switched signal is heard but gives no bearing: it may be off the channel or wider than "
     "--bandwidth, or the array file may not describe the aerials"
 )
+_SKIPPING = (
+    "this computer is not keeping up, so cdf is skipping some windows; bearings come less often, but are as good. "
+    "To skip fewer, {}lower --sample-rate, or close other programs"
+)
 
 
 @dataclass
@@ -30,6 +35,7 @@ class _Chain:
     windower: Windower
     finder: Finder
     placer: Placer = field(default_factory=Placer)
+    skipped_gap: bool = False  # so the next report must tell of it
 
 
 class Pipeline:
@@ -43,6 +49,9 @@ class Pipeline:
         self.settings = settings
         self.tap = tap
         self.with_spectra = False  # whether reports carry the angular spectrum
+        self.triage = Triage()
+        self._skipped_s = 0.0  # since the last report
+        self._has_skipped = False
         self._notes: list[str] = []
         self.timer = SwitchTimer(self._notes)
         self._chain: _Chain | None = None
@@ -62,7 +71,7 @@ class Pipeline:
                 yield from self._process(event)
                 continue
             if isinstance(event, End):
-                yield from self._flush(at_end=True)
+                yield from self._flush()
                 self._chain = None
                 self.timer.end()
             yield event
@@ -96,7 +105,7 @@ class Pipeline:
         if self._refused and block.info == self._refused[0]:
             return
         if self._chain is None or self.timer.breaks_at(block):
-            yield from self._flush()
+            yield from self._flush(block)
             self._chain = self._refused = None
             try:
                 self._start(block.info, block.index)
@@ -108,18 +117,56 @@ class Pipeline:
                 yield Report(offset_s=at_s, duration_s=0, lock="searching", notes=(note,))
         if chain := self._chain:
             if block.uncounted:
-                yield from self._flush()
+                yield from self._flush(block)
             self.timer.follow(block)
-            yield from (self._report(chain, window) for window in chain.windower.push(block))
+            for window in chain.windower.push(block):
+                yield from self._serve(chain, window, block)
 
-    def _flush(self, at_end: bool = False) -> Iterator[Report]:
+    def _flush(self, block: Block | None = None) -> Iterator[Report]:
+        """Close the window in hand, before this block or at the end of the stream."""
         if chain := self._chain:
-            least_s = chain.finder.least_window_s if at_end else math.inf
-            yield from (self._report(chain, window) for window in chain.windower.flush(least_s))
+            for window in chain.windower.flush(math.inf if block else chain.finder.least_window_s):
+                yield from self._serve(chain, window, block)
 
-    def _report(self, chain: _Chain, window: Window) -> Report:
+    def _serve(self, chain: _Chain, window: Window, newest: Block | None) -> Iterator[Report]:
+        """The window's report, unless a live source has got too far ahead of it."""
+        if newest is None or newest.waiting_s is None:
+            yield self._after_skipping(chain, window)
+            return
+        after = min(max(newest.stop - window.stop, 0), len(newest.data))
+        waiting_s = newest.waiting_s + after / newest.info.sample_rate_hz
+        service = self.triage.choose(chain.finder.window_s, waiting_s, self._may_leave_band(window.info))
+        if service is Service.NOTHING:
+            self.timer.pass_over(window)
+            self._skipped_s += window.duration_s
+            chain.skipped_gap |= window.gap
+        else:
+            yield self._after_skipping(chain, window, with_band=service is Service.WHOLE)
+            self.triage.done(service)
+
+    def _may_leave_band(self, info: StreamInfo) -> bool:
+        """Not in a scan, where a step's few windows are all that its part of the band gets."""
+        settings = self.settings
+        has_both = bool(settings.band and channels_in_use_hz(settings, info))
+        return has_both and not settings.scanning and not self.timer.counts_by_continuity
+
+    def _after_skipping(self, chain: _Chain, window: Window, with_band: bool = True) -> Report:
+        """The report, with an account of whatever has been skipped since the last."""
+        skipped_s, self._skipped_s = self._skipped_s, 0.0
+        if with_band and not skipped_s:
+            return self._report(chain, window)
+        if chain.skipped_gap:
+            window, chain.skipped_gap = replace(window, gap=True), False
+        if not self._has_skipped:
+            self._has_skipped = True
+            fewer = "use fewer channels, " * (len(channels_in_use_hz(self.settings, window.info)) > 1)
+            self._notes.append(_SKIPPING.format("narrow --band, " * bool(self.settings.band) + fewer))
+        report = self._report(chain, window, with_band)
+        return msgspec.structs.replace(report, skipped_s=round(skipped_s, 9), band_skipped=not with_band)
+
+    def _report(self, chain: _Chain, window: Window, with_band: bool = True) -> Report:
         finder, timer = chain.finder, self.timer
-        analysis = finder.analyse(window, timer)
+        analysis = finder.analyse(window, timer, with_band)
         if (
             timer.has_lost_signal
             and self.settings.squelch_db is None

@@ -4,21 +4,25 @@ import logging
 import os
 import queue
 import stat
+import sys
 import threading
+import time
 from collections.abc import Generator
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import IO
 
 from cdf.base.errors import InputError, file_errors
 from cdf.files.facts import Facts, describe
 from cdf.files.names import read_name
 from cdf.files.recording import Packing, whole_samples
+from cdf.files.tempo import Tempo
 from cdf.files.wav_header import CHUNK, MOST_HEADER_BYTES, OPENING_BYTES, WavHeader, is_unknown, is_wav
 from cdf.model.settings import SourceOptions
 from cdf.model.stream import Block, End, Event, Idle, Source, StreamInfo
 
-_PIECE_BYTES = 1 << 16
-_MOST_PIECES = 256  # 16 MiB: over three seconds of an RTL-SDR at full speed
+_PIECE_BYTES = 1 << 20  # the most that Linux lets a pipe hold unasked
+_MOST_BYTES = 1 << 24  # over three seconds of an RTL-SDR at full speed
 _IDLE_S = 0.1
 _log = logging.getLogger("cdf")
 
@@ -32,23 +36,45 @@ class _Intake:
     def __init__(self, name: str, path: Path | None) -> None:
         self.held = bytearray()
         self.ended = False
+        self.tempo: Tempo | None = None  # once the samples' rate is known
         self._name = name
-        self._pieces: queue.Queue[bytes | OSError] = queue.Queue(_MOST_PIECES)
+        self._pieces: queue.SimpleQueue[bytes | OSError] = queue.SimpleQueue()
+        self._read_bytes = self._gathered_bytes = 0  # each is written by one thread alone
+        self._room = threading.Event()
         self._closed = threading.Event()
         threading.Thread(target=self._read, args=(path,), name="cdf pipe", daemon=True).start()
+
+    @property
+    def waiting_s(self) -> float | None:
+        """Of signal that is yet to be taken; None unless it comes from a radio."""
+        if self.tempo is None or not self.tempo.is_radio:
+            return None
+        return (self._read_bytes - self._gathered_bytes + len(self.held)) / self.tempo.bytes_per_s
 
     def _read(self, path: Path | None) -> None:
         try:
             # Unbuffered, since Python cannot exit while a thread holds the lock of sys.stdin.
             with open(0 if path is None else path, "rb", buffering=0, closefd=path is not None) as file:
+                widen(file)
                 while not self._closed.is_set() and (piece := file.read(_PIECE_BYTES)) != b"":
                     if piece is None:  # the writer made the pipe non-blocking
                         self._closed.wait(0.005)
                     else:
-                        self._pieces.put(piece)
+                        self._put(piece)
             self._pieces.put(b"")
         except OSError as error:
             self._pieces.put(error)
+
+    def _put(self, piece: bytes) -> None:
+        self._read_bytes += len(piece)
+        self._pieces.put(piece)
+        was_held = False
+        while self._read_bytes - self._gathered_bytes >= _MOST_BYTES and not self._closed.is_set():
+            self._room.wait(_IDLE_S)
+            self._room.clear()
+            was_held = True
+        if self.tempo:
+            self.tempo.add(len(piece), time.monotonic(), was_held)
 
     def gather(self, size: int, timeout_s: float) -> bool:
         """Add to what is held, up to about `size`, waiting only for the first piece. False if none came."""
@@ -59,6 +85,8 @@ class _Intake:
                 if isinstance(piece, OSError):
                     raise piece
                 self.held += piece
+                self._gathered_bytes += len(piece)
+                self._room.set()
                 came, self.ended = True, not piece
         return came
 
@@ -72,9 +100,16 @@ class _Intake:
 
     def close(self) -> None:
         self._closed.set()
-        with suppress(queue.Empty):
-            while True:
-                self._pieces.get_nowait()
+        self._room.set()
+
+
+def widen(pipe: IO[bytes]) -> None:
+    """Linux's default holds only 4 ms of a HackRF."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIECE_BYTES)
 
 
 class PipeSource(Source):
@@ -98,6 +133,7 @@ class PipeSource(Source):
         except BaseException:
             self._intake.close()
             raise
+        self._intake.tempo = Tempo(self.info.sample_rate_hz * self._packing.sample_bytes, _MOST_BYTES // 4)
 
     def _describe(self, facts: Facts, options: SourceOptions) -> tuple[StreamInfo, Packing]:
         if not (options.datatype or facts.datatype) and is_wav(opening := self._intake.take(OPENING_BYTES)):
@@ -120,7 +156,7 @@ class PipeSource(Source):
                 raw = spare + piece
                 whole = len(raw) - len(raw) % width
                 samples, spare = self._packing.unpack(self.info, raw[:whole]), raw[whole:]
-                yield Block(self.info, index, samples) if whole else Idle()
+                yield Block(self.info, index, samples, waiting_s=self._intake.waiting_s) if whole else Idle()
                 index += len(samples)
         if not index:
             raise InputError(f"{self.name} ended with no samples; check the program that feeds it")

@@ -112,6 +112,13 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     speed_m_s: float = 0.0
     latitude_deg: Latitude | None = None  # so that a map can follow the vehicle while nothing is heard
     longitude_deg: Longitude | None = None
+    skipped_s: Annotated[float, Meta(ge=0)] = 0.0  # of signal since the last report, for want of time; it was not lost
+    band_skipped: bool = False  # there was time for the chosen channels alone
+
+    @property
+    def span_s(self) -> float:
+        """How much signal has gone by since the last report."""
+        return self.skipped_s + self.duration_s
 
     def turned(self, heading_deg: float) -> "Report":
         """With true bearings, for an array whose front points this way."""

@@ -24,6 +24,7 @@ from cdf.model.settings import BANDWIDTHS_HZ, MAX_CHANNELS, MAX_RATE_HZ, MIN_RAT
 
 _READ_S = 0.1  # long blocks cost less
 _PACED_S = 0.02  # short ones arrive sooner
+_MAKING_SHARE = 0.5  # of real time; where simulating takes more, a scene that is behind slows down by the rest
 
 SampleRate = Annotated[float, Meta(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)]
 Frequency = Annotated[float, Meta(ge=0, le=MAX_FREQUENCY_HZ)]
@@ -165,10 +166,16 @@ class Block:
     data: NDArray[Any]  # [sample, channel, part]
     uncounted: bool = field(default=False, kw_only=True)  # the gap before it is of a length only estimated
     pose: Pose | None = field(default=None, kw_only=True)  # of the array, as it received them
+    # How much newer signal had come by the time this was handed on. None from a source that waits for its reader.
+    waiting_s: float | None = field(default=None, kw_only=True)
 
     @property
     def stop(self) -> int:
         return self.index + len(self.data)
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.data) / self.info.sample_rate_hz
 
     def pieces(self, length: int) -> Iterator["Block"]:
         for first in range(0, len(self.data), length):
@@ -235,14 +242,17 @@ class Source:
 
 def paced(events: Iterable[Event]) -> Generator[Event, None, None]:
     """Release the samples in short blocks, each when its last would have arrived from a receiver."""
-    due_s = time.monotonic()
+    due_s = asked_s = time.monotonic()
     for event in events:
         if not isinstance(event, Block):
             yield event
             continue
-        rate_hz = event.info.sample_rate_hz
-        for piece in event.pieces(round(_PACED_S * rate_hz)):
+        length_s, made_s = event.duration_s, time.monotonic()
+        due_s += max(0.0, min(made_s - asked_s - _MAKING_SHARE * length_s, made_s - due_s - length_s))
+        for piece in event.pieces(round(_PACED_S * event.info.sample_rate_hz)):
             # After a stall, carry on from about now instead of racing to catch up.
-            due_s = max(due_s, time.monotonic() - 1) + len(piece.data) / rate_hz
-            time.sleep(max(0.0, due_s - time.monotonic()))
-            yield piece
+            due_s = max(due_s, time.monotonic() - 1) + piece.duration_s
+            if (early_s := due_s - time.monotonic()) > 0:
+                time.sleep(early_s)
+            yield replace(piece, waiting_s=max(0.0, -early_s))
+        asked_s = time.monotonic()

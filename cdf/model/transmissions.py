@@ -14,6 +14,7 @@ LONGEST_AVERAGE_S = 10.0
 _PAUSE_S = 0.25  # a longer silence ends a transmission; a shorter one is a fade
 _PULSE_S = 0.095  # a shorter burst is a pulse; tags and beacons send 10 to 60 ms
 _PULSE_PAUSE_S = 5.0  # a train of them may pause this long: the slowest tags, or a quicker one with a few missed
+_UNBROKEN_S = 1e-3  # a silence shorter than this is only rounding
 _PULSE_TURN_DEG_PER_S = 3.0  # as a walker's bearing changes; any more room would merge two tags on one channel
 _JUMP_DEG, _TURN_DEG_PER_S, _WIDEST_JUMP_DEG = 3.0, 30.0, 30.0  # beyond the noise, between windows of one transmitter
 _MOST_INDEPENDENT = 0.9  # of a window's variance; the site and the cables are the same in every window
@@ -89,6 +90,9 @@ class Transmission:
     def __init__(self, first: Bearing) -> None:
         self.first = self.latest = first
         self._keyed_s = first.offset_s  # when the latest burst began
+        # Signal since the latest bearing that was skipped, and so is no pause: up to the last look, and after it.
+        self._skipped_s = self._just_skipped_s = 0.0
+        self._was_missed = False
         self._trusted, self._flagged = _Average(), _Average()
         self._recent: deque[Bearing] = deque(maxlen=_MOST_AVERAGED)
         self.add(first)
@@ -104,7 +108,7 @@ class Transmission:
     @property
     def over_s(self) -> float:
         """When it has ended, if no more is heard."""
-        return self.stop_s + (_PULSE_PAUSE_S if self.is_pulsed else _PAUSE_S)
+        return self.stop_s + self._skipped_s + self._just_skipped_s + (_PULSE_PAUSE_S if self.is_pulsed else _PAUSE_S)
 
     @property
     def is_mostly_trusted(self) -> bool:
@@ -112,13 +116,23 @@ class Transmission:
         return self._trusted.count >= _LEAST_TRUSTED * (self._trusted.count + self._flagged.count)
 
     def add(self, bearing: Bearing) -> None:
-        if self.is_pulsed and bearing.offset_s - self.stop_s > _PULSE_S:
+        if self.is_pulsed and self._pauses_before(bearing, _PULSE_S):
             self._keyed_s = bearing.offset_s
-        self.latest = bearing
+        self.latest, self._skipped_s, self._just_skipped_s, self._was_missed = bearing, 0.0, 0.0, False
         (self._trusted if bearing.usable else self._flagged).add(bearing)
         self._recent.append(bearing)
         while self._recent[0].offset_s < bearing.offset_s - LONGEST_AVERAGE_S:
             self._recent.popleft()
+
+    def skip(self, skipped_s: float) -> None:
+        """Nobody listened for it for this long."""
+        self._just_skipped_s += skipped_s
+
+    def not_heard(self) -> None:
+        """What was skipped between two silent windows is taken for silence, unless pulses may have fallen in it."""
+        if self.is_pulsed or not self._was_missed:
+            self._skipped_s += self._just_skipped_s
+        self._just_skipped_s, self._was_missed = 0.0, True
 
     def summary(self) -> Bearing:
         """One record for the whole, from its trusted windows. If they are few, it keeps the flags of the rest."""
@@ -144,7 +158,7 @@ class Transmission:
         latest = self.latest
         if (subject(bearing), bearing.method) != (subject(latest), latest.method):
             return math.inf
-        after_pause = bearing.offset_s - self.stop_s > _PAUSE_S
+        after_pause = self._pauses_before(bearing, _PAUSE_S)
         if after_pause and self.is_pulsed and bearing.duration_s >= _PULSE_S:
             return math.inf
         turn_deg_per_s = _PULSE_TURN_DEG_PER_S if after_pause and self.is_pulsed else _TURN_DEG_PER_S
@@ -157,6 +171,11 @@ class Transmission:
 
     def close(self) -> None:
         self._recent.clear()
+
+    def _pauses_before(self, bearing: Bearing, least_s: float) -> bool:
+        apart_s = bearing.offset_s - self.stop_s
+        silent_s = apart_s - self._skipped_s - self._just_skipped_s
+        return apart_s > least_s and silent_s > (_UNBROKEN_S if self.is_pulsed else least_s)
 
 
 class Grouper:
@@ -175,6 +194,8 @@ class Grouper:
         afresh = last and (
             report.offset_s <= last.offset_s or (report.heading_deg is None) != (last.heading_deg is None)
         )
+        for transmission in self._open:
+            transmission.skip(report.skipped_s)
         ended = self.finish() if afresh else self._end_before(report.offset_s)
         self._last = report
         places: dict[float | None, list[int]] = defaultdict(list)
@@ -196,6 +217,11 @@ class Grouper:
                 owners[number] = Transmission(bearing)
                 self._open.append(owners[number])
         self.on_air = [owners[number] for number in range(len(report.bearings))]
+        for transmission in set(self._open).difference(self.on_air):
+            if report.band_skipped and transmission.latest.signal:
+                transmission.skip(report.duration_s)
+            else:
+                transmission.not_heard()
         return ended
 
     def finish(self) -> list[Transmission]:

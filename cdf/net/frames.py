@@ -30,6 +30,7 @@ class _Place(msgspec.Struct):
     uncounted: bool = False
     count_lost: bool = False
     pose: Pose | None = None
+    live: bool = False
 
 
 def encode(event: Block | Report | End, count_lost: bool = False) -> list[bytes]:
@@ -44,6 +45,7 @@ def encode(event: Block | Report | End, count_lost: bool = False) -> list[bytes]
             "uncounted": event.uncounted,
             "count_lost": count_lost,
             "pose": event.pose,
+            "live": event.waiting_s is not None,
             **msgspec.structs.asdict(event.info),
         }
         return [_IQ, header(fields), event.data.tobytes()]
@@ -70,6 +72,7 @@ def decode(parts: Sequence[bytes], next_index: int | None = None) -> Block | Rep
             raise ValueError(f"{len(parts[2])} bytes is not a whole number of {info.datatype} samples")
         place = msgspec.json.decode(header, type=_Place)
         uncounted = place.uncounted or (place.count_lost and place.index != next_index)
-        return Block(info, place.index, info.unpack(parts[2]), uncounted=uncounted, pose=place.pose)
+        data, waiting_s = info.unpack(parts[2]), 0.0 if place.live else None
+        return Block(info, place.index, data, uncounted=uncounted, pose=place.pose, waiting_s=waiting_s)
     except (ValueError, msgspec.MsgspecError, RecursionError) as error:
         raise FrameError(str(error)[:200]) from error

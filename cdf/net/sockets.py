@@ -4,8 +4,10 @@ import logging
 import re
 import time
 import uuid
-from collections.abc import Generator
+from collections import deque
+from collections.abc import Callable, Generator
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import zmq
@@ -20,6 +22,7 @@ from cdf.net.keys import Key, load_key
 
 _QUEUE_FRAMES = 100  # at each end: two seconds of samples, or ten of bearings
 _MOST_SUBSCRIPTION_BYTES = 4096  # all that a subscriber may send, bar its handshake
+_MOST_AHEAD_FRAMES, _MOST_AHEAD_BYTES = 500, 1 << 27  # of a live stream: ten seconds, as of a receiver
 _IDLE_MS = 100
 _DOMAIN = "cdf"
 _GIVEN_UP_S = 0.5  # ZeroMQ says at once if it will try a lost connection again
@@ -199,5 +202,24 @@ class NetworkSource(Source):
 
     def events(self) -> Generator[Event, None, None]:
         with closing(Subscriber(self.name, self._key_path)) as subscriber:
-            while True:
-                yield subscriber.receive(_IDLE_MS)
+            yield from read_ahead(subscriber.receive)
+
+
+def read_ahead(receive: Callable[[int], Event]) -> Generator[Event, None, None]:
+    """Behind a live block, take in all that has come, to see how much that is. A replay is left to wait."""
+    ahead: deque[Event] = deque()
+    ahead_s, ahead_bytes = 0.0, 0
+    while True:
+        event = ahead.popleft() if ahead else None
+        if isinstance(event, Block):
+            ahead_s, ahead_bytes = ahead_s - event.duration_s, ahead_bytes - event.data.nbytes
+        event = event or receive(_IDLE_MS)
+        if isinstance(event, Block) and event.waiting_s is not None:
+            while len(ahead) < _MOST_AHEAD_FRAMES and ahead_bytes < _MOST_AHEAD_BYTES:
+                if isinstance(later := receive(0), Idle):
+                    break
+                ahead.append(later)
+                if isinstance(later, Block):
+                    ahead_s, ahead_bytes = ahead_s + later.duration_s, ahead_bytes + later.data.nbytes
+            event = replace(event, waiting_s=max(0.0, ahead_s))
+        yield event

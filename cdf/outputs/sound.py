@@ -93,6 +93,8 @@ class Speaker(Output):
             return
         else:
             audio, rate_hz = window.info.format.to_float(window.data[:, 0, 0]), window.info.sample_rate_hz
+        # Silence that stands for skipped windows has been played already, while nothing came.
+        audio = audio[-round((window.duration_s + _SLACK_S) * rate_hz) :]
         if not len(audio):
             return
         at = np.arange(round(len(audio) * device_hz / rate_hz)) * (rate_hz / device_hz)

@@ -21,7 +21,7 @@ from cdf.sources.altered import AlteredSource
 from cdf.sources.navigator import STALE_S, Navigator, Reading
 
 DEVICES = ("gpsd", "nmea")
-_HISTORY_S = 10.0  # longer than samples can wait in any queue
+_HISTORY_S = 15.0  # longer than samples can wait in any queue
 _WAITED_S = 0.002
 _DRAINED_S = 1.0
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 8.0  # between tries
@@ -102,8 +102,8 @@ class Tracked(AlteredSource):
     def timed(self, events: Generator[Event, None, None]) -> Generator[Event, None, None]:
         """Samples may have stood in a queue. Whenever we have to wait, it is empty and the block before was fresh.
 
-        That block's lag, the clock less its sample count, dates those that follow. Silent losses change the lag, so
-        only the last second's are kept.
+        That block's lag, the clock less its sample count and any wait that it knows of, dates those that follow.
+        Silent losses change the lag, so only the last second's are kept.
         """
         drained: deque[tuple[float, float]] = deque()  # when, and the lag then
         last: Block | None = None
@@ -122,7 +122,7 @@ class Tracked(AlteredSource):
                         drained.clear()
                         least_s = math.inf
                     last, signal_s = event, event.stop / event.info.sample_rate_hz
-                    lag_s = now_s - signal_s
+                    lag_s = now_s - signal_s - (event.waiting_s or 0.0)
                     least_s = min(least_s, lag_s)
                     self.received_s = signal_s + least_s
                 yield event

@@ -26,7 +26,7 @@ _HINTS = {
     "lock": "Whether it is known which samples belong to which aerial.",
     "level": "Overload means that samples reach the converter's limit: lower the receiver's gain.",
     "lost": "Samples known to be missing since the source was opened.",
-    "load": "The share of one processor core that the signal takes. Near 100%, a receiver's samples are lost.",
+    "load": "The share of one processor core that the signal takes. Near 100%, cdf skips some windows.",
 }
 
 
@@ -77,8 +77,9 @@ class Lamps(QStatusBar):
         else:
             lamps["lost"].say(*("● No samples lost", theme.TEXT) if report else ("○ Samples", theme.SCALE))
         if glance and glance.load and running:
-            busy = glance.load > _BUSY
-            lamps["load"].say(f"{'▲' if busy else '●'} Load {glance.load:.0%}", theme.FLAGGED if busy else theme.TEXT)
+            is_skipping = situation.is_skipping(now_s)
+            busy, load = is_skipping or glance.load > _BUSY, f"Load {glance.load:.0%}{', skipping' * is_skipping}"
+            lamps["load"].say(f"{'▲' if busy else '●'} {load}", theme.FLAGGED if busy else theme.TEXT)
         else:
             lamps["load"].say("○ Load")
 

@@ -19,6 +19,7 @@ AFTERGLOW_S = 3.0
 _MOST_ROWS, _MOST_SOURCES = 10_000, 8
 _LONGEST_STEP_S = 600.0  # that the history's clock takes across a gap
 _SILENT_S = 1.5
+_SKIPPING_S = 3.0  # for so long after it, a skip is shown, or the lamp would flicker
 _TAIL_S = 0.35  # a flagged scrap this soon after a good bearing is only the key-down
 _MOST_HEARD, _FADING, _SAME_HZ, _LOYALTY_DB = 1000, 0.98, 3000.0, 6.0
 _MOST_GLOWS, _MOST_CHANNELS, _MOST_ON_A_CHANNEL = 120, 65, 4
@@ -73,6 +74,8 @@ class Situation:
         self._replays = replays
         self._replayable = list(self.rows) if replays else []  # from before the recording was last wound back
         self._reported_s = 0.0
+        self._swept: Report | None = None  # the latest that did not skip the band
+        self._skipped_at_s = -math.inf
         self._stream_heading_deg: float | None = None
         self._grouper = Grouper()
         self._latest: dict[float | None, tuple[Report, list[Pointer]]] = {}  # for each channel, the last to hear it
@@ -115,6 +118,8 @@ class Situation:
             self._heard.clear()
         self.signal_s += min(max(step_s if step_s > 0 else report.duration_s, 0), _LONGEST_STEP_S)
         self.report, self._reported_s, self.ended = report, now_s, False
+        self._swept = self._swept if report.band_skipped else report
+        self._skipped_at_s = now_s if report.skipped_s or report.band_skipped else self._skipped_at_s
         self._grouper.add(report)
         lobes = {spectrum.frequency_hz: spectrum.levels_db for spectrum in report.spectra}
         fresh: dict[float | None, list[Pointer]] = {}
@@ -149,7 +154,10 @@ class Situation:
     def is_silent(self, now_s: float) -> bool:
         """Whether reports have stopped coming, as they do when a source or its link dies."""
         report = self.report
-        return report is not None and now_s - self._reported_s > _SILENT_S + 1.5 * report.duration_s / self.speed
+        return report is not None and now_s - self._reported_s > _SILENT_S + 1.5 * report.span_s / self.speed
+
+    def is_skipping(self, now_s: float) -> bool:
+        return now_s - self._skipped_at_s < _SKIPPING_S
 
     def pointers(self, now_s: float) -> list[Pointer]:
         """In order of channel. They are labelled only if there could be several."""
@@ -171,11 +179,12 @@ class Situation:
         """The latest from each channel and signal in the sector, the most recent first."""
         stopped, result = self.ended or self.is_silent(now_s), []
         for report, pointer in reversed(self._heard.values()):
-            if now_s - pointer.heard_s > within_s and report is not self.report:
+            is_latest = report is (self._swept if pointer.bearing.signal else self.report)
+            if now_s - pointer.heard_s > within_s and not (is_latest or report is self._swept):
                 break
             framed = self._framed(pointer)
             if self.sector is None or self.sector.holds(framed.bearing.bearing_deg):
-                result.append(replace(framed, held=True) if stopped or report is not self.report else framed)
+                result.append(replace(framed, held=True) if stopped or not is_latest else framed)
         return result
 
     def spokes(self, now_s: float) -> list[Pointer]:

@@ -6,23 +6,29 @@ from dataclasses import replace
 
 from cdf.model.stream import Block
 
-_MOST_S = 3.0  # a consumer may pause this long and lose nothing
+_MOST_S = 10.0  # a consumer may pause this long and lose nothing; a memory card can stall for seconds
 _MOST_BYTES = 1 << 27
 
 
 class Backlog:
-    """When it is full the oldest blocks go, so that bearings stay recent. The jump in index counts them."""
+    """Each block that is taken says how much is behind it, so that a slow consumer can skip and catch up.
+
+    If it fills all the same, the oldest blocks go. The jump in index counts them.
+    """
 
     def __init__(self) -> None:
         self.dropped = 0  # samples
+        self.can_wait = False  # the sender is a replay, so there is no hurry
         self._blocks: deque[Block] = deque()
         self._bytes = 0
+        self._held_s = 0.0
         self._changed = threading.Condition()
 
     def put(self, block: Block) -> None:
         with self._changed:
             self._blocks.append(block)
             self._bytes += block.data.nbytes
+            self._held_s += block.duration_s
             while self._bytes > _room_bytes(block):
                 oldest = self._take()
                 self.dropped += len(oldest.data)
@@ -39,11 +45,13 @@ class Backlog:
             if not self._changed.wait_for(lambda: self._blocks, timeout_s):
                 return None
             self._changed.notify_all()
-            return self._take()
+            block = self._take()
+            return block if self.can_wait else replace(block, waiting_s=self._held_s)
 
     def _take(self) -> Block:
         block = self._blocks.popleft()
         self._bytes -= block.data.nbytes
+        self._held_s = self._held_s - block.duration_s if self._blocks else 0.0
         return block
 
 

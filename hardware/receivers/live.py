@@ -62,7 +62,7 @@ class Receiver(Source):
                 if (dropped := reader.backlog.dropped) >= warn_at:  # ever more seldom, so that a log stays readable
                     _log.warning(
                         "%d samples from %s have been dropped because cdf fell behind; "
-                        "lower --sample-rate or use fewer channels",
+                        "lower --sample-rate, or if it is recording use a faster disk",
                         dropped,
                         self.name,
                     )
@@ -172,6 +172,7 @@ class Reader(threading.Thread):
             pace.add(len(piece.raw) / plan.sample_bytes / plan.sample_rate_hz, piece.heard_s)
             if self._receiver.paced and pace.is_late():
                 raise Fault("samples are coming too slowly, so some are lost or stale; lower --sample-rate")
+        self.backlog.can_wait = piece.can_wait and pace.is_early()
         self._put(self._numbering.push(piece), pace.is_early if piece.can_wait else None)
 
     def _put(self, blocks: Iterable[Block], may_wait: Callable[[], bool] | None = None) -> None:

@@ -26,7 +26,8 @@ class Numbering:
         self._stop = 0  # of the samples numbered so far
         self._stop_s = 0.0  # when the last of them was heard
         self._zero_s = 0.0  # when sample 0 would have been heard
-        self._pending = bytearray()  # ends at _stop
+        self._pending: list[bytes] = []  # ends at _stop
+        self._pending_count = 0
         self._odd = b""  # part of a sample
         self._uncounted = False
         self._restarted = self._lost = self._retuned = False
@@ -67,16 +68,17 @@ class Numbering:
         self._restarted = self._lost = self._retuned = False
         if self._base + position != self._stop:
             yield from self.flush()
-        self._pending += raw
+        self._pending.append(raw)
+        self._pending_count += count
         self._stop, self._stop_s = self._base + self._position, piece.heard_s
-        if len(self._pending) >= _BLOCK_S * self.plan.sample_rate_hz * self.plan.sample_bytes:
+        if self._pending_count >= _BLOCK_S * self.plan.sample_rate_hz:
             yield from self.flush()
 
     def flush(self) -> Iterator[Block]:
         if self._info is None or not self._pending:
             return
-        data = self._info.unpack(bytes(self._pending))
-        self._pending.clear()
+        data = self._info.unpack(b"".join(self._pending))  # a single piece is not copied
+        self._pending, self._pending_count = [], 0
         for first in range(0, len(data), length := self._info.block_samples):
             uncounted, self._uncounted = self._uncounted, False
             yield Block(self._info, self._stop - len(data) + first, data[first : first + length], uncounted=uncounted)

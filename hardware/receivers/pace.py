@@ -6,6 +6,7 @@ from .link import now_s
 
 _SLACK_S = 1.0
 _CATCHING_UP_S = 2.0  # a backlog on its way is late too, but not for this long
+_REPLAY_S = 5.0  # no radio's buffers hold this much
 _MOST_CLOCK_ERROR = 1e-3
 
 
@@ -16,6 +17,7 @@ class Pace:
         self._least_lag_s = math.inf
         self._late_since_s = math.inf
         self._heard_s = 0.0
+        self._is_replay = False
 
     def add(self, signal_s: float, heard_s: float) -> None:
         """So many more seconds of signal had come by this time."""
@@ -29,5 +31,7 @@ class Pace:
         return self._heard_s - self._late_since_s > _CATCHING_UP_S
 
     def is_early(self) -> bool:
-        """Ahead of real time, as a file can be and a radio cannot."""
-        return self._signal_s > (now_s() - self._first_s) * (1 + _MOST_CLOCK_ERROR) + _SLACK_S
+        """Ahead of real time, as a file can be and a radio cannot. Once it is far ahead, it is a file for good."""
+        early_s = self._signal_s - (now_s() - self._first_s) * (1 + _MOST_CLOCK_ERROR)
+        self._is_replay |= self._signal_s > 0 and early_s > _REPLAY_S
+        return self._is_replay or early_s > _SLACK_S

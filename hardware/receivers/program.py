@@ -2,16 +2,17 @@
 
 import queue
 import subprocess
-import sys
 import threading
 from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import closing, suppress
 from typing import IO
 
+from cdf.files.pipe import widen
+
 from .link import POLL_S, Fault, now_s
 
-_PIPE_BYTES = 1 << 20  # the most that Linux gives unasked; its default is only 4 ms of a HackRF
+_PIPE_BYTES = 1 << 20  # all that a widened pipe can hold
 _MOST_UNREAD = 64  # reads; beyond that the child is made to wait
 _STOPPING_S = 2.0
 _RUNNING_S = 10.0
@@ -47,7 +48,7 @@ class Program:
             raise Fault(f"cannot run {self.name}: {error.strerror}; install it again") from error
         assert self._child.stdin and self._child.stdout and self._child.stderr
         self._orders, self._data = self._child.stdin, self._child.stdout
-        _widen(self._data)
+        widen(self._data)
         self._unread: queue.Queue[tuple[IO[bytes], bytes]] = queue.Queue(_MOST_UNREAD)
         self._closing = False
         self._open = {self._data, self._child.stderr}
@@ -103,14 +104,6 @@ class Program:
     @property
     def status(self) -> int | None:
         return self._child.returncode
-
-
-def _widen(pipe: IO[bytes]) -> None:
-    if sys.platform == "linux":
-        import fcntl
-
-        with suppress(OSError):
-            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
 
 def run(command: Sequence[str]) -> Generator[None, None, tuple[bool, list[str]]]:

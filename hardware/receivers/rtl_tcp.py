@@ -10,6 +10,8 @@ from collections.abc import Generator
 from contextlib import ExitStack, suppress
 from functools import partial
 
+import numpy as np
+
 from cdf.base.units import format_frequency
 from cdf.model.settings import SourceOptions
 from cdf.model.stream import Source
@@ -25,7 +27,7 @@ _FREQUENCY, _RATE, _MANUAL_GAIN, _GAIN, _PPM, _DIGITAL_AGC, _DIRECT, _BIAS_TEE =
 _CONNECTING_S, _GREETING_S = 3.0, 4.0
 _SETTLING_S = 0.5
 _FASTEST_HZ = 3.2e6
-_READ_BYTES = 1 << 20
+_READ_BYTES = 1 << 23  # all that has come: on a busy computer, this thread's turns are far apart
 # Windows has no text for its own codes.
 _CAUSES = {errno.ECONNREFUSED: "connection refused", errno.ETIMEDOUT: "connection timed out"}
 
@@ -78,11 +80,15 @@ def _connect(host: str, port: int, stack: ExitStack) -> Generator[None, None, so
     raise OSError(code, _CAUSES.get(code, os.strerror(code)))
 
 
-def _receive(server: socket.socket, most: int) -> bytes:
-    """What has come, or nothing after a short wait."""
+def _room(size: int) -> memoryview:
+    return np.empty(size, np.uint8).data  # which takes no memory until it is written
+
+
+def _receive(server: socket.socket, room: memoryview) -> bytes:
+    """What has come, or nothing after a short wait. Reusing `room` is cheaper than having fresh memory each time."""
     try:
-        if raw := server.recv(most):
-            return raw
+        if size := server.recv_into(room):
+            return bytes(room[:size])
     except TimeoutError:
         return b""
     raise Fault("the server closed the connection; check that rtl_tcp and its dongle are still working")
@@ -93,7 +99,7 @@ def _greeting(server: socket.socket) -> Generator[None, None, int]:
     while len(raw) < _GREETING.size:
         if now_s() > deadline_s:
             raise Fault("the server does not answer; rtl_tcp serves one client at a time, so close any other")
-        raw += _receive(server, _GREETING.size - len(raw))
+        raw += _receive(server, _room(_GREETING.size - len(raw)))
         yield None
     magic, tuner, _ = _GREETING.unpack(raw)
     if magic != b"RTL0":
@@ -148,9 +154,9 @@ def _samples(server: socket.socket, rate_hz: float, moves: deque[RtlSettings]) -
 
     So wait both by the clock and by the count, unless more has come than any rate could make in that time.
     """
-    settled_s, received = now_s() + _SETTLING_S, 0
+    settled_s, received, room = now_s() + _SETTLING_S, 0, _room(_READ_BYTES)
     while not moves:
-        raw = _receive(server, _READ_BYTES)
+        raw = _receive(server, room)
         stale = received < 2 * _SETTLING_S * (rate_hz if now_s() > settled_s else _FASTEST_HZ)
         received += len(raw)
         yield Piece(raw, stale=stale) if raw else None
@@ -164,4 +170,4 @@ def _undo(server: socket.socket, commands: bytes) -> None:
         server.sendall(commands)
         deadline_s = now_s() + 0.2
         while now_s() < deadline_s:
-            _receive(server, _READ_BYTES)
+            _receive(server, _room(_READ_BYTES))

@@ -233,16 +233,16 @@ def test_a_short_pause_of_the_consumer_loses_nothing():
 def test_a_long_pause_drops_the_oldest_and_counts_them(caplog):
     blocks = after_a_pause([Piece(ramp(0, 2_000_000))], 1_999_999)
     assert numbers(blocks) == indices(blocks)
-    assert 30_000 <= len(numbers(blocks)) <= 31_000
+    assert 100_000 <= len(numbers(blocks)) <= 101_000
     assert not any(block.uncounted for block in blocks)
     assert "cdf fell behind" in caplog.text
 
 
 def test_dropping_does_not_hide_an_uncounted_gap():
     backlog = Backlog()
-    for number in range(50):
+    for number in range(120):
         backlog.put(Block(INFO, 1000 * number, INFO.unpack(ramp(0, 1000)), uncounted=number == 3))
-    assert [backlog.get(0).uncounted for _ in range(30)] == [True] + [False] * 29
+    assert [backlog.get(0).uncounted for _ in range(100)] == [True] + [False] * 99
 
 
 def test_retries_back_off_and_each_cause_is_told_once(monkeypatch, caplog):

@@ -32,10 +32,6 @@ class Window(Block):
         return self.index / self.info.sample_rate_hz
 
     @property
-    def duration_s(self) -> float:
-        return len(self.data) / self.info.sample_rate_hz
-
-    @property
     def middle_s(self) -> float:
         return self.start_s + self.duration_s / 2
 

@@ -93,6 +93,10 @@ class SignalClock(Clock):
         self._recent_deg: dict[tuple[float, float], list[float]] = {}  # each channel's last two bearings
 
     @property
+    def has_marker(self) -> bool:
+        return self._has_marker
+
+    @property
     def wants_count(self) -> bool:
         return not self._counted or bool(self._start and self._start.presumed and not self._has_marker)
 
@@ -150,6 +154,10 @@ class SignalClock(Clock):
             jumped |= any(abs(wrap(new - old, 360)) > _JUMP_DEG for new in new_deg for old in old_deg)
             self._recent_deg[baseband.channel.tuning] = (old_deg + new_deg)[-2:]
         return timing.flagged(RESYNC, RELATIVE) if jumped and self._explains_jump() else timing
+
+    def pass_over(self, window: Window) -> None:
+        if self._start:
+            self._start.follow(window)
 
     def skip(self) -> None:
         self._history.clear()

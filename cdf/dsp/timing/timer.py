@@ -46,6 +46,11 @@ class SwitchTimer:
         """True in the window by which a switched signal has given no bearing for too long."""
         return self._unexplained == _MOST_UNEXPLAINED
 
+    @property
+    def counts_by_continuity(self) -> bool:
+        """Whether a loss of whole slots shows only as a jump in some signal, so that each window must hear all."""
+        return isinstance(self._clock, SignalClock) and not self._clock.has_marker
+
     def breaks_at(self, block: Block) -> bool:
         """Whether this block does not carry the run on, so that `start` must come first."""
         return self._sought or self._stop is None or block.info != self.info or block.index < self._stop
@@ -87,6 +92,11 @@ class SwitchTimer:
         if block.uncounted:
             self._clock.lose_count()
             self.doubted = True
+
+    def pass_over(self, window: Window) -> None:
+        """This window came, and is skipped. That is no gap: the signals on both sides of it are still compared."""
+        if isinstance(self._clock, SignalClock):
+            self._clock.pass_over(window)
 
     def seek(self) -> None:
         """The next block will be from another part of the same recording, and not its start."""

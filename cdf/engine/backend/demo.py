@@ -10,7 +10,7 @@ from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.engine.backend.messages import Stage
 from cdf.engine.pipeline import Pipeline
-from cdf.model.records import Bearing, Report
+from cdf.model.records import GAP, Bearing, Report
 from cdf.model.settings import Settings
 from cdf.model.stream import Block, Event, Source, StreamInfo, paced
 from cdf.sim.receiver import render
@@ -93,7 +93,7 @@ class Comparison:
                 self._pipelines[method] = str(error)
 
     def hear(self, block: Block) -> tuple[Report, dict[str, Bearing | str]] | None:
-        """When a window ends: one report on it, and what each method made of it."""
+        """One report on a window, and what each method made of it. Those that were skipped before it are no gap."""
         found: dict[str, Bearing | str] = {}
         window = None
         for method, pipeline in self._pipelines.items():
@@ -101,5 +101,9 @@ class Comparison:
             for report in () if isinstance(pipeline, str) else pipeline.run([block]):
                 if isinstance(report, Report):
                     window = report
-                    found[method] = report.bearings[0] if report.bearings else "no bearing"
+                    found[method] = _unbroken(report.bearings[0]) if report.bearings else "no bearing"
         return None if window is None else (window, found)
+
+
+def _unbroken(bearing: Bearing) -> Bearing:
+    return msgspec.structs.replace(bearing, flags=tuple(flag for flag in bearing.flags if flag != GAP))

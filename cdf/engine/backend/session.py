@@ -38,6 +38,8 @@ from cdf.sources.opening import adapted
 from cdf.sources.player import Player
 
 _GLANCE_S = 0.075
+_BUSY_LOAD, _BUSY_GLANCE_S = 0.8, 0.5  # near the limit, pictures give way to bearings
+_MOST_CATCHING_UP_S = 0.05  # without a look at the console's orders
 _LOAD_S = 1.0
 RECORDING, LOGGING, LISTENING, SAMPLING = "recording", "logging", "listening", "sampling"
 _FEEDS = ("publish", "kraken", "cot", "agrelo")  # as outputs they are named by their flags
@@ -126,7 +128,9 @@ class Session:
         if self.wait_s() > 0.001:
             return
         try:
-            self._take(self._engine.step())
+            until_s = time.monotonic() + _MOST_CATCHING_UP_S
+            while (block := self._take(self._engine.step())) and block.waiting_s and time.monotonic() < until_s:
+                pass
         except Exception as error:  # a frozen pointer must not pass for a live one
             if not isinstance(error, InputError):
                 traceback.print_exc()
@@ -259,7 +263,7 @@ class Session:
             self._failure = ""
             self._engine.seek(from_s)
 
-    def _take(self, events: Iterator[Event | Analysis]) -> None:
+    def _take(self, events: Iterator[Event | Analysis]) -> Block | None:
         block, began_s, is_ours, ended = None, time.monotonic(), False, False
         for event in events:
             if isinstance(event, Block):
@@ -281,13 +285,18 @@ class Session:
         if self._calibrating and (self._calibrating.done >= 1 or ended):
             self._finish_calibrating(self._calibrating)
         if block:
-            self._compare(block)
             self._glance(block)
             self._busy_s += time.monotonic() - began_s
-            self._signal_s += len(block.data) / block.info.sample_rate_hz / self._pace()
+            self._signal_s += block.duration_s / self._pace()
             if max(self._signal_s, self._busy_s) > _LOAD_S:
                 self._load = self._busy_s / max(self._signal_s, self._busy_s)
                 self._busy_s = self._signal_s = 0.0
+        return block
+
+    def _is_due(self, last_s: float, every_s: float) -> bool:
+        """Whether it is time for another of the console's pictures."""
+        is_busy = self.kind != "recording" and self._load > _BUSY_LOAD
+        return time.monotonic() > last_s + (_BUSY_GLANCE_S if is_busy else every_s)
 
     def _aloud(self, analysis: Analysis) -> Analysis | None:
         return analysis.only(self._watch.channel_hz) if self._pace() == 1 and not self._player.paused else None
@@ -298,7 +307,8 @@ class Session:
     def _hear(self, analysis: Analysis) -> None:
         watched = analysis.only(self._watch.channel_hz)
         self._on_air = any(watched.estimates)
-        if analysis.sweep and time.monotonic() > self._swept_s + _GLANCE_S / 2:
+        self._compare(analysis.window)
+        if analysis.sweep and self._is_due(self._swept_s, _GLANCE_S / 2):
             self._swept_s = time.monotonic()
             self._tell(panorama(analysis, analysis.sweep))
         if self._calibrating:
@@ -307,7 +317,7 @@ class Session:
             except InputError as error:
                 self._give_up_calibrating(str(error))
         array = self._pipeline.settings.array or analysis.window.info.array
-        if self._watch.scope and array and analysis.estimates and time.monotonic() > self._traced_s + _GLANCE_S:
+        if self._watch.scope and array and analysis.estimates and self._is_due(self._traced_s, _GLANCE_S):
             self._traced_s = time.monotonic()
             self._tell(trace(watched, array, self.status().method) or m.Trace(array.sequence, np.empty(0), np.empty(0)))
 
@@ -321,16 +331,16 @@ class Session:
         except InputError as error:
             self._tell(m.Said(f"the calibration failed: {error}", is_error=True))
 
-    def _compare(self, block: Block) -> None:
+    def _compare(self, window: Block) -> None:
         if self._demo and self._watch.methods:
             self._comparison = self._comparison or Comparison(
-                self.status().methods, self._pipeline.settings, block.info
+                self.status().methods, self._pipeline.settings, window.info
             )
-            if found := self._comparison.hear(block):
+            if found := self._comparison.hear(window):
                 self._tell(m.Compared(self._demo.truth_of(found[0]), found[1]))
 
     def _glance(self, block: Block) -> None:
-        if time.monotonic() > self._glanced_s + _GLANCE_S and (seen := self._analyser.look()):
+        if self._is_due(self._glanced_s, _GLANCE_S) and (seen := self._analyser.look()):
             self._glanced_s = time.monotonic()
             ends_hz, levels_db, clipped = seen
             at_s = block.stop / block.info.sample_rate_hz
