@@ -1,7 +1,7 @@
 """From what the slots hear to a bearing, an elevation, and how far to believe them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from cdf.array.manifold import Manifold
 from cdf.array.steering import steering
 from cdf.base.units import wrap
 from cdf.dsp.measure.measurement import Guess, Response
-from cdf.dsp.waves.paths import BROKEN, IMPERFECTION, Paths
+from cdf.dsp.waves.paths import IMPERFECTION, Paths
 from cdf.dsp.waves.peaks import Peaks
 from cdf.dsp.waves.plane_wave import LEAST_COS_ELEVATION, PlaneWaveFit, Wave
 from cdf.model.records import AMBIGUOUS, MULTIPATH
@@ -22,11 +22,9 @@ _REFLECTED = 0.03  # of the direct wave's power: other paths at −15 dB are fla
 _WILD_RAD = 0.45
 _MOST_BROKEN = 0.2  # of the likelihood
 _SIZE_ERROR = 0.005  # how well an array's size is known; it limits elevation near the horizon
-_WIDEST_ELEVATION_DEG = 7.0  # between two standard deviations either way
+_WIDEST_ELEVATION_RAD = math.radians(7)  # between two standard deviations either way
 _DECISIVE = 9.0  # in log-likelihood
 _NOISE_ROOM = 2.0  # times the noise's own misfit, since modulation can put all of it in one or two directions
-_IN_PHASE = 0.75  # of the variance of cables' errors
-_SKIRTS = 1.25  # a peak's curvature takes g as known. This puts about 94% of errors within 2σ in simulated streets.
 _ALIAS = 0.02  # of the match: a real array cannot tell apart two waves that differ by less
 
 
@@ -50,6 +48,7 @@ class Beamformer:
         self.live = array.live
         self._slots = len(array.sequence)
         self._order = np.flatnonzero(array.live)
+        self._next = np.roll(np.arange(len(self._order)), -1)
         self._manifold = Manifold(array, frequency_hz, band)
         self.waves = PlaneWaveFit(self._manifold.positions_rad, free_phase=True)
         self._calibration_rad = math.radians(band.sigma_deg if band else 0)
@@ -88,7 +87,7 @@ class Beamformer:
 
     def wave(self, phasors: NDArray[np.complex128]) -> tuple[Wave, Wave | None, NDArray[np.complex128]]:
         """The best wave, any rival, and the ideal aerials' values that they were fitted to."""
-        values = heard = self._to_ideal @ phasors
+        values = heard = self._to_ideal.dot(phasors)
         wave, rival = self.waves.fit(values)
         if not self._manifold.is_plane:
             for _ in range(6):
@@ -102,45 +101,40 @@ class Beamformer:
     def read(self, response: Response) -> WaveFit | None:
         """None for a signal that is the same at every aerial, such as a spur inside the receiver."""
         wave, rival, values = self.wave(response.phasors)
-        if wave.cos_elevation < LEAST_COS_ELEVATION:
+        if not (size := wave.cos_elevation) >= LEAST_COS_ELEVATION:
             return None
         count, noise = len(values), response.phase_variance
         weights = self.waves.weights(wave)
-        for_bearing, for_size = weights @ self._to_aerials
-        noise_rad = response.sigma_rad(for_bearing)
+        of_slots = weights.dot(self._to_aerials)
+        noise_rad = response.sigma_rad(of_slots[0])
         if response.timing_sigma_slots:  # late gates let each slot hear a little of the next
-            late = (np.roll(response.phasors, -1) * response.phasors.conj()).imag
-            noise_rad = math.hypot(noise_rad, response.timing_sigma_slots * float(for_bearing @ late))
+            late = (response.phasors[self._next] * response.phasors.conj()).imag
+            noise_rad = math.hypot(noise_rad, response.timing_sigma_slots * float(of_slots[0].dot(late)))
 
-        left = self.waves.residual(values, wave.direction) * (count / (wave.score + 1e-30)) - 1
+        least_rad, power = math.hypot(noise_rad, self._calibration_rad), float(np.vdot(values, values).real)
+        misfit = power * (count / (wave.score + 1e-30)) ** 2 - count  # Σ|v/(g·a) − 1|²
         room = _NOISE_ROOM if response.scatter is None else 1.5 * _NOISE_ROOM  # a slow switch's noise is less white
-        by_noise = room * ((count - 3) * noise + count * response.level_variance)
-        if np.vdot(left, left).real < by_noise + (count - 2) * IMPERFECTION**2:
-            peaks = _one_wave(wave, rival, noise_rad, noise / count)
+        if misfit < room * ((count - 3) * noise + count * response.level_variance) + (count - 2) * IMPERFECTION**2:
+            peaks = _one_wave(wave, rival, least_rad, noise / count)
         else:
-            heard, white = self._to_ideal @ response.phasors, noise + response.level_variance
-            peaks = self._paths.peaks(heard * math.sqrt(count) / np.linalg.norm(heard), white, wave.cos_elevation)
-            # The noise is known better than as white, and a perfect array's own flaws do not bend a bearing.
-            # A real array's errors, though, lie more in phase than in level.
-            reach = float(weights[0] @ weights[0])
-            by_paths = np.maximum(peaks.variance - (peaks.array_error + white) / 2 * reach, 0) * _SKIRTS**2
-            by_array = _IN_PHASE * (peaks.array_error - IMPERFECTION**2) * reach
-            peaks = replace(peaks, variance=by_paths + by_array + noise_rad**2)
-        peaks = replace(peaks, variance=peaks.variance + self._calibration_rad**2) if self._calibration_rad else peaks
+            heard = values if self._manifold.is_plane else self._to_ideal @ response.phasors
+            heard = heard * math.sqrt(count / np.vdot(heard, heard).real)
+            reach = float(weights[0].dot(weights[0]))
+            peaks = self._paths.peaks(heard, float(noise + response.level_variance), wave, reach, least_rad**2)
         bearing_rad, sigma_rad, rivalled = peaks.summary()
 
         flags = {MULTIPATH} if peaks.unexplained > _REFLECTED else set()
-        is_broken = bool(np.sum(peaks.weight * (peaks.array_error >= BROKEN**2)) > _MOST_BROKEN)
+        is_broken = peaks.broken > _MOST_BROKEN
         if (
             rivalled or is_broken or noise > _WILD_RAD**2
         ):  # phases this uncertain may have settled on the wrong wave altogether
             flags.add(AMBIGUOUS)
-        paths_rad = math.sqrt(max(0, sigma_rad**2 - noise_rad**2))
-        spread = 2 * math.hypot(response.sigma_rad(for_size), paths_rad * wave.cos_elevation, _SIZE_ERROR)
-        low, middle, high = (
-            math.degrees(math.acos(min(1, max(0, wave.cos_elevation + d)))) for d in (spread, 0, -spread)
-        )
-        elevation_deg = middle if high - low < _WIDEST_ELEVATION_DEG and peaks.reflection_rad is None else None
+        elevation_deg = None
+        if not flags and peaks.reflection_rad is None:
+            paths_rad = math.sqrt(max(0, sigma_rad**2 - noise_rad**2))
+            spread = 2 * math.hypot(response.sigma_rad(of_slots[1]), paths_rad * size, _SIZE_ERROR)
+            low, high = math.acos(min(1, size + spread)), math.acos(max(0, size - spread))
+            elevation_deg = math.degrees(math.acos(min(1, size))) if high - low < _WIDEST_ELEVATION_RAD else None
         return WaveFit(
             math.degrees(bearing_rad), math.degrees(sigma_rad), elevation_deg, frozenset(flags), peaks, is_broken
         )
@@ -152,6 +146,8 @@ def _one_wave(wave: Wave, rival: Wave | None, sigma_rad: float, mean_noise: floa
     A rival's log-odds are cut to a third, so that it counts until noise could make it only once in e⁹ times.
     """
     odds = math.exp(-max(0, 1 - rival.score / wave.score - _ALIAS) / (3 * mean_noise + 1e-12)) if rival else 0
-    waves = [wave, rival] if rival and odds > 1e-3 else [wave]
-    weight = np.array([1, odds][: len(waves)])
-    return Peaks(weight / weight.sum(), np.array([w.bearing_rad for w in waves]), np.full(len(waves), sigma_rad**2))
+    peaks = [(1.0, wave.bearing_rad, sigma_rad**2)]
+    if rival and odds > 1e-3:
+        peaks = [(share / (1 + odds), w.bearing_rad, sigma_rad**2) for share, w in ((1, wave), (odds, rival))]
+    columns = np.array(peaks, order="F")
+    return Peaks(columns[:, 0], columns[:, 1], columns[:, 2])

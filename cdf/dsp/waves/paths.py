@@ -2,147 +2,219 @@
 
 The aerials hear v = g·a(θ) + e, where g is unknown and e is Gaussian, with the covariance
 
-    C = μ·S + (ε² + noise)·I.
+    C = D + ρ·(b·bᴴ + w²/12·b′·b′ᴴ),   D = μ·S + (ε² + noise)·I.
 
-ε is the array's own error. S is the mean of a·aᴴ over the directions that other paths come from. For scatter from all
-round that is J₀(2π·d/λ) between aerials d apart; on a small ring most of it looks like a plane wave, so a small misfit
-hides a large error. For a reflection it is the mean over one narrow sector. Each S, μ and ε is a hypothesis, with
+ε is the array's own error. S is the mean of a·aᴴ over the horizon, which is J₀(2π·d/λ) between aerials d apart; on a
+small ring most of such scatter looks like a plane wave, so a small misfit hides a large error. A reflection comes from
+somewhere in a sector w wide, where a is b and its slope is b′. Each ε, μ, ρ and sector is a hypothesis, with
 
     log L(θ) = −vᴴC⁻¹v + |aᴴC⁻¹v|²/(aᴴC⁻¹a) − log(aᴴC⁻¹a) − log det C.
 
-The peaks of them all, weighted by their areas and their priors, add up to one likelihood.
+The peaks of them all, weighted by their areas and their priors, add up to one likelihood. Vectors are kept as amounts
+of S's eigenvectors, the *modes*. There every D is diagonal, so C⁻¹ costs only two steps of Sherman–Morrison.
 """
 
+import itertools
 import math
+from collections import defaultdict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.manifold import Manifold, Vectors
 from cdf.array.steering import horizon
-from cdf.dsp.waves.peaks import Peaks
+from cdf.dsp.waves.peaks import Floats, Peaks
+from cdf.dsp.waves.plane_wave import Wave
+from cdf.numeric.compiled import compiled
 
 IMPERFECTION = 0.017  # rms that filters and edges leave on a perfect array
 BROKEN = 0.65  # and the error of one whose cables may be any length, so that it hears no wave at all
 # Values, each with its prior. Steps of three or four are close enough for 16 real measurements to fall between.
 _ARRAY_ERRORS = {IMPERFECTION: 0.55, 0.045: 0.2, 0.12: 0.15, 0.3: 0.08, BROKEN: 0.02}  # ε; 0.3 is an uncalibrated roof
-_POWERS = (0.002, 0.01, 0.04, 0.12, 0.3)  # μ, of all that is heard: −27 to −5 dB
-_NONE, _SCATTER, _REFLECTION, _BOTH = 0.4, 0.3, 0.2, 0.1  # the priors of each kind of S
-_SCATTER_BESIDE = 0.1  # of a reflection's power, where there are both
+_POWERS = (0.002, 0.01, 0.04, 0.12, 0.3)  # of other paths, in all that is heard: −27 to −5 dB
+_KINDS = {(0, 0): 0.4, (1, 0): 0.3, (0, 1): 0.2, (0.1, 1): 0.1}  # μ and ρ, as shares of that power
 _ELEVATED = 0.15  # the prior of a wave from well above the horizon
-_SECTOR_RAD = 0.25  # of phase at the array's rim across one sector; a reflection inside it is still nearly one wave
-_SECTORS = (24, 90)
-_STEP_RAD = 0.2  # the same between trial bearings
-_LEAST_BEAM = 0.4  # of the best: the direct wave is the strongest, so it is not where a plain beam hears little
-_MOST_PEAKS = 300
-_STRONGER = 6  # a wave outshone by a power ratio r has the odds r⁻⁶ of being the direct one: 1.6% at 3 dB
-_NUDGE_RAD = 1e-4
+_STEP_RAD = 0.125  # of phase at the array's rim between trial bearings; a is straight over it, to well within ε
+_REACH = 12  # steps from a lobe's peak to its side; other paths cannot have pulled it further
+_SHARPEST = 0.01  # an ε²/μ, low enough to show the peaks that scatter hides from a plain beam
+_LEAST_BEAM = 0.63  # of the best: the direct wave is the strongest, so a plain beam hears it within 4 dB
+_STRONGER = 6.0  # a wave outshone by a power ratio r has the odds r⁻⁶ of being the direct one: 1.6% at 3 dB
+_IN_PHASE = 0.75  # of the variance of a real array's errors, which lie more in its cables' lengths than in its levels
+_SKIRTS = 1.25  # a peak's curvature takes g as known. This puts about 94% of errors within 2σ in simulated streets.
+_NEGLIGIBLE = 9.0  # in log-likelihood under the best peak; a hundred such hold 1% as much as it
 
-Floats = NDArray[np.float64]
+
+def _hypotheses() -> Floats:
+    """Rows of ε², μ, ρ, the sectors' width in steps, and the prior. No reflection comes first, then the strongest."""
+    priors: dict[tuple[float, float, float], float] = defaultdict(float)
+    for error, power, kind in itertools.product(_ARRAY_ERRORS, _POWERS, _KINDS):
+        scatter, echo = kind[0] * power, kind[1] * power
+        if echo:  # under the array's error a reflection is as good as scatter, and scatter beside one as none
+            scatter, echo = (echo, 0) if echo < error**2 else (scatter * (scatter > error**2 / 4), echo)
+        priors[error**2, scatter, echo] += _ARRAY_ERRORS[error] * _KINDS[kind] / len(_POWERS)
+    rows = []
+    for error, scatter, echo in sorted(priors, key=lambda row: (row[2] > 0, -row[2], row[1], row[0])):
+        # A sector may be wider where its spread, ρ·w²/12, is lost among the rest.
+        width = next((w for w in (8, 4) if echo * (w * _STEP_RAD) ** 2 / 12 < (error + scatter) / 4), 2) if echo else 0
+        rows.append((error, scatter, echo, width, priors[error, scatter, echo]))
+    return np.array(rows)
+
+
+_HYPOTHESES = _hypotheses()
 
 
 class Paths:
     def __init__(self, manifold: Manifold) -> None:
-        self._ideal = manifold.ideal
-        positions_rad = manifold.positions_rad - manifold.positions_rad.mean(axis=0)
-        self._rim_rad = max(1.0, float(np.linalg.norm(positions_rad, axis=1).max()))
-        count = math.ceil(math.tau * self._rim_rad / _STEP_RAD)
-        self._trials_rad = np.linspace(0, math.tau, count, endpoint=False, dtype=np.float64)
-        self._level_trials = self._ideal(horizon(self._trials_rad))
+        centre_rad = manifold.positions_rad.mean(axis=0)
+        self._rim_rad = max(1.0, float(np.linalg.norm(manifold.positions_rad - centre_rad, axis=1).max()))
+        steps = 8 * math.ceil(math.tau * self._rim_rad / _STEP_RAD / 8)  # whole sectors of every width
+        self._step_rad = math.tau / steps
+        self._directions = horizon(np.arange(-_REACH, steps + _REACH, dtype=np.float64) * self._step_rad)
+        # Phases are taken from the array's middle, so that they change as slowly as they can.
+        self._ideal, self._to_middle = manifold.ideal, -1j * (self._directions @ centre_rad)[:, None]
+        ideal, once = self._ideal(self._directions) * np.exp(self._to_middle), slice(_REACH, -_REACH)
+        self._powers, modes = np.linalg.eigh(ideal[once].T @ ideal[once].conj() / steps)
+        self._to_modes = modes.conj()
+        self._level = ideal @ self._to_modes  # [step, mode], overlapping itself so that north is no edge
+        inverses = 1 / np.stack([np.ones(len(modes)), self._powers + _SHARPEST])[:, None]
+        norms = np.sqrt((inverses * np.abs(self._level) ** 2).sum(axis=2, keepdims=True))
+        self._beams = (inverses * self._level.conj() / norms)[:, _REACH - 1 : 1 - _REACH].reshape(-1, len(modes))
 
-        sectors = int(np.clip(math.tau * self._rim_rad / _SECTOR_RAD, *_SECTORS))
-        within = max(5, 2 * count // sectors)
-        self._fine_rad = (np.arange(sectors * within).reshape(sectors, within) + 0.5) * (math.tau / sectors / within)
-        fine = self._ideal(horizon(self._fine_rad))
-        each = fine.transpose(0, 2, 1) @ fine.conj() / within
-        scatter = each.mean(axis=0, keepdims=True)
-        powers, modes = np.linalg.eigh(np.concatenate([0 * scatter, scatter, each, each + _SCATTER_BESIDE * scatter]))
-        self._to_modes = np.ascontiguousarray(modes.conj().transpose(0, 2, 1))  # [S, mode, aerial]
-        self._sector = np.concatenate([[-1, -1], np.arange(sectors), np.arange(sectors)])
+    def peaks(self, values: Vectors, noise: float, best: Wave, reach: float, by_noise: float) -> Peaks:
+        """For ideal values with a mean power of one, and the single wave that fits them best.
 
-        power, error = (grid.ravel() for grid in np.meshgrid(_POWERS, list(_ARRAY_ERRORS)))
-        self._paths = power[:, None] * np.maximum(powers, 0)[:, None]  # [S, level, mode]
-        self._errors = error[:, None] ** 2
-        kinds = np.repeat([_NONE, _SCATTER, _REFLECTION / sectors, _BOTH / sectors], [1, 1, sectors, sectors])
-        self._log_prior = np.log(np.outer(kinds, np.repeat(list(_ARRAY_ERRORS.values()), len(_POWERS))))
+        `reach` is the bearing's variance for a unit variance in each phase, and `by_noise` is what noise gives it.
+        """
+        v, trials = values.dot(self._to_modes), self._level
+        lobes = [(_REACH + step, step) for step in self._lobes(v)]
+        if self._rim_rad * (1 - (size := best.cos_elevation)) > IMPERFECTION:
+            step = round(best.bearing_rad % math.tau / self._step_rad) % (len(trials) - 2 * _REACH)
+            lobes.append((len(trials) + _REACH, step))
+            rows = slice(step, step + 2 * _REACH + 1)
+            high = self._ideal(size * self._directions[rows]) * np.exp(size * self._to_middle[rows])
+            trials = np.concatenate((trials, high.dot(self._to_modes)))
+        found = np.empty((len(_HYPOTHESES) * len(self._level) // 2 * len(lobes), 7))
+        scratch = np.empty(len(v)), np.empty(len(self._level) - 2 * _REACH)
+        count, least = _weigh(v, noise, reach, np.array(lobes), trials, self._powers, _HYPOTHESES, *scratch, found)
+        found = found[:count].T.copy()
+        weight = np.exp(found[0] - least)
+        weight /= sum(weight.tolist())
+        broken, unexplained, east, north = found[3:].dot(weight).tolist()
+        # A reflection has a bearing if nine tenths of the likelihood agree on it within a few sectors.
+        reflection_rad = math.atan2(east, north) if math.hypot(east, north) > 0.9 else None
+        return Peaks(weight, found[1], found[2] + by_noise, broken, unexplained, reflection_rad)
 
-    def peaks(self, values: Vectors, noise: float, cos_elevation: float) -> Peaks:
-        """For ideal values with a mean power of one. `cos_elevation` is that of the best single wave."""
-        inverse = 1 / (self._paths + self._errors + noise)
-        heard = self._to_modes @ values
-        base = self._log_prior + np.log(inverse).sum(axis=2) - (inverse @ np.abs(heard[:, :, None]) ** 2)[:, :, 0]
-        sizes = [1.0, cos_elevation] if self._rim_rad * (1 - cos_elevation) > IMPERFECTION else [1.0]
-        found = [self._search(values, heard, inverse, base, size) for size in sizes]
-        height, shape, level, bearing_rad, size = (np.concatenate(column) for column in zip(*found, strict=True))
-        kept = np.argsort(-height)[:_MOST_PEAKS]
-        shape, level, bearing_rad, size = shape[kept], level[kept], bearing_rad[kept], size[kept]
+    def _lobes(self, v: Vectors) -> list[int]:
+        """The steps to climb from: the peaks of the plain beam, and of the sharper one that scatter calls for."""
+        beams, steps = np.abs(self._beams.dot(v)), len(self._beams) // 2 - 2
+        rises, least = beams[1:] > beams[:-1], _LEAST_BEAM * beams[beams[: steps + 2].argmax()]
+        lobes: list[int] = []
+        for place in (rises[:-1] > rises[1:]).nonzero()[0].tolist():
+            step = place % (steps + 2)
+            is_heard = step < steps and beams[step + 1] >= least
+            if is_heard and all(abs(math.remainder(step - other, steps)) > _REACH / 2 for other in lobes):
+                lobes.append(step)
+        return lobes or [0]
 
-        # Gauss–Newton on each peak, where C is the identity.
-        whitener = self._to_modes[shape] * np.sqrt(inverse[shape, level])[:, :, None]
-        white = whitener @ values
-        for _ in range(3):
-            both = self._ideal(size[:, None, None] * horizon(bearing_rad[:, None] + np.array([0, _NUDGE_RAD])))
-            wave, nudged = (both @ whitener.transpose(0, 2, 1)).transpose(1, 0, 2)
-            norm = np.vecdot(wave, wave).real
-            gain = np.vecdot(wave, white) / norm
-            slope = (nudged - wave * (np.vecdot(wave, nudged) / norm)[:, None]) * (gain / _NUDGE_RAD)[:, None]
-            curvature = 2 * np.vecdot(slope, slope).real + 1
-            step_rad = np.clip(
-                2 * np.vecdot(slope, white).real / curvature, -_STEP_RAD / self._rim_rad, _STEP_RAD / self._rim_rad
-            )
-            bearing_rad = bearing_rad + step_rad
-        direct = np.abs(gain) ** 2 + 1e-12
-        log_area = base[shape, level] + direct * norm - np.log(norm) + (curvature * step_rad**2 - np.log(curvature)) / 2
-        # An elevation was chosen to fit, so it pays for its own narrow peak.
-        log_area += (size < 1) * np.log(_ELEVATED * np.minimum(1, np.sqrt(math.tau / curvature)))
 
-        # The likeliest other paths are μ·S·C⁻¹·(v − g·a).
-        left = white - gain[:, None] * wave
-        others = left * np.sqrt(inverse[shape, level]) * self._paths[shape, level]
-        log_area -= np.log1p((np.mean(np.abs(others) ** 2, axis=1) / direct) ** _STRONGER)
-        unexplained = np.mean(np.abs(left) ** 2 / inverse[shape, level], axis=1) - noise
-        weight = np.exp(log_area - log_area.max())
-        weight /= weight.sum()
-        return Peaks(
-            weight,
-            bearing_rad,
-            1 / curvature,
-            self._errors[level, 0],
-            float(weight @ (unexplained / direct)),
-            self._reflection_rad(weight, self._sector[shape]),
-        )
+@compiled
+def _weigh(
+    v: Vectors, noise: float, reach: float, lobes: NDArray[np.int64], trials: Vectors, powers: Floats,
+    hypotheses: Floats, inverse: Floats, floor: Floats, found: Floats,
+) -> tuple[int, float]:  # fmt: skip
+    """Climbs each lobe under each hypothesis. It gives the count of peaks in `found`, and the least area that counts.
 
-    def _search(
-        self, values: Vectors, heard: Vectors, inverse: Floats, base: Floats, size: float
-    ) -> tuple[Floats, NDArray[np.intp], NDArray[np.intp], Floats, Floats]:
-        """Every hypothesis's peaks over the trial bearings: their heights, S, level, bearing and cos(elevation)."""
-        trials = self._level_trials if size == 1 else self._ideal(size * horizon(self._trials_rad))
-        beam = np.abs(trials.conj() @ values) ** 2 / np.vecdot(trials, trials).real
-        near = beam > _LEAST_BEAM * beam.max()
-        tried = np.flatnonzero(near | np.roll(near, 1) | np.roll(near, -1))
-        if len(tried) == len(near):
-            tried = np.arange(-1, len(near) + 1) % len(near)
-        elif near[0] or near[-1]:  # start at a gap, so that north is no edge
-            tried = np.roll(tried, -int(np.diff(tried).argmax()) - 1)
-        count = len(values)
-        waves = (
-            (self._to_modes.reshape(-1, count) @ trials[tried].T).astype(np.complex64).reshape(len(heard), count, -1)
-        )
-        weights = inverse.astype(np.float32)
-        parts = weights @ (waves.conj() * heard[:, :, None].astype(np.complex64)).view(np.float32)
-        parts *= parts
-        fit = (parts[:, :, ::2] + parts[:, :, 1::2]) / (weights @ (waves.real**2 + waves.imag**2))
-        inner = fit[:, :, 1:-1]
-        is_peak = (inner >= fit[:, :, :-2]) & (inner >= fit[:, :, 2:]) & near[tried[1:-1]]
-        is_peak[0, :, beam[tried[1:-1]].argmax()] = True
-        shape, level, at = np.unravel_index(np.flatnonzero(is_peak), is_peak.shape)
-        before, top, after = (fit[shape, level, at + n].astype(np.float64) for n in range(3))
-        offset = np.clip((after - before) / (2 * (2 * top - before - after) + 1e-9), -0.5, 0.5)
-        height = base[shape, level] + top + (after - before) * offset / 4 + (size < 1) * math.log(_ELEVATED)
-        bearing_rad = self._trials_rad[tried[at + 1]] + offset * self._trials_rad[1]
-        return height, shape, level, bearing_rad, np.full(len(at), size)
+    A lobe is its middle's row in `trials`, and that row's step of bearing. A peak is the log of its area, its bearing
+    and variance, whether ε is `BROKEN`, the power unexplained, and any reflection's direction. `inverse` is room for
+    D⁻¹, and `floor` for a misfit at each step. Below, `xy` is xᴴD⁻¹y.
+    """
+    steps, count = len(floor), len(v)
+    step_rad, kept, least = math.tau / steps, 0, -np.inf
+    for h in range(len(hypotheses)):
+        error, echo, width = hypotheses[h, 0], hypotheses[h, 2], int(hypotheses[h, 3]) if hypotheses[h, 2] else steps
+        odds, vv, spread = hypotheses[h, 4] * width / steps, 0.0, echo * width * width / 12
+        for m in range(count):
+            inverse[m] = 1 / (hypotheses[h, 1] * powers[m] + error + noise)
+            odds, vv = odds * inverse[m], vv + inverse[m] * _dot(v[m], v[m])
+        base, sets_floor = math.log(odds), echo > 0 and hypotheses[h - 1, 2] == 0
+        for s in range(0, steps, width):
+            # What the strongest reflection on a perfect array leaves in a sector, no other hypothesis can explain.
+            if sets_floor:
+                floor[s] = np.inf
+            elif echo > 0 and base - floor[s] * inverse[count - 1] < least:
+                continue
+            # C⁻¹ = D⁻¹ − D⁻¹·(p·b·bᴴ + q·c·cᴴ)·D⁻¹, where c = b′ − along·b.
+            bb = cc = 0.0
+            bc = bv = cv = 0j
+            for m in range(count):
+                b, c = trials[_REACH + s, m], _scaled(0.5, trials[_REACH + s + 1, m] - trials[_REACH + s - 1, m])
+                wb, wc = _scaled(inverse[m], b).conjugate(), _scaled(inverse[m], c).conjugate()
+                bb, cc, bc, bv, cv = bb + (wb * b).real, cc + (wc * c).real, bc + wb * c, bv + wb * v[m], cv + wc * v[m]
+            p = echo / (1 + echo * bb)
+            along, cc = _scaled(p, bc), cc - p * _dot(bc, bc)
+            q, cv = spread / (1 + spread * cc), cv - along.conjugate() * bv
+            odds, first = (1 - p * bb) * (1 - q * cc), kept  # det D/det C
+            for n in range(len(lobes)):
+                place = area = misfit = variance = norm = 0.0
+                gain = beam = 0j
+                is_high = lobes[n, 0] > _REACH + steps
+                for _ in range(8):  # Gauss–Newton, with a and its slope d from a parabola through three trials
+                    t, part = lobes[n, 0] + int(np.rint(place)), place - np.rint(place)
+                    aa = dd = norm = 0.0
+                    da = av = dv = ab = db = ac = dc = beam = 0j
+                    for m in range(count):
+                        d = _scaled(0.5, trials[t + 1, m] - trials[t - 1, m])
+                        bend = _scaled(part, trials[t + 1, m] - trials[t, m] - d)
+                        a, d = trials[t, m] + _scaled(part, d + bend), d + bend + bend
+                        b, c = trials[_REACH + s, m], trials[_REACH + s + 1, m] - trials[_REACH + s - 1, m]
+                        wa, wd = _scaled(inverse[m], a).conjugate(), _scaled(inverse[m], d).conjugate()
+                        aa, dd, da, norm = aa + (wa * a).real, dd + (wd * d).real, da + wd * a, norm + _dot(a, a)
+                        av, dv, beam = av + wa * v[m], dv + wd * v[m], beam + a.conjugate() * v[m]
+                        ab, db, ac, dc = ab + wa * b, db + wd * b, ac + wa * c, dc + wd * c
+                    ac, dc = _scaled(0.5, ac) - ab * along, _scaled(0.5, dc) - db * along
+                    pab, qac, pdb, qdc = _scaled(p, ab), _scaled(q, ac), _scaled(p, db), _scaled(q, dc)
+                    aa, dd = aa - _dot(pab, ab) - _dot(qac, ac), dd - _dot(pdb, db) - _dot(qdc, dc)  # now with C for D
+                    av, dv = av - pab * bv - qac * cv, dv - pdb * bv - qdc * cv
+                    da, gain = da - pdb * ab.conjugate() - qdc * ac.conjugate(), _scaled(1 / aa, av)
+                    slope = _dot(gain, dv - da * gain)
+                    stiffness = _dot(gain, gain) * (dd - _dot(da, da) / aa) + step_rad * step_rad / 2
+                    move = max(-_REACH / 3, min(_REACH / 3, slope / stiffness))
+                    misfit = vv - p * _dot(bv, bv) - q * _dot(cv, cv) - _dot(gain, av)
+                    misfit -= move * (2 * slope - move * stiffness)
+                    place, variance = place + move, step_rad * step_rad / (2 * stiffness)
+                    # An elevation was chosen to fit, so it pays for its own narrow peak.
+                    prior = _ELEVATED * min(1.0, math.sqrt(math.tau * variance)) if is_high else 1.0
+                    area = base - misfit + math.log(prior * odds * math.sqrt(variance) / aa)
+                    if not (abs(move) > (1.0 if area < least else 0.2) and abs(place) < _REACH - 1):
+                        break
+                if sets_floor:
+                    floor[s] = min(floor[s], misfit * (error + noise))
+                if not area > least:
+                    continue
+                direct, bearing_rad = _dot(gain, gain) + 1e-12, (lobes[n, 1] + place) * step_rad
+                left = 1 + (direct * norm - 2 * _dot(gain, beam)) / count - noise  # the power of v − g·a
+                area -= math.log1p(math.pow(max(0.0, left - error) / direct, _STRONGER))
+                for other in range(first, kept):  # two lobes may have led to one peak
+                    if not is_high and math.cos(bearing_rad - found[other, 1]) > math.cos(step_rad):
+                        area = -np.inf
+                if area > least:
+                    # Noise is known better than as white, and a perfect array's own flaws do not bend a bearing.
+                    by_paths = max(variance - (error + noise) / 2 * reach, 0.0) * _SKIRTS * _SKIRTS
+                    found[kept, 0], found[kept, 1] = area, bearing_rad
+                    found[kept, 2] = by_paths + _IN_PHASE * (error - IMPERFECTION * IMPERFECTION) * reach
+                    found[kept, 3], found[kept, 4] = error >= BROKEN * BROKEN, left / direct
+                    found[kept, 5] = (echo > 0) * math.sin(s * step_rad)
+                    found[kept, 6] = (echo > 0) * math.cos(s * step_rad)
+                    least, kept = max(least, area - _NEGLIGIBLE), kept + 1
+    return kept, least
 
-    def _reflection_rad(self, weight: Floats, sector: NDArray[np.int64]) -> float | None:
-        """Its bearing, if nine tenths of the likelihood agree on one within a few sectors."""
-        mean = complex(weight @ ((sector >= 0) * np.exp(1j * self._fine_rad.mean(axis=1))[sector]))
-        return math.atan2(mean.imag, mean.real) if abs(mean) > 0.9 else None
+
+@compiled
+def _dot(x: complex, y: complex) -> float:
+    return x.real * y.real + x.imag * y.imag
+
+
+@compiled
+def _scaled(size: float, x: complex) -> complex:
+    """In half the multiplications of `size * x`, which makes the size complex first."""
+    return complex(size * x.real, size * x.imag)

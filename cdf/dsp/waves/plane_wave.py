@@ -30,7 +30,7 @@ class Wave:
 
     @property
     def cos_elevation(self) -> float:
-        return math.hypot(*self.direction)
+        return math.hypot(*self.direction.tolist())
 
     def differs_from(self, other: "Wave") -> bool:
         return abs(wrap(self.bearing_rad - other.bearing_rad, math.tau)) > _OTHER_BEARING_RAD
@@ -63,19 +63,22 @@ class PlaneWaveFit:
 
     def rough_scores(self, values: NDArray[np.complex128]) -> NDArray[np.float32]:
         """At each point of the grid, for values given as [baseline, ...]."""
-        sums = self._probes @ values.astype(np.complex64)
+        sums: NDArray[np.complex64] = self._probes.dot(values.astype(np.complex64))
         return np.abs(sums) if self._free_phase else sums.real.copy()
 
     def fit(self, values: NDArray[np.complex128]) -> tuple[Wave, Wave | None]:
         """The best wave, and the best from another bearing if any comes near it."""
         peaks = np.empty((_MOST_PEAKS, 2))
         count = _find_peaks(self.rough_scores(values), self.grid, self._lobe, peaks)
-        best, *others = sorted((self.refine(values, peak) for peak in peaks[:count]), key=lambda wave: -wave.score)
+        if count == 1:
+            return self.refine(values, peaks[0]), None
+        best, *others = sorted([self.refine(values, peaks[n]) for n in range(count)], key=lambda wave: -wave.score)
         return best, next(filter(best.differs_from, others), None)
 
     def refine(self, values: NDArray[np.complex128], direction: NDArray[np.float64]) -> Wave:
         """Climb to the nearest peak, going no lower than the horizon."""
-        east, north, score = _climb(np.ascontiguousarray(values), self.baselines_rad, self._free_phase, *direction)
+        east, north = direction.tolist()
+        east, north, score = _climb(np.ascontiguousarray(values), self.baselines_rad, self._free_phase, east, north)
         return Wave(np.array([east, north]), score)
 
     def residual(self, values: NDArray[np.complex128], direction: NDArray[np.float64]) -> NDArray[np.complex128]:
@@ -88,7 +91,7 @@ class PlaneWaveFit:
         size = max(wave.cos_elevation, 1e-6)
         east, north = wave.direction.tolist()
         axes = np.array([[north / size**2, -east / size**2], [east / size, north / size]])
-        return np.asarray(axes @ self._to_direction)
+        return np.asarray(axes.dot(self._to_direction))
 
 
 @compiled
@@ -123,14 +126,14 @@ def _climb(
     for k in range(len(values)):
         x, y, size = baselines[k, 0], baselines[k, 1], abs(values[k]) + 1e-30
         xx, xy, yy = xx + size * x * x, xy + size * x * y, yy + size * y * y
-    determinant = xx * yy - xy * xy + 1e-12 * (xx + yy) ** 2
+    determinant = xx * yy - xy * xy + 1e-12 * ((xx + yy) * (xx + yy))
     for _ in range(30):
         total = by_x = by_y = 0j
         for k in range(len(values)):
             x, y = baselines[k, 0], baselines[k, 1]
             left = values[k] * complex(math.cos(x * east + y * north), -math.sin(x * east + y * north))
             total, by_x, by_y = total + left, by_x + x * left, by_y + y * left
-        turn = total.conjugate() / (abs(total) + 1e-300) if free_phase else 1 + 0j
+        turn = total.conjugate() * (1 / (abs(total) + 1e-300)) if free_phase else 1 + 0j
         score, slope_x, slope_y = (total * turn).real, (by_x * turn).imag, (by_y * turn).imag
         x, y = east + (yy * slope_x - xy * slope_y) / determinant, north + (xx * slope_y - xy * slope_x) / determinant
         if x * x + y * y > 1:
