@@ -82,6 +82,7 @@ def run(options: argparse.Namespace) -> None:
     known: Known = Driven(*place) if place else Listed(legs) if legs else Held(options.bearing)
     surveyor = Surveyor(array, known)
     circling = source.live and place and not options.duration
+    shared.prepare()
     if circling:
         shared.say("drive slowly in a circle; this ends when every direction has been heard, or at Ctrl-C")
     settings = replace(settings, array=array, frequencies_hz=frequencies_hz, method="ml")

@@ -35,6 +35,7 @@ def run(options: argparse.Namespace) -> None:
     from cdf.doctor.findings import render
 
     require_plain(tuning.array or (source.info.array if source.info else None))
+    shared.prepare()
     if source.live:
         shared.say(f"listening for up to {options.duration:g} s; keep a transmitter keyed")
     with closing(Player(source, options.speed or math.inf).events()) as events:

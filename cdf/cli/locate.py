@@ -44,6 +44,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from cdf.engine.gathering import Gathering
+    from cdf.files.logs import is_log
     from cdf.locate.locator import Locator
     from cdf.outputs.cot import CotFeed
     from cdf.outputs.feeds import FeedSetup
@@ -54,6 +55,8 @@ def run(options: argparse.Namespace) -> None:
     shared.check_png(options.plot, "plot")
     writers = {path: writer_for(path) for path in options.saved}
     gathering = Gathering([options.source, *options.more], *from_given(vars(options)), options.speed or math.inf)
+    if not all(is_log(Path(name)) for name in (options.source, *options.more)):
+        shared.prepare()
     locator, added = Locator(options.forget), 0
     with ExitStack() as stack:
         cot = options.marked and stack.enter_context(closing(CotFeed(options.marked, FeedSetup(own_name(), (), True))))

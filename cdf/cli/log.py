@@ -46,6 +46,7 @@ def run(options: argparse.Namespace) -> None:
             stack.callback(finish_sending)
         engine = stack.enter_context(Engine(source, settings, options.speed or math.inf))
         engine.add(open_outputs(outputs, source, settings))
+        shared.prepare()
         if source.steps > 1:
             shared.say(f"scanning in {source.steps} steps")
         if source.info is None:

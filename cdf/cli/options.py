@@ -4,7 +4,7 @@ import argparse
 import math
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -97,11 +97,22 @@ def say(message: str) -> None:
     print(f"cdf: {message}", file=sys.stderr, flush=True)
 
 
+def prepare() -> None:
+    """At the first start this takes a while, and shows how far it has got."""
+    from cdf.engine.preparing import PREPARING, preparing
+
+    with closing(preparing()) as shares:
+        if next(shares, None) is not None:
+            with progress_bar(PREPARING, 1.0) as show_progress:
+                for share in shares:
+                    show_progress(share)
+
+
 @contextmanager
-def progress_bar(name: str, total_s: float | None) -> Iterator[Callable[[float], None]]:
-    """Gives a function to call with the seconds done. The bar shows on a terminal, and clears at the end."""
-    if total_s is None or not sys.stderr.isatty():
-        yield lambda done_s: None
+def progress_bar(name: str, total: float | None) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with how much is done. The bar shows on a terminal, and clears at the end."""
+    if total is None or not sys.stderr.isatty():
+        yield lambda done: None
         return
     from rich.console import Console
     from rich.markup import escape
@@ -109,5 +120,5 @@ def progress_bar(name: str, total_s: float | None) -> Iterator[Callable[[float],
 
     console = Console(stderr=True, soft_wrap=True)
     with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as progress:
-        task = progress.add_task(escape("".join(filter(str.isprintable, name))), total=total_s)
-        yield lambda done_s: progress.update(task, completed=done_s)
+        task = progress.add_task(escape("".join(filter(str.isprintable, name))), total=total)
+        yield lambda done: progress.update(task, completed=done)

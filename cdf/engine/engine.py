@@ -13,6 +13,7 @@ from cdf.array.geometry import load_array
 from cdf.base.errors import InputError
 from cdf.dsp.report.analysis import Analysis
 from cdf.engine.pipeline import Pipeline
+from cdf.engine.preparing import prepare
 from cdf.engine.scanner import Scanner
 from cdf.model.options import WHOLE_CAPTURE
 from cdf.model.records import Report
@@ -124,6 +125,7 @@ class Engine:
 
     def _warm_up(self) -> None:
         """A live source will not wait while the chain's loops are loaded, so run a scrap of the demo through first."""
+        prepare()
         if self._cold:
             self._cold = False
             settings, demo = self.pipeline.settings, replace(load_demo(), array=load_array("pico-rtlsdr"))

@@ -1,38 +1,36 @@
-"""Compiling the few loops that a profile shows numpy to be too slow for.
+"""Compiling the loops that a profile shows numpy to be too slow for.
 
-Each is compiled when first called, in a fraction of a second, and cached on disk. Keep them to plain loops over
-scalars: array expressions inside would make that wait many times longer.
+Each is compiled for the types that Python first calls it with, and is kept on disk. Every line of a loop costs the
+first start time, and costs it again for each further set of types and for each loop that calls it. Keep them to plain
+loops over scalars: each of numpy's functions inside is compiled too, and an array expression costs most.
 """
 
-import sys
+import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
 
 
-class _Apology(event.Listener):
-    """Someone at a terminal is told once why the first bearing is slow to come."""
-
-    def on_start(self, _: object) -> None:
-        event.unregister("numba:compile", self)  # type: ignore[no-untyped-call]
-        print("cdf: preparing for this computer, which takes about half a minute the first time", file=sys.stderr)
-
-    def on_end(self, _: object) -> None:
-        pass
-
-
-if sys.stderr and sys.stderr.isatty():
-    event.register("numba:compile", _Apology())  # type: ignore[no-untyped-call]
-
-
 def compiled(function: F) -> F:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # nowhere to keep the cache
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        from cdf.numeric.compiling.loop import Loop
+
+        return cast(F, Loop(function, _OPTIONS))
+    except (ImportError, AttributeError, TypeError):  # `Loop` reaches inside numba, which may have changed
+        _complain_once()
+        return cast(F, numba.njit(**_OPTIONS)(function))  # without numba's own cache, which can be stale or torn
+
+
+@cache
+def _complain_once() -> None:
+    logging.getLogger("cdf").warning(
+        "with numba %s every start is as slow as the first; install a newer cdf, or an older numba", numba.__version__
+    )

@@ -1,0 +1,1 @@
+"""How a `compiled` loop is made quickly and kept safely."""
