@@ -18,7 +18,7 @@ from .window import Console
 
 _SCREENSHOT_AFTER_BEARING_S = 5.0  # of signal
 _SCREENSHOT_LATEST_S = 10.0
-_SCREENSHOT_FIRST_REPORT_S = 120.0  # a first run has loops to compile
+_SCREENSHOT_FIRST_REPORT_S = 120.0  # after any preparing, since a source may be slow to begin
 _SCREENSHOT_SETTLE_MS = 150  # for every panel to have had its turn
 
 
@@ -84,6 +84,8 @@ def _stop_when_worth_seeing(application: QApplication, console: Console) -> None
 
     def check() -> None:
         nonlocal due_s
+        if controller.status.prepared is not None:
+            due_s = time.monotonic() + _SCREENSHOT_FIRST_REPORT_S
         if situation.report:
             due_s = min(due_s, time.monotonic() + _SCREENSHOT_LATEST_S)
         first_s = situation.trail.first_s

@@ -104,7 +104,7 @@ class Console(Workspace):
         self.middle.addWidget(self.ppi)
         self.middle.addWidget(self.map)
         self.map.hide()
-        for part in (self.banner, self.middle, self.transport, self.stage):
+        for part in (self.banner, self.preparing, self.middle, self.transport, self.stage):
             layout.addWidget(part, part is self.middle)
         self.setCentralWidget(centre)
         for panel in self._panels:
@@ -133,7 +133,7 @@ class Console(Workspace):
     def _show_status(self) -> None:
         status = self.controller.status
         self.setWindowTitle(f"cdf: {status.name}".replace("[*]", "[*][*]") if status.name else "cdf")
-        for part in (self.commands, self.transport, self.spectrum, self.scope, self.settings):
+        for part in (self.commands, self.transport, self.spectrum, self.scope, self.settings, self.preparing):
             part.show_status(status)
         self._make_room(status.kind == "remote")
         self.transport.setVisible(status.kind == "recording")

@@ -12,6 +12,7 @@ from cdf.base.errors import InputError, file_errors
 from cdf.engine.backend.messages import with_busy_demo
 
 from .bars.playback import StageBar
+from .bars.preparing import PreparingBar
 from .bars.status import Banner, Lamps
 from .driving.cue import Cue
 from .driving.gain import Gain
@@ -58,7 +59,7 @@ class Workspace(QMainWindow):
         self._figures.setFeatures(QDockWidget.DockWidgetFeature.NoDockWidgetFeatures)
         self._figures.setTitleBarWidget(QWidget())
         self._figures.setWidget(self.readout)
-        self.stage = StageBar(controller)
+        self.stage, self.preparing = StageBar(controller), PreparingBar()
         self._had_spectrum: bool | None = None
         self._put_away: list[Panel] = []
         for panel in self._panels:

@@ -1,7 +1,7 @@
 """The first start, when the chain's loops are compiled for this computer.
 
 `loops.jsonl` lists them, so that they can be shared among the cores and the wait can be measured. It is written by
-`python tests/helpers/loop_list.py`, and a test fails when it has drifted from what the chain calls.
+`python tests/engine/loop_list.py`, and a test fails when it has drifted from what the chain calls.
 """
 
 import threading

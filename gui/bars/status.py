@@ -89,6 +89,8 @@ def source_state(status: Status, situation: Situation, now_s: float) -> tuple[st
         return "▲ Stopped", theme.ALARM
     if status.kind == "nothing":
         return "○ No source", theme.SCALE
+    if status.prepared is not None:
+        return f"○ Preparing {status.prepared:.0%}", theme.TEXT
     if status.ended or (situation.ended and status.kind != "recording"):
         return "○ Ended" if situation.report else "▲ Ended before one window", theme.TEXT
     if status.paused:

@@ -73,6 +73,7 @@ class Controller(QObject):
                 "recording": None,
                 "logging": None,
                 "listening": False,
+                "prepared": None,
                 "calibrated": None,
                 "covered": (),
             }

@@ -158,6 +158,7 @@ class Status:
     logging: Path | None = None
     listening: bool = False
     feeds: OutputOptions = field(default_factory=OutputOptions)
+    prepared: float | None = None  # the share of the first start's compiling that is done, while that goes on
     calibrated: float | None = None  # the share of a calibration in hand that is done
     covered: tuple[bool, ...] = ()  # on a drive, the directions heard so far, clockwise from the array's north
 

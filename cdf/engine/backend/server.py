@@ -16,6 +16,7 @@ import zmq
 
 from cdf.base.errors import InputError
 from cdf.engine.backend.messages import Change, Command, News, Open, Quit, Record, Said, Status, Watch, control_socket
+from cdf.engine.preparing import preparing
 from cdf.files.sigmf_meta import pair
 from cdf.model.options import WHOLE_CAPTURE
 from cdf.model.settings import Settings
@@ -50,6 +51,7 @@ class Server:
         self._outbox: deque[News] = deque(maxlen=100)
         self._session: Session | None = None
         self._watch = Watch()
+        self._prepared: float | None = None
         self._told: Status | None = None
         self._first_take: Path | None = None  # the name that the user gave the recording in hand
 
@@ -59,7 +61,7 @@ class Server:
     def run(self) -> None:
         forwarder = _Forwarder(self._outbox)
         logging.getLogger("cdf").addHandler(forwarder)
-        with closing(control_socket()) as socket:
+        with closing(control_socket()) as socket, closing(preparing()) as shares:
             socket.connect(f"{self._root}/control")
             try:
                 while not self.stopping:
@@ -69,7 +71,9 @@ class Server:
                             self._try(socket.recv_pyobj())
                         self._told = None  # so that a control which was refused springs back
                     if self._session:
-                        self._session.step()
+                        self._prepared = next(shares, None)  # a loop at a time, so that the console is still obeyed
+                        if self._prepared is None:
+                            self._session.step()
                     self._tell(socket)
             finally:
                 logging.getLogger("cdf").removeHandler(forwarder)
@@ -78,6 +82,7 @@ class Server:
 
     def _tell(self, socket: zmq.Socket[bytes]) -> None:
         status = self._session.status() if self._session else Status()
+        status = status if self._prepared is None else replace(status, prepared=self._prepared)
         with suppress(zmq.Again):  # a console that has stalled misses glances, and gets the status later
             if status != self._told:
                 socket.send_pyobj(status, zmq.DONTWAIT)

@@ -1,6 +1,6 @@
 """Writes the list of loops that a first start compiles, from what the demo calls.
 
-.venv/bin/python tests/helpers/loop_list.py [FILE]
+.venv/bin/python tests/engine/loop_list.py [FILE]
 """
 
 import io
