@@ -8,6 +8,7 @@ It needs POSIX signals and `../shared`, and takes about five minutes. Nothing el
 import argparse
 import json
 import os
+import resource
 import signal
 import socket
 import struct
@@ -47,10 +48,15 @@ class Dongle(threading.Thread):
                 client.sendall(self._samples[first : first + BURST_BYTES])
 
 
+def processor_s():
+    """Of the children that have ended."""
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
 def throttle(child, share):
-    """Until it ends. Gives the share of the time for which it really ran."""
+    """Until it ends. Gives the share of a core that it used, which is less if it idled or the machine was busy."""
     begun_s = due_s = time.monotonic()
-    ran_s = 0.0
+    ran_s, before_s = 0.0, processor_s()
     while child.poll() is None:
         os.kill(child.pid, signal.SIGCONT)
         from_s = time.monotonic()
@@ -59,11 +65,11 @@ def throttle(child, share):
         ran_s += time.monotonic() - from_s
         due_s = max(due_s + PERIOD_S, time.monotonic() - PERIOD_S)
         time.sleep(max(0, due_s - time.monotonic()))
-    return ran_s / (time.monotonic() - begun_s)
+    return (processor_s() - before_s) / (time.monotonic() - begun_s)
 
 
 def listen(samples, share, duration_s, chosen_hz):
-    """cdf's records, each with how long after its window's end it came; what cdf said; and the share that it had."""
+    """cdf's records, each with how long after its window's end it came; what cdf said; and the share that it used."""
     dongle, records = Dongle(samples), []
     command = [sys.executable, "-m", "cdf", "log", dongle.address, "--array", "pico-star", "--band", "all"]
     command += ["--rate", RATE_HZ, "--centre", CENTRE_HZ, "--format", "jsonl", "--duration", duration_s]
@@ -78,18 +84,19 @@ def listen(samples, share, duration_s, chosen_hz):
     with subprocess.Popen(map(str, command), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as child:
         (reader := threading.Thread(target=read)).start()
         try:
-            had = throttle(child, share)
+            used = throttle(child, share)
         finally:
             child.kill()
         reader.join()
-        return records, child.stderr.read(), had
+        return records, child.stderr.read(), used
 
 
 def measure(samples, emitters, share, duration_s, chosen_hz):
-    records, said, had = listen(samples, share, duration_s, chosen_hz)
+    records, said, used = listen(samples, share, duration_s, chosen_hz)
     if not records:
         sys.exit(f"cdf gave no bearings, and said: {said}")
-    windows, settled_s = duration_s / WINDOW_S, records[0]["offset_s"] + SETTLING_S
+    windows = duration_s / WINDOW_S + 1  # the stream begins part way through one
+    settled_s = records[0]["offset_s"] + SETTLING_S
     shares = {}
     for each in emitters:
         own = [found for found in records if abs(found["frequency_hz"] - each.frequency_hz) < RASTER_HZ / 2]
@@ -99,7 +106,7 @@ def measure(samples, emitters, share, duration_s, chosen_hz):
     chosen = f"the chosen channel {shares[chosen_hz]:.0%}, " if chosen_hz else ""
     target = f" (target {TARGETS[share]:.0%})" if share in TARGETS and not chosen_hz else ""
     print(
-        f"share {had:.2f}: {right / windows / len(emitters):.0%} usable{target}, {chosen}"
+        f"share {share:g} ({used:.2f} used): {right / windows / len(emitters):.0%} usable{target}, {chosen}"
         f"the worst station {min(shares.values()):.0%}, {wrong} wrong, "
         f"{sum('gap' in found['flags'] for found in records)} after a gap; late by {late_s[len(late_s) // 2]:.2f} s, "
         f"at most {late_s[-1]:.2f} s, and at the start {max(found['late_s'] for found in records):.2f} s",

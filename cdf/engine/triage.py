@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable
 from enum import Enum, auto
 
-_KEEPS_UP = 0.85  # of a window's length; reading and recording the samples take some of the rest
+_KEEPS_UP = 0.85  # of a window's length; with less to spare, a hiccup would take too long to work off
 _HICCUP_S = 3.0  # a computer that keeps up works this much off, and skips nothing
 _BEHIND_S = 0.4  # one that does not starts to skip here, before any bearing is a second late
 _LATEST_S = 0.7  # from a window's end to its report; that leaves room for the link and the outputs
@@ -38,14 +38,17 @@ class Triage:
         self._calm_s = math.inf  # of signal, since it was last behind
         self._unswept_s = 0.0  # of signal, since the last whole window
         self._begun_s = self._done_s = 0.0
+        self._free_s = math.inf  # when the last window was finished with, if the next had come already
 
     def choose(self, window_s: float, waiting_s: float, may_leave_band: bool) -> Service:
         """For a window with `waiting_s` of newer signal behind it. Unless it is skipped, `done` must follow."""
-        self._begun_s = self._clock()
+        now_s = self._clock()
+        self._begun_s = min(now_s, self._free_s)  # so reading and recording count in its cost, and idleness does not
+        self._free_s = now_s if waiting_s >= window_s else math.inf
         service = Service.WHOLE
         if self._is_behind(window_s, waiting_s):
             service = (self._channels_first if may_leave_band else self._newest)(window_s, waiting_s)
-        if service is Service.NOTHING and self._begun_s - self._done_s > _STARVED_S:  # skipping is not catching up
+        if service is Service.NOTHING and now_s - self._done_s > _STARVED_S:  # skipping is not catching up
             service = Service.WHOLE
         is_whole = service is Service.WHOLE
         self._calm_s = self._calm_s + window_s if is_whole else 0.0
@@ -55,6 +58,7 @@ class Triage:
     def done(self, service: Service) -> None:
         """The window's report has been through every output."""
         self._done_s = self._clock()
+        self._free_s = max(self._free_s, self._done_s)
         self._costs_s[service].append(self._done_s - self._begun_s)
         self._luck = self._random.random() ** 2  # mostly small, so that the newest window is the likeliest
 

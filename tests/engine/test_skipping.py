@@ -28,14 +28,14 @@ WINDOW_S = 0.1
 WHOLE, CHANNELS, NOTHING = Service
 
 
-def live_through(whole_s, channels_s=None, count=600, ahead_s=0.0, burst_s=WINDOW_S):
+def live_through(whole_s, channels_s=None, count=600, ahead_s=0.0, burst_s=WINDOW_S, reading_s=0.0):
     """What is done with each window, how late each report is, and the share of the time that is spent idle."""
     now_s, idle_s, services, late_s = ahead_s, 0.0, [], []
     triage = Triage(lambda: now_s)
     for number in range(count):
         end_s = (number + 1) * WINDOW_S
         wait_s = max(0.0, math.ceil(end_s / burst_s - 1e-9) * burst_s - now_s)
-        now_s, idle_s = now_s + wait_s, idle_s + wait_s
+        now_s, idle_s = now_s + wait_s + reading_s, idle_s + wait_s
         waiting_s = max(0.0, math.floor(now_s / burst_s + 1e-9) * burst_s - end_s)
         services.append(service := triage.choose(WINDOW_S, waiting_s, channels_s is not None))
         if service is not NOTHING:
@@ -70,6 +70,11 @@ def test_a_slow_one_is_never_idle_or_a_second_late(whole_s, burst_s):
     services, late_s, idle = live_through(whole_s, burst_s=burst_s)
     assert services.count(WHOLE) / len(services) > 0.97 * WINDOW_S / whole_s
     assert late_s.max() < 1 and idle < 0.02
+
+
+def test_time_spent_reading_and_recording_is_not_forgiven_as_a_hiccup():
+    services, late_s, _ = live_through(0.07, reading_s=0.04)
+    assert 0.8 < services.count(WHOLE) / len(services) < 0.9 and late_s.max() < 1
 
 
 def test_a_long_stall_is_skipped_and_then_nothing_more_is():
