@@ -20,8 +20,10 @@ except ImportError as error:
 
 from cdf.base.errors import InputError
 from cdf.base.units import parse_dial_hz
+from cdf.engine.backend.messages import Glance, Status
 from cdf.model.records import AngularSpectrum
 from cdf.model.stream import End
+from cdf_gui.frames import frame_ms
 from cdf_gui.parts import theme, words
 from cdf_gui.parts.typed import compass_from, ranges_from, setting_from
 from cdf_gui.state.situation import Situation
@@ -101,6 +103,23 @@ def test_the_scrap_at_key_down_does_not_replace_the_held_bearing():
     for window, fields in enumerate([{"deg": 90.0}, {"deg": 90.0}, {"deg": 200.0, "flags": ("ambiguous",)}, {}]):
         situation.add(report(at_s=window / 10, **fields), now_s=0)
     assert [(pointer.bearing.bearing_deg, pointer.held) for pointer in situation.pointers(0)] == [(90, True)]
+
+
+def test_what_was_skipped_is_not_shown_as_having_stopped():
+    situation = Situation()
+    situation.add(report(90.0, also=[{"bearing_deg": 200.0, "frequency_hz": 145e6, "signal": 1}]), now_s=0)
+    assert not situation.is_skipping(0)
+    situation.add(report(90.0, at_s=4, about={"skipped_s": 3.9, "band_skipped": True}), now_s=4)
+    assert situation.is_skipping(4) and not situation.is_silent(6) and not situation.is_skipping(10)
+    assert [(pointer.bearing.bearing_deg, pointer.held) for pointer in situation.spokes(4)] == [(200, False)]
+    situation.add(report(90.0, at_s=4.1), now_s=4.1)
+    assert not situation.spokes(4.1)
+
+
+@pytest.mark.parametrize(("kind", "frames_ms"), [("receiver", [25, 71, 200]), ("recording", [25, 25, 25])])
+def test_the_window_is_drawn_less_often_before_a_live_engine_runs_out_of_time(kind, frames_ms):
+    glances = [Glance((0, 1), np.zeros(2), 0, False, 0, load, None) for load in (0.5, 0.75, 0.9)]
+    assert [frame_ms(Status(kind=kind), glance) for glance in glances] == frames_ms
 
 
 def test_averaging_is_right_across_north_and_restarts(steady):
