@@ -19,7 +19,7 @@ from .window import Console
 _SCREENSHOT_AFTER_BEARING_S = 5.0  # of signal
 _SCREENSHOT_LATEST_S = 10.0
 _SCREENSHOT_FIRST_REPORT_S = 120.0  # after any preparing, since a source may be slow to begin
-_SCREENSHOT_SETTLE_MS = 150  # for every panel to have had its turn
+_SCREENSHOT_SETTLE_MS = 150  # for a source's last reports to arrive
 
 
 def run(backend: Backend, screenshot: Path | None, given: set[str]) -> None:
@@ -46,6 +46,7 @@ def run(backend: Backend, screenshot: Path | None, given: set[str]) -> None:
 
 
 def _save(console: Console, path: Path) -> None:
+    console.draw_all()
     for button in console.findChildren(QToolButton):
         button.setAttribute(Qt.WidgetAttribute.WA_UnderMouse, False)  # an idle mouse would light it
     if not console.grab().save(str(path)):
@@ -92,7 +93,7 @@ def _stop_when_worth_seeing(application: QApplication, console: Console) -> None
         enough = first_s is not None and situation.signal_s > first_s + _SCREENSHOT_AFTER_BEARING_S
         if enough or controller.status.ended or time.monotonic() > due_s:
             timer.stop()
-            QTimer.singleShot(_SCREENSHOT_SETTLE_MS, application.exit)
+            QTimer.singleShot(0 if enough else _SCREENSHOT_SETTLE_MS, application.exit)
 
     timer = QTimer(console, interval=50)
     timer.timeout.connect(check)

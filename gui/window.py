@@ -61,6 +61,11 @@ class Console(Workspace):
             if field not in given and value not in (None, getattr(status.settings, field)) and not unserved:
                 self.controller.backend.send(Change({field: value}))
 
+    def draw_all(self) -> None:
+        """Give every panel its turn now, however seldom frames are being drawn."""
+        for _ in range(3 * _TURNS):
+            self._draw()
+
     def toggle(self, page: Page) -> None:
         super().toggle(page)
         self._show_pages()
@@ -193,11 +198,15 @@ class Console(Workspace):
             self.banner.say(message, is_error=True)
 
     def _refresh(self) -> None:
-        controller, situation = self.controller, self.controller.situation
+        controller = self.controller
         controller.poll()
         if (wanted_ms := frame_ms(controller.status, controller.glance)) != self._timer.interval():
             self._timer.setInterval(wanted_ms)
         self.map.poll()
+        self._draw()
+
+    def _draw(self) -> None:
+        controller, situation = self.controller, self.controller.situation
         view = PpiView(
             controller.now_s,
             situation.pointers(controller.now_s),
