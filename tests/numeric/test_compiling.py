@@ -132,11 +132,13 @@ def test_a_numba_that_has_changed_inside_compiles_in_its_own_way(loops, monkeypa
     assert len(caplog.records) == 1 and not list(loops.folder.glob("__pycache__/*"))
 
 
-def test_threads_may_compile_at_once_and_numba_is_left_as_it_was(loops):
+def test_threads_may_compile_at_once_and_numba_is_left_as_it_was(loops, caplog):
+    caplog.set_level("DEBUG", "cdf")
     before, outer = numba.types.Function.get_call_type, loops.start()
     with ThreadPoolExecutor(4) as pool:
         calls = [pool.submit(loop, 10) for loop in (outer.loop, outer.inner.scaled) * 2]
         assert [call.result() for call in calls] == [21, 20, 21, 20]
+    assert not caplog.records  # so the shortcuts suit this numba
     with pytest.raises(numba.TypingError):
         outer.loop(None)
     assert numba.types.Function.get_call_type is before and gc.isenabled()

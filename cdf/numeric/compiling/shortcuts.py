@@ -1,20 +1,21 @@
-"""Two savings of about a tenth each in the time to compile. Neither changes the machine code."""
+"""Three savings of 6% to 10% each in the time to compile. None changes what a loop does, or how fast."""
 
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-from numba.core import types
+import numba
 
-_Function: Any = types.Function
+_core: Any = numba.core  # its insides are looked up only when used, so a numba without one loses only the shortcuts
+_FROM_PYTHON = "wrapper"  # numba's name for the module that unpacks a call's arguments
 _resolved: dict[Any, tuple[Any, Any]] = {}
 
 
 @contextmanager
 def shortcuts() -> Iterator[None]:
     """Use it under numba's own lock, so that no one else's function is compiled meanwhile."""
-    with _collecting_later(), _resolving_once():
+    with _collecting_later(), _resolving_once(), _sparing_wrappers():
         yield
 
 
@@ -30,15 +31,12 @@ def _collecting_later() -> Iterator[None]:
             gc.enable()
 
 
-@contextmanager
-def _resolving_once() -> Iterator[None]:
+def _resolving_once() -> AbstractContextManager[None]:
     """For each `+` or `[]`, on each pass, numba tries dozens of meanings. The same types always get the same one."""
-    from numba.core.targetconfig import ConfigStack  # here, so that a numba without it loses only the shortcuts
-
-    resolve = _Function.get_call_type
+    resolve = _core.types.Function.get_call_type
 
     def resolve_once(function: Any, context: Any, args: Any, kws: Any) -> Any:
-        flags = ConfigStack.top_or_none()  # type: ignore[no-untyped-call]
+        flags = _core.targetconfig.ConfigStack.top_or_none()
         key = function, context, tuple(args), tuple(kws.items()), flags and (bool(flags.fastmath), flags.error_model)
         if key not in _resolved:
             signature = resolve(function, context, args, kws)
@@ -47,8 +45,33 @@ def _resolving_once() -> Iterator[None]:
         function._impl_keys[signature.args] = meaning  # noqa: SLF001
         return signature
 
-    _Function.get_call_type = resolve_once
+    return _replaced(_core.types.Function, "get_call_type", resolve_once)
+
+
+@contextmanager
+def _sparing_wrappers() -> Iterator[None]:
+    """numba gives even `np.empty` a way in from C, which nothing uses, and optimises the way in from Python twice."""
+    library = _core.codegen.JITCodeLibrary
+    optimise = library._optimize_functions  # noqa: SLF001
+
+    def optimise_unless_wrapper(self: Any, module: Any) -> None:
+        if module.name == _FROM_PYTHON:
+            module.data_layout = self._codegen._data_layout  # noqa: SLF001
+        else:
+            optimise(self, module)
+
+    with (
+        _replaced(library, "_optimize_functions", optimise_unless_wrapper),
+        _replaced(_core.cpu.CPUContext, "create_cfunc_wrapper", lambda *_, **__: None),
+    ):
+        yield
+
+
+@contextmanager
+def _replaced(owner: type, name: str, method: Any) -> Iterator[None]:
+    before = getattr(owner, name)
+    setattr(owner, name, method)
     try:
         yield
     finally:
-        _Function.get_call_type = resolve
+        setattr(owner, name, before)
