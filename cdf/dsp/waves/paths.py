@@ -5,13 +5,15 @@ The aerials hear v = g·a(θ) + e, where g is unknown and e is Gaussian, with th
     C = D + ρ·(b·bᴴ + w²/12·b′·b′ᴴ),   D = μ·S + (ε² + noise)·I.
 
 ε is the array's own error. S is the mean of a·aᴴ over the horizon, which is J₀(2π·d/λ) between aerials d apart; on a
-small ring most of such scatter looks like a plane wave, so a small misfit hides a large error. A reflection comes from
-somewhere in a sector w wide, where a is b and its slope is b′. Each ε, μ, ρ and sector is a hypothesis, with
+small ring most of such scatter looks like a plane wave, so a small misfit hides a large error. In a room S is the mean
+over the whole sky, sinc(2π·d/λ), and the direct wave may be the lesser part of all. A reflection comes from somewhere
+in a sector w wide, where a is b and its slope is b′. Each ε, S, μ, ρ and sector is a hypothesis, with
 
     log L(θ) = −vᴴC⁻¹v + |aᴴC⁻¹v|²/(aᴴC⁻¹a) − log(aᴴC⁻¹a) − log det C.
 
 The peaks of them all, weighted by their areas and their priors, add up to one likelihood. Vectors are kept as amounts
-of S's eigenvectors, the *modes*. There every D is diagonal, so C⁻¹ costs only two steps of Sherman–Morrison.
+of the horizon's eigenvectors, the *modes*. There every D is diagonal (a room's is on a ring, and is taken to be on
+other arrays), so C⁻¹ costs only two steps of Sherman–Morrison.
 """
 
 import itertools
@@ -33,7 +35,8 @@ BROKEN = 0.65  # and the error of one whose cables may be any length, so that it
 _ARRAY_ERRORS = {IMPERFECTION: 0.55, 0.045: 0.2, 0.12: 0.15, 0.3: 0.08, BROKEN: 0.02}  # ε; 0.3 is an uncalibrated roof
 _POWERS = (0.002, 0.01, 0.04, 0.12, 0.3)  # of other paths, in all that is heard: −27 to −5 dB
 _KINDS = {(0, 0): 0.4, (1, 0): 0.3, (0, 1): 0.2, (0.1, 1): 0.1}  # μ and ρ, as shares of that power
-_ELEVATED = 0.15  # the prior of a wave from well above the horizon
+_ROOMS = {0.12: 0.03, 0.3: 0.03, 0.6: 0.03}  # μ indoors, where a direct wave stands 9 dB above the rest to 2 dB below
+_ELEVATED = 0.15, 0.7  # the prior of a wave from well above the horizon: in the open, and in a room
 _STEP_RAD = 0.125  # of phase at the array's rim between trial bearings; a is straight over it, to well within ε
 _REACH = 12  # steps from a lobe's peak to its side; other paths cannot have pulled it further
 _SHARPEST = 0.01  # an ε²/μ, low enough to show the peaks that scatter hides from a plain beam
@@ -45,18 +48,24 @@ _NEGLIGIBLE = 9.0  # in log-likelihood under the best peak; a hundred such hold 
 
 
 def _hypotheses() -> Floats:
-    """Rows of ε², μ, ρ, the sectors' width in steps, and the prior. No reflection comes first, then the strongest."""
+    """Rows of ε², ρ, the sectors' width in steps, the prior, that of an elevation, and μ for the horizon and the sky.
+
+    Those with no reflection come first, then those with the strongest.
+    """
     priors: dict[tuple[float, float, float], float] = defaultdict(float)
     for error, power, kind in itertools.product(_ARRAY_ERRORS, _POWERS, _KINDS):
         scatter, echo = kind[0] * power, kind[1] * power
         if echo:  # under the array's error a reflection is as good as scatter, and scatter beside one as none
             scatter, echo = (echo, 0) if echo < error**2 else (scatter * (scatter > error**2 / 4), echo)
         priors[error**2, scatter, echo] += _ARRAY_ERRORS[error] * _KINDS[kind] / len(_POWERS)
-    rows = []
+    rows = [
+        (error**2, 0.0, 0, _ARRAY_ERRORS[error] * _ROOMS[sky], _ELEVATED[1], 0.0, sky)
+        for error, sky in itertools.product(_ARRAY_ERRORS, _ROOMS)
+    ]
     for error, scatter, echo in sorted(priors, key=lambda row: (row[2] > 0, -row[2], row[1], row[0])):
         # A sector may be wider where its spread, ρ·w²/12, is lost among the rest.
         width = next((w for w in (8, 4) if echo * (w * _STEP_RAD) ** 2 / 12 < (error + scatter) / 4), 2) if echo else 0
-        rows.append((error, scatter, echo, width, priors[error, scatter, echo]))
+        rows.append((error, echo, width, priors[error, scatter, echo], _ELEVATED[0], scatter, 0.0))
     return np.array(rows)
 
 
@@ -73,10 +82,13 @@ class Paths:
         # Phases are taken from the array's middle, so that they change as slowly as they can.
         self._ideal, self._to_middle = manifold.ideal, -1j * (self._directions @ centre_rad)[:, None]
         ideal, once = self._ideal(self._directions) * np.exp(self._to_middle), slice(_REACH, -_REACH)
-        self._powers, modes = np.linalg.eigh(ideal[once].T @ ideal[once].conj() / steps)
+        powers, modes = np.linalg.eigh(ideal[once].T @ ideal[once].conj() / steps)
+        apart_rad = np.linalg.norm(manifold.positions_rad[:, None] - manifold.positions_rad, axis=2)
+        sky = np.diagonal(modes.conj().T @ np.sinc(apart_rad / math.pi) @ modes).real
+        self._diagonals = _HYPOTHESES[:, :1] + _HYPOTHESES[:, 5:] @ np.stack([powers, sky])  # D, but for the noise
         self._to_modes = modes.conj()
         self._level = ideal @ self._to_modes  # [step, mode], overlapping itself so that north is no edge
-        inverses = 1 / np.stack([np.ones(len(modes)), self._powers + _SHARPEST])[:, None]
+        inverses = 1 / np.stack([np.ones(len(modes)), powers + _SHARPEST])[:, None]
         norms = np.sqrt((inverses * np.abs(self._level) ** 2).sum(axis=2, keepdims=True))
         self._beams = (inverses * self._level.conj() / norms)[:, _REACH - 1 : 1 - _REACH].reshape(-1, len(modes))
 
@@ -95,7 +107,7 @@ class Paths:
             trials = np.concatenate((trials, high.dot(self._to_modes)))
         found = np.empty((len(_HYPOTHESES) * len(self._level) // 2 * len(lobes), 7))
         scratch = np.empty(len(v)), np.empty(len(self._level) - 2 * _REACH)
-        count, least = _weigh(v, noise, reach, np.array(lobes), trials, self._powers, _HYPOTHESES, *scratch, found)
+        count, least = _weigh(v, noise, reach, np.array(lobes), trials, _HYPOTHESES, self._diagonals, *scratch, found)
         found = found[:count].T.copy()
         weight = np.exp(found[0] - least)
         weight /= sum(weight.tolist())
@@ -119,24 +131,25 @@ class Paths:
 
 @compiled
 def _weigh(
-    v: Vectors, noise: float, reach: float, lobes: NDArray[np.int64], trials: Vectors, powers: Floats,
-    hypotheses: Floats, inverse: Floats, floor: Floats, found: Floats,
+    v: Vectors, noise: float, reach: float, lobes: NDArray[np.int64], trials: Vectors, hypotheses: Floats,
+    diagonals: Floats, inverse: Floats, floor: Floats, found: Floats,
 ) -> tuple[int, float]:  # fmt: skip
     """Climbs each lobe under each hypothesis. It gives the count of peaks in `found`, and the least area that counts.
 
     A lobe is its middle's row in `trials`, and that row's step of bearing. A peak is the log of its area, its bearing
-    and variance, whether ε is `BROKEN`, the power unexplained, and any reflection's direction. `inverse` is room for
+    and variance, whether it hears no wave, the power unexplained, and any reflection's direction. `inverse` is room for
     D⁻¹, and `floor` for a misfit at each step. Below, `xy` is xᴴD⁻¹y.
     """
     steps, count = len(floor), len(v)
     step_rad, kept, least = math.tau / steps, 0, -np.inf
     for h in range(len(hypotheses)):
-        error, echo, width = hypotheses[h, 0], hypotheses[h, 2], int(hypotheses[h, 3]) if hypotheses[h, 2] else steps
-        odds, vv, spread = hypotheses[h, 4] * width / steps, 0.0, echo * width * width / 12
+        error, echo, width = hypotheses[h, 0], hypotheses[h, 1], int(hypotheses[h, 2]) if hypotheses[h, 1] else steps
+        odds, vv, spread = hypotheses[h, 3] * width / steps, 0.0, echo * width * width / 12
+        disorder = 1.0  # det D over a broken array's. On a large array, heavy scatter leaves as little of a wave.
         for m in range(count):
-            inverse[m] = 1 / (hypotheses[h, 1] * powers[m] + error + noise)
+            inverse[m], disorder = 1 / (diagonals[h, m] + noise), disorder * diagonals[h, m] / (BROKEN * BROKEN)
             odds, vv = odds * inverse[m], vv + inverse[m] * _dot(v[m], v[m])
-        base, sets_floor = math.log(odds), echo > 0 and hypotheses[h - 1, 2] == 0
+        base, elevated, sets_floor = math.log(odds), hypotheses[h, 4], echo > 0 and hypotheses[h - 1, 1] == 0
         for s in range(0, steps, width):
             # What the strongest reflection on a perfect array leaves in a sector, no other hypothesis can explain.
             if sets_floor:
@@ -183,7 +196,7 @@ def _weigh(
                     misfit -= move * (2 * slope - move * stiffness)
                     place, variance = place + move, step_rad * step_rad / (2 * stiffness)
                     # An elevation was chosen to fit, so it pays for its own narrow peak.
-                    prior = _ELEVATED * min(1.0, math.sqrt(math.tau * variance)) if is_high else 1.0
+                    prior = elevated * min(1.0, math.sqrt(math.tau * variance)) if is_high else 1 - elevated
                     area = base - misfit + math.log(prior * odds * math.sqrt(variance) / aa)
                     if not (abs(move) > (1.0 if area < least else 0.2) and abs(place) < _REACH - 1):
                         break
@@ -202,7 +215,7 @@ def _weigh(
                     by_paths = max(variance - (error + noise) / 2 * reach, 0.0) * _SKIRTS * _SKIRTS
                     found[kept, 0], found[kept, 1] = area, bearing_rad
                     found[kept, 2] = by_paths + _IN_PHASE * (error - IMPERFECTION * IMPERFECTION) * reach
-                    found[kept, 3], found[kept, 4] = error >= BROKEN * BROKEN, left / direct
+                    found[kept, 3], found[kept, 4] = disorder > 0.999, left / direct
                     found[kept, 5] = (echo > 0) * math.sin(s * step_rad)
                     found[kept, 6] = (echo > 0) * math.cos(s * step_rad)
                     least, kept = max(least, area - _NEGLIGIBLE), kept + 1
