@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -27,7 +27,7 @@ FLAT_CAPTURE = 0.425  # of the sample rate, either side of the centre: a receive
 _LEAST_SIDEBANDS = 35.0  # times the noise in one bin: four bins of noise reach it once in a billion windows
 _FILTER_LENGTH = 8
 _KAISER_BETA = 5.7
-_CHUNK_SAMPLES = 1 << 14  # converted at a time, so that the floats stay in the processor's cache
+_CHUNK = 64  # outputs whose samples are mixed at a time, so that the floats stay in the processor's cache
 
 
 def _least_rate_hz(dwell_s: float, bandwidth_hz: float) -> float:
@@ -40,7 +40,7 @@ def reach_hz(dwell_s: float, bandwidth_hz: float) -> float:
 
 
 class Channel:
-    """y[m] = e^{−jωmD} · Σₙ h[n]·e^{−jωn}·x[mD + n]: mix, filter and keep one sample in D."""
+    """y[m] = Σₙ h[n]·e^{−jω(mD + n)}·x[mD + n]: mix, filter and keep one sample in D."""
 
     def __init__(self, info: StreamInfo, array: Array, frequency_hz: float, bandwidth_hz: float, port: int = 0) -> None:
         """`port` is which of the stream's channels to take it from."""
@@ -77,19 +77,12 @@ class Channel:
         low_pass = np.sinc(2 * self.cutoff_hz / input_hz * (n - n.mean())) * np.kaiser(len(n), _KAISER_BETA)
         self._low_pass = low_pass / low_pass.sum()
         self._delay_s = float(n.mean()) / input_hz
-        taps = self._low_pass * np.exp(-2j * np.pi * self.offset_hz / input_hz * n) / info.format.full_scale
-        self._bias = np.complex64(info.format.zero * (1 + 1j) * taps.sum())
-        # Rows of D interleaved I and Q times this matrix give each branch of the polyphase filter.
-        by_branch = taps.reshape(phases, self._decimation).T
-        matrix = np.stack([by_branch, 1j * by_branch], axis=1).reshape(2 * self._decimation, phases)
-        matrix = np.pad(matrix, [(0, 0), (0, -phases % 4)])
-        self._matrix = np.ascontiguousarray(matrix, np.complex64).view(np.float32)
-        self._oscillator = np.empty(0, np.complex64)
-        # For bytes, the same in whole numbers: as large as neither a tap nor a sum of them times 255 overflows.
-        parts = np.stack([taps.conj(), 1j * taps.conj()]).view(np.float64)
-        self._unit = max(np.abs(parts).max() / 32767, np.abs(parts).sum(axis=1).max() * 260 / 2**31)
-        self._whole_taps = np.rint(parts / self._unit).astype(np.int16)
-        self._whole_bias = np.complex64(info.format.zero * self._unit * complex(*self._whole_taps.sum(axis=1)))
+        self._taps = (self._low_pass / info.format.full_scale).astype(np.float32)
+        self._zero = np.float32(info.format.zero)
+        self._step_rad = -math.tau * self.offset_hz / input_hz
+        mixer_rad = self._step_rad * np.arange((_CHUNK - 1) * self._decimation + len(n))
+        self._mixer = np.array([np.cos(mixer_rad), np.sin(mixer_rad)], np.float32)
+        self._dc_lines = np.empty((5, 0), np.complex64)  # the capture's centre, and four sidebands of it
 
     @property
     def oversampling(self) -> float:
@@ -116,51 +109,36 @@ class Channel:
         return np.clip((0.52 - np.abs(frequency_hz + self.offset_hz) / self.input_rate_hz) / 0.1, 0, 1)
 
     def select(self, window: Window) -> "Baseband":
-        samples = self._filtered(window)
-        if self._hears_dc:
-            samples -= self._dc_spike(samples)
-        if len(self._oscillator) < len(samples):
-            turns = self.offset_hz / self.rate_hz * np.arange(len(samples) + 1)
-            self._oscillator = np.exp(-2j * np.pi * turns).astype(np.complex64)
-        samples *= self._oscillator[: len(samples)]
+        stored = np.require(window.data[:, self._port], window.data.dtype.newbyteorder("="), ["C", "A"]).ravel()
+        stored.flags.writeable = False  # as a file's are, so that one compiled loop serves every source
+        count = max(0, (len(window.data) - len(self._taps)) // self._decimation + 1)
+        samples, mixed = np.empty(count + 3, np.complex64), np.zeros_like(self._mixer)
+        _mix_and_filter(stored, self._zero, self._mixer, self._step_rad, self._taps, self._decimation, mixed, samples)
+        samples = samples[:count]
+        if self._hears_dc and count:
+            self._remove_dc_spike(samples)
         if window.data.itemsize <= 2:
             return Baseband(self, samples, window.start_s + self._delay_s)
         # Wide formats come in any units, and products of four samples must stay within single precision.
         scale = max(float(np.abs(samples.view(np.float32)).max()), 1e-30)
         return Baseband(self, samples / np.float32(scale), window.start_s + self._delay_s, scale)
 
-    def _filtered(self, window: Window) -> NDArray[np.complex64]:
-        width, phases = self._decimation, self._matrix.shape[1] // 2
-        rows = len(window.data) // width
-        stored = window.data[: rows * width, self._port].reshape(rows, 2 * width)
-        output = np.empty(rows - phases + 1, np.complex64)
-        if stored.itemsize == 1:
-            _filter_bytes(
-                np.ascontiguousarray(stored).ravel(), self._whole_taps, 2 * width, self._unit, self._whole_bias, output
-            )
-            return output
-        step = max(_CHUNK_SAMPLES // max(width, phases), 4 * phases)
-        for first in range(0, len(output), step):
-            floats = stored[first : first + step + phases - 1].astype(np.float32)
-            _sum_branches((floats @ self._matrix).view(np.complex64), self._bias, output[first : first + step])
-        return output
-
-    def _dc_spike(self, samples: NDArray[np.complex64]) -> np.complex64:
-        """The receiver's own line at its centre; zero if that line belongs to a switched carrier.
+    def _remove_dc_spike(self, samples: NDArray[np.complex64]) -> None:
+        """The receiver's own line at its centre, unless that line belongs to a switched carrier.
 
         A carrier tuned dead on shows itself by its sidebands, a rotation rate apart on either side.
         """
-        mean = np.complex64(samples.mean())
-        line = abs(mean) ** 2
-        rest = np.vdot(samples, samples).real / len(samples) - line
-        noise = rest * self.oversampling / len(samples)
-        if line > 0.002 * rest:
-            once = np.exp(2j * np.pi * np.arange(len(samples)) / (self.rate_hz * self.cycle_s))
-            probes = np.stack([once, once.conj(), once**2, once.conj() ** 2])
-            sidebands = np.sum(np.abs(probes @ (samples - mean) / len(samples)) ** 2)
-            if sidebands > max(min(0.2 * line, 0.1 * rest), _LEAST_SIDEBANDS * noise):
-                return np.complex64(0)
-        return mean
+        count = len(samples)
+        if self._dc_lines.shape[1] < count:
+            turns = (np.array([0, 1, -1, 2, -2]) / self.cycle_s - self.offset_hz) / self.rate_hz
+            self._dc_lines = np.exp(2j * np.pi * np.outer(turns, np.arange(count + 1))).astype(np.complex64)
+        centre, *others = self._dc_lines[:, :count]
+        mean = complex(np.vdot(centre, samples)) / count
+        without, line = samples - mean * centre, abs(mean) ** 2
+        rest = np.vdot(without, without).real / count
+        sidebands = sum(abs(np.vdot(other, without) / count) ** 2 for other in others) if line > 0.002 * rest else 0
+        if sidebands <= max(min(0.2 * line, 0.1 * rest), _LEAST_SIDEBANDS * rest * self.oversampling / count):
+            samples[:] = without
 
 
 def per_channel(make: Callable[[Channel], T]) -> Callable[[Channel], T]:
@@ -170,37 +148,30 @@ def per_channel(make: Callable[[Channel], T]) -> Callable[[Channel], T]:
 
 
 @compiled
-def _filter_bytes(
-    stored: NDArray[np.uint8],
-    taps: NDArray[np.int16],
-    step: int,
-    unit: float,
-    bias: np.complex64,
-    out: NDArray[np.complex64],
-) -> None:
-    """Every cast matters: with them the processor multiplies sixteen pairs at once."""
-    real, imaginary = taps[0], taps[1]
-    for m in range(len(out)):
-        near = stored[m * step : m * step + len(real)]
-        x = y = np.int32(0)
-        for n in range(len(real)):
-            value = np.int32(near[n])
-            x, y = (
-                np.int32(x + np.int32(value * np.int32(real[n]))),
-                np.int32(y + np.int32(value * np.int32(imaginary[n]))),
-            )
-        out[m] = np.complex64(complex(np.float32(x), np.float32(y))) * np.float32(unit) - bias
+def _mix_and_filter(
+    stored: NDArray[Any], zero: np.float32, mixer: NDArray[np.float32], step_rad: float, taps: NDArray[np.float32],
+    decimation: int, mixed: NDArray[np.float32], out: NDArray[np.complex64],
+) -> None:  # fmt: skip
+    """From interleaved I and Q. Every chunk is mixed alike, into `mixed`, and its outputs are turned to suit.
 
-
-@compiled
-def _sum_branches(branches: NDArray[np.complex64], bias: np.complex64, out: NDArray[np.complex64]) -> None:
-    """out[m] = Σ_p branches[m + p, p] − bias. Four branches a pass, spelt out, is what runs fastest."""
-    for m in range(len(out)):
-        out[m] = -bias
-    for p in range(0, branches.shape[1], 4):
-        a, b, c, d = branches[p:, p], branches[p + 1 :, p + 1], branches[p + 2 :, p + 2], branches[p + 3 :, p + 3]
-        for m in range(len(out)):
-            out[m] += (a[m] + b[m]) + (c[m] + d[m])
+    Four outputs are spelt out at once, so that each tap is loaded once for all. `out` has three to spare for that.
+    """
+    i, q, step = mixed[0], mixed[1], np.uint64(decimation)  # an unsigned index needs no test of its sign
+    for first in range(0, len(out) - 3, _CHUNK):
+        part = stored[2 * first * decimation :]
+        for n in range(min(len(i), len(part) // 2)):
+            x, y = np.float32(part[2 * n]) - zero, np.float32(part[2 * n + 1]) - zero
+            i[n], q[n] = x * mixer[0, n] - y * mixer[1, n], x * mixer[1, n] + y * mixer[0, n]
+        turn = np.complex64(complex(math.cos(step_rad * first * decimation), math.sin(step_rad * first * decimation)))
+        for m in range(first, min(first + _CHUNK, len(out) - 3), 4):
+            ax = ay = bx = by = cx = cy = dx = dy = np.float32(0)
+            for n in range(len(taps)):
+                a, tap = np.uint64((m - first) * decimation + n), taps[n]
+                b, c, d = a + step, a + step + step, a + step + step + step
+                ax, ay, bx, by = ax + i[a] * tap, ay + q[a] * tap, bx + i[b] * tap, by + q[b] * tap
+                cx, cy, dx, dy = cx + i[c] * tap, cy + q[c] * tap, dx + i[d] * tap, dy + q[d] * tap
+            out[m], out[m + 1] = complex(ax, ay) * turn, complex(bx, by) * turn
+            out[m + 2], out[m + 3] = complex(cx, cy) * turn, complex(dx, dy) * turn
 
 
 @dataclass(frozen=True, eq=False)

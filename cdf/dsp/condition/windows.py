@@ -44,7 +44,9 @@ class Window(Block):
 
     def power_dbfs(self) -> float:
         """Of the whole capture, less the receiver's own line at its centre."""
-        variance = float(self._some.reshape(-1, self._some.shape[-1]).var(axis=0, dtype=np.float64).sum())
+        parts = self._some.reshape(-1, self._some.shape[-1]).T.astype(np.float64, order="C")
+        parts -= parts.sum(axis=1, keepdims=True) / parts.shape[1]
+        variance = float(np.vdot(parts, parts)) / parts.shape[1]
         return 10 * math.log10(variance / self.info.format.full_scale**2 + 1e-300)
 
     def is_clipped(self) -> bool:
@@ -54,16 +56,17 @@ class Window(Block):
             peak = np.abs(some).max()
             at_limit = (np.abs(some) == peak) & (0.99 < peak <= 1.01)
         else:
-            low, high = _limits(some)
-            if low < some.min() and some.max() < high:
+            least, most = int(some.min()), int(some.max())
+            low, high = _limits(some.dtype, least, most)
+            if low < least and most < high:
                 return False
             at_limit = (some <= low) | (some >= high)
         return bool(np.count_nonzero(at_limit) > max(2, _CLIPPED_SHARE * some.size))
 
 
-def _limits(values: NDArray[Any]) -> tuple[int, int]:
+def _limits(dtype: np.dtype[Any], least: int, most: int) -> tuple[int, int]:
     """The integers at and beyond which the converter has clipped. It may have fewer bits than the file."""
-    stored, least, most = np.iinfo(values.dtype), int(values.min()), int(values.max())
+    stored = np.iinfo(dtype)
     if most in _NARROW_PEAKS and least >= -most - 1:  # kept in the low bits
         return -most, most
     # Kept in the high bits, its limit falls short of the file's by up to one step of an 8-bit converter.
