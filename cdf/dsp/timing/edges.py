@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,18 +40,24 @@ def sight_edges(baseband: Baseband, most_drift: float, dwell_s: float) -> Sighti
     steps = np.empty(len(samples) - 2 * span + 1, np.float32)
     _detect_steps(samples, span, turn, steps)
     blur = max(span, channel.oversampling)
-    harmonic = np.arange(1, max(1, min(_MOST_HARMONICS, int(per_dwell / (2.5 * blur)))) + 1)
+    pulse = _pulse(per_dwell, blur)
     measured = harmonics_of(
         steps,
         baseband.start_s + (span - 0.5) / channel.rate_hz,
         channel.rate_hz,
         dwell_s,
-        len(harmonic),
+        len(pulse),
         segments_for(baseband, dwell_s, most_drift),
         correlation_samples=1.3 * blur,
     )
-    pulse = np.exp(-2 * (np.pi * 0.45 * blur / per_dwell * harmonic) ** 2)
-    return sight(measured, pulse.astype(np.complex128), most_drift, STRAY_SLOTS)
+    return sight(measured, pulse, most_drift, STRAY_SLOTS)
+
+
+@lru_cache(maxsize=32)
+def _pulse(per_dwell: float, blur: float) -> NDArray[np.complex128]:
+    """The harmonics of what the detector makes of an edge. Both arguments are in samples."""
+    harmonic = np.arange(1, max(1, min(_MOST_HARMONICS, int(per_dwell / (2.5 * blur)))) + 1)
+    return np.asarray(np.exp(-2 * (np.pi * 0.45 * blur / per_dwell * harmonic) ** 2), np.complex128)
 
 
 def timing_of(seen: Sighting, nominal_dwell_s: float, slots: int) -> Timing:

@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cdf.dsp.condition.channel import Baseband
-from cdf.dsp.timing.slots import Timing, dwell_cells, segments
+from cdf.dsp.timing.slots import Timing, dwell_cells
 from cdf.numeric.compiled import compiled
 
 _SURE = 4.5  # standard deviations
@@ -21,51 +20,66 @@ class MarkerReading:
     broken: bool  # the dark slot lit up for part of the window
 
 
-@lru_cache(maxsize=8)
-def _patterns(live: bytes) -> NDArray[np.float32]:
-    """[slot, shift]: weights for the mean of the all-off slots at each shift, then for that of the live ones."""
-    lit = np.frombuffer(live, np.bool_)
-    shifted = lit[np.subtract.outer(np.arange(len(lit)), np.arange(len(lit)))]
-    return np.hstack([~shifted / np.count_nonzero(~lit), shifted / np.count_nonzero(lit)]).astype(np.float32)
-
-
 def read_marker(baseband: Baseband, timing: Timing, live: NDArray[np.bool_]) -> MarkerReading:
     """Compare the slots' levels with the pattern of live and all-off slots, at every shift."""
-    cells, slots = dwell_cells(baseband, timing), len(live)
-    power = np.empty(cells.shape[:2], np.float32)
-    cycles = _whole_cycles(cells, power)
+    cells = dwell_cells(baseband, timing)
+    is_possible, parts = np.ones(len(live), np.bool_), np.zeros((3, 24))
+    cycles = _compare_shifts(cells, (~live).nonzero()[0], np.empty((len(live) + 1, len(cells))), is_possible, parts)
+    shifts = frozenset(is_possible.nonzero()[0].tolist())
     if cycles < 2:
-        return MarkerReading(frozenset(range(slots)), broken=False)
-    levels = power[:cycles] @ _patterns(live.tobytes())
-    means = np.einsum("cs->s", levels) / cycles
-    best = int(means[:slots].argmin())
-    excess, above = levels[:, :slots] - levels[:, best, None], means[:slots] - means[best]
-    variance = np.maximum(np.einsum("cs,cs->s", excess, excess) - cycles * above**2, 0) / (cycles * (cycles - 1))
-    least = _LEAST_CONTRAST * float(means[slots + best] - means[best]) / (slots - np.count_nonzero(live))
-    shifts = frozenset((above <= np.maximum(_SURE * np.sqrt(variance), least)).nonzero()[0].tolist())
+        return MarkerReading(shifts, broken=False)
 
     # Lost samples let the signal into the dark slot for a while, even if they leave the edges in place.
-    parts = segments(cycles, 24)
-    count = cycles / len(parts)
-    in_dark, in_lit = (parts @ levels[:, best::slots] / np.einsum("sc->s", parts)[:, None]).T.tolist()
+    in_dark, in_lit = (parts[:2, :cycles] / parts[2, :cycles]).tolist()
     quiet = sorted(in_dark)[len(in_dark) // 4]
-    allowed = quiet * (1 + 8 / math.sqrt(count * cells.shape[2]))
-    return MarkerReading(
-        shifts, any(d > allowed + 0.2 * max(lit - quiet, 0) for d, lit in zip(in_dark, in_lit, strict=True))
-    )
+    allowed = quiet * (1 + 8 / math.sqrt(cycles / len(in_dark) * cells.shape[2]))
+    is_lit = [d > allowed and d > allowed + 0.2 * (lit - quiet) for d, lit in zip(in_dark, in_lit, strict=True)]
+    return MarkerReading(shifts, any(is_lit))
 
 
 @compiled
-def _whole_cycles(cells: NDArray[np.complex64], power: NDArray[np.float32]) -> int:
-    """Fills `power` with each slot's, for the cycles that have no slot missing. Gives how many those are."""
-    count = 0
+def _compare_shifts(
+    cells: NDArray[np.complex64], dark: NDArray[np.intp], levels: NDArray[np.float64],
+    is_possible: NDArray[np.bool_], parts: NDArray[np.float64],
+) -> int:  # fmt: skip
+    """Rules out each shift that is clearly lighter than the darkest. It gives the count of cycles that miss no slot.
+
+    `levels` is room for [shift, cycle]: the power in the `dark` slots, and in a last row that in all slots. For each
+    part of the window, `parts` gets the sums of a dark slot's and a lit slot's power at the best shift, and its cycles.
+    """
+    slots, cycles = len(is_possible), 0
     for cycle in range(len(cells)):
         is_whole = True
-        for slot in range(cells.shape[1]):
-            total = np.float32(0)
-            for cell in cells[cycle, slot]:
-                total += cell.real * cell.real + cell.imag * cell.imag
-            power[count, slot] = total
-            is_whole = is_whole and bool(total > 0)
-        count += is_whole
-    return count
+        for shift in range(slots + 1):
+            levels[shift, cycles] = 0.0
+        for slot in range(slots):
+            power = 0.0
+            for n in range(cells.shape[2]):
+                cell = cells[cycle, slot, n]
+                power += cell.real * cell.real + cell.imag * cell.imag
+            for n in range(len(dark)):
+                levels[slot - dark[n] + slots * (slot < dark[n]), cycles] += power
+            levels[slots, cycles] += power
+            is_whole &= power > 0
+        cycles += is_whole
+    best, darkest, total, lit = 0, np.inf, 0.0, slots - len(dark)
+    for shift in range(slots + 1):
+        total = 0.0
+        for cycle in range(cycles):
+            total += levels[shift, cycle]
+        if total < darkest and shift < slots:
+            best, darkest = shift, total
+    least = _LEAST_CONTRAST * ((total - darkest) / lit - darkest / len(dark))
+    for shift in range(slots * (cycles > 1)):
+        above = squares = 0.0
+        for cycle in range(cycles):
+            excess = levels[shift, cycle] - levels[best, cycle]
+            above, squares = above + excess, squares + excess * excess
+        variance = (cycles * squares - above * above) / (cycles - 1)
+        is_possible[shift] = above <= 0 or above <= least or above * above <= _SURE * _SURE * variance
+    for cycle in range(cycles):
+        part = cycle * parts.shape[1] // cycles if cycles > parts.shape[1] else cycle
+        parts[0, part] += levels[best, cycle] / len(dark)
+        parts[1, part] += (levels[slots, cycle] - levels[best, cycle]) / lit
+        parts[2, part] += 1
+    return cycles

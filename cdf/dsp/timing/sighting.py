@@ -47,17 +47,17 @@ class Sighting:
 
 @lru_cache(maxsize=8)
 def _probes(length: int, period_samples: float, harmonics: int) -> NDArray[np.float32]:
-    """[sample, harmonic] as pairs of floats. Harmonic 0 gives a segment's sum; the rest ignore its mean."""
-    probes = np.exp(-2j * np.pi * np.outer(np.arange(length) / period_samples, np.arange(harmonics + 1)))
-    probes[:, 1:] -= probes[:, 1:].mean(axis=0)
-    return probes.astype(np.complex64).view(np.float32)
+    """[harmonic, real and imaginary, sample]. They ignore a segment's mean."""
+    probes = np.exp(-2j * np.pi * np.outer(np.arange(1, harmonics + 1), np.arange(length) / period_samples))
+    probes -= probes.mean(axis=1, keepdims=True)
+    return np.stack([probes.real, probes.imag], axis=1).astype(np.float32)
 
 
 @lru_cache(maxsize=32)
 def _lag_waves(harmonics: int) -> NDArray[np.complex128]:
-    """[harmonic, lag]: e^{j2πh·lag} at evenly spaced lags."""
+    """[lag, harmonic]: e^{j2πh·lag} at evenly spaced lags."""
     grid = max(32, 8 * harmonics)
-    return np.exp(2j * np.pi * np.outer(np.arange(1, harmonics + 1), np.arange(grid) / grid))
+    return np.exp(2j * np.pi * np.outer(np.arange(grid) / grid, np.arange(1, harmonics + 1)))
 
 
 def harmonics_of(
@@ -70,16 +70,10 @@ def harmonics_of(
     correlation_samples: float = 1.0,
 ) -> Harmonics:
     length = len(values) // segments
-    rows = values[: length * segments].reshape(segments, length)
-    lines = (rows @ _probes(length, period_s * rate_hz, harmonics)).view(np.complex64)
-    energy = np.einsum("sn,sn->s", rows, rows).astype(np.float64)
-    starts_s = start_s + np.arange(segments) * (length / rate_hz)
-    return Harmonics(
-        lines=lines[:, 1:].astype(np.complex128)
-        * np.exp((starts_s / period_s % 1)[:, None] * (np.arange(1, harmonics + 1) * -2j * np.pi)),
-        noise=(np.maximum(energy - lines[:, 0].real ** 2 / length, 1e-5 * energy) + 1e-35) * correlation_samples,
-        time_s=starts_s + (length - 1) / (2 * rate_hz),
-    )
+    lines, noise = np.empty((segments, harmonics), np.complex128), np.empty(segments)
+    probes, span_s = _probes(length, period_s * rate_hz, harmonics), length / rate_hz
+    _correlate(values, probes, start_s / period_s % 1, span_s / period_s, float(correlation_samples), lines, noise)
+    return Harmonics(lines, noise, np.arange(segments) * span_s + (start_s + (length - 1) / (2 * rate_hz)))
 
 
 def sight(measured: Harmonics, shape: NDArray[np.complex128], most_drift: float, tolerance: float) -> Sighting | None:
@@ -88,51 +82,65 @@ def sight(measured: Harmonics, shape: NDArray[np.complex128], most_drift: float,
     `shape` holds the harmonics of the shape with no lag. A part of the window that strays from the rest by
     more than `tolerance` periods makes the sighting broken.
     """
-    matched = measured.lines * shape.conj()
-    harmonic = np.arange(1, len(shape) + 1)
-    weight = np.abs(shape) ** 2 / 2
-    noise = float(measured.noise.sum())
-    middle_s = float(measured.time_s[0] + measured.time_s[-1]) / 2
-    time_s = measured.time_s - middle_s
-    waves = _lag_waves(len(shape))
+    matched, weight = measured.lines * shape.conj(), (shape * shape.conj()).real / 2
+    noise, middle_s = sum(measured.noise.tolist()), float(measured.time_s[0] + measured.time_s[-1]) / 2
+    time_s, waves, weights = measured.time_s - middle_s, _lag_waves(len(shape)), weight.tolist()
 
-    steps = math.ceil(most_drift * time_s[-1] * 8 * len(shape))
-    drifts = np.arange(-steps, steps + 1) * (most_drift / max(steps, 1))
-    scores = (_sum_along_drifts(matched, time_s, drifts) @ waves).real
-    best_drift, best_lag = divmod(int(scores.argmax()), waves.shape[1])
-    strength = float(scores[best_drift, best_lag]) / math.sqrt(noise * weight.sum())
-    if strength < _LEAST_STRENGTH:
+    steps, most_drift = math.ceil(most_drift * time_s[-1] * 8 * len(shape)), float(most_drift)
+    aligned, room = np.empty_like(matched), np.zeros((2, len(time_s) + 1))
+    score, lag, drift = _search(matched, time_s, most_drift / max(steps, 1), steps, waves, aligned[0])
+    if (strength := score / math.sqrt(noise * sum(weights))) < _LEAST_STRENGTH:
         return None
-    aligned = np.empty_like(matched)
-    lag, drift, centre_s, spread_s, curvature = _settle(
-        matched, time_s, best_lag / waves.shape[1], drifts[best_drift], float(most_drift), aligned
-    )
+    lag, drift, centre_s, spread_s, curvature = _settle(matched, time_s, lag, drift, most_drift, aligned)
     if not curvature > 0:
         return None
-    lag_sigma = math.tau * math.sqrt(noise * (weight @ harmonic**2)) / curvature
+    lag_sigma = math.tau * math.sqrt(noise * sum(w * h * h for h, w in enumerate(weights, 1))) / curvature
     # A run of segments prefers lag δ to lag 0 once its own lag passes δ/2, so δ starts at twice the tolerance.
-    # The variance of that preference is noise·Σ weight[h]·|e^{j2πhδ} − 1|².
-    reach = min(math.ceil(2 * tolerance * waves.shape[1]), waves.shape[1] // 2)
-    moves = waves[:, reach : waves.shape[1] - reach + 1] - 1
-    preference = (aligned @ moves).real / np.sqrt(weight @ np.abs(moves) ** 2 + 1e-300)
-    broken = _some_run_prefers(preference, measured.noise)
+    reach = min(math.ceil(2 * tolerance * len(waves)), len(waves) // 2)
+    broken = _some_run_prefers(aligned, measured.noise, weight, waves[reach : len(waves) - reach + 1], room)
     return Sighting(middle_s + centre_s, lag, lag_sigma, drift, lag_sigma / spread_s, strength, broken)
 
 
 @compiled
-def _sum_along_drifts(
-    matched: NDArray[np.complex128], time_s: NDArray[np.float64], drifts: NDArray[np.float64]
-) -> NDArray[np.complex128]:
-    """[drift, harmonic]: Σ_s matched[s, h]·e^{j2πh·drift·t_s}."""
-    sums = np.zeros((len(drifts), matched.shape[1]), np.complex128)
-    for d in range(len(drifts)):
+def _correlate(
+    values: NDArray[np.float32], probes: NDArray[np.float32], start: float, span: float, correlation_samples: float,
+    lines: NDArray[np.complex128], noise: NDArray[np.float64],
+) -> None:  # fmt: skip
+    """`start` and each segment's `span` are in periods."""
+    length = probes.shape[2]
+    for s in range(len(lines)):
+        row, total, energy = values[s * length :], np.float32(0), np.float32(0)
+        for n in range(length):
+            total, energy = total + row[n], energy + row[n] * row[n]
+        varying = energy - total / length * total  # rounding leaves a steady row a little of its energy
+        noise[s] = (max(varying, 1e-5 * energy) + 1e-35) * correlation_samples
+        once = turn = complex(math.cos(math.tau * (start + s * span)), -math.sin(math.tau * (start + s * span)))
+        for h in range(len(probes)):
+            x = y = np.float32(0)
+            for n in range(length):
+                x, y = x + row[n] * probes[h, 0, n], y + row[n] * probes[h, 1, n]
+            lines[s, h], turn = complex(x, y) * turn, turn * once
+
+
+@compiled
+def _search(
+    matched: NDArray[np.complex128], time_s: NDArray[np.float64], step: float, steps: int,
+    waves: NDArray[np.complex128], sums: NDArray[np.complex128],
+) -> tuple[float, float, float]:  # fmt: skip
+    """The greatest C on a grid, with its lag and drift. `sums` is room for Σ_s matched[s, h]·e^{j2πh·drift·t_s}."""
+    best, best_lag, best_drift = -np.inf, 0.0, 0.0
+    for d in range(-steps, steps + 1):
         for s in range(len(time_s)):
-            angle = 2 * math.pi * drifts[d] * time_s[s]
-            once = turn = complex(math.cos(angle), math.sin(angle))
-            for h in range(matched.shape[1]):
-                sums[d, h] += matched[s, h] * turn
-                turn *= once
-    return sums
+            once = turn = complex(math.cos(math.tau * d * step * time_s[s]), math.sin(math.tau * d * step * time_s[s]))
+            for h in range(len(sums)):
+                sums[h], turn = matched[s, h] * turn + (sums[h] if s else 0j), turn * once
+        for lag in range(len(waves)):
+            score = 0.0
+            for h in range(len(sums)):
+                score += (sums[h] * waves[lag, h]).real
+            if score > best:
+                best, best_lag, best_drift = score, lag / len(waves), d * step
+    return best, best_lag, best_drift
 
 
 @compiled
@@ -181,19 +189,25 @@ def _settle(
 
 
 @compiled
-def _some_run_prefers(preference: NDArray[np.float64], noise: NDArray[np.float64]) -> bool:
-    """Whether any run of 1, 2, 4, ... segments of [segment, lag] clearly prefers another lag."""
-    count, lags = preference.shape
-    variance = noise.copy()
-    run = 1
-    while run <= count:
-        for s in range(count - run + 1):
-            for lag in range(lags):
-                if preference[s, lag] > _BREAK_STRENGTH * math.sqrt(variance[s]):
+def _some_run_prefers(
+    aligned: NDArray[np.complex128], noise: NDArray[np.float64], weight: NDArray[np.float64],
+    waves: NDArray[np.complex128], so_far: NDArray[np.float64],
+) -> bool:  # fmt: skip
+    """Whether any run of 1, 2, 4, ... segments clearly prefers one of these lags δ to none.
+
+    That preference has the variance noise·Σ weight[h]·|e^{j2πhδ} − 1|². `so_far` is room for running sums of both.
+    """
+    for lag in range(len(waves)):
+        for s in range(len(noise)):
+            preference = variance = 0.0
+            for h in range(len(weight)):
+                preference += (aligned[s, h] * (waves[lag, h] - 1)).real
+                variance += noise[s] * weight[h] * 2 * (1 - waves[lag, h].real)
+            so_far[0, s + 1], so_far[1, s + 1] = so_far[0, s] + preference, so_far[1, s] + variance
+            first = s
+            while first >= 0:
+                preference, variance = so_far[0, s + 1] - so_far[0, first], so_far[1, s + 1] - so_far[1, first]
+                if preference > 0 and preference * preference > _BREAK_STRENGTH * _BREAK_STRENGTH * variance:
                     return True
-                if s + 2 * run <= count:
-                    preference[s, lag] += preference[s + run, lag]
-            if s + 2 * run <= count:
-                variance[s] += variance[s + run]
-        run *= 2
+                first -= s + 1 - first
     return False
