@@ -2,17 +2,19 @@
 
     .venv/bin/python benchmarks/band.py
 
-It needs what `speed.py` does, and about five minutes, with a further twenty for each hour of noise.
+It needs what `speed.py` does, `taskset`, and about eight minutes, with a further twenty for each hour of noise.
 """
 
 import argparse
 import json
 import math
 import platform
+import statistics
 import tempfile
+import time
 from pathlib import Path
 
-import numpy as np
+from captures import CAR, CENTRE_HZ, LAP_S, crowd, judge, lap
 from msgspec.structs import replace
 from speed import CDF, GNURADIO, net_cost, run
 
@@ -23,48 +25,49 @@ from cdf.model.settings import Settings
 from cdf.sim.scene import Receiver, Scene, SwitchFaults
 from cdf.sim.source import SceneSource
 
-CENTRE_HZ, RASTER_HZ = 145e6, 25e3
-LAPS = 10  # of one second
+LAPS = 10
 
 
-def crowd(folder, rate_hz, stations, street=False):
-    """A second of voices and carriers on random channels, and each one's bearing by its frequency."""
-    rng, reach = np.random.default_rng(stations), int(0.4 * rate_hz / RASTER_HZ)
-    channels_hz = CENTRE_HZ + RASTER_HZ * rng.choice(
-        [n for n in range(-reach, reach + 1) if n], stations, replace=False
-    )
-    truth = {float(hz): rng.uniform(0, 360) for hz in channels_hz}
-    # The switch makes whole turns in this time, so that the samples can be played again and again.
-    text = f'array = "pico-star"\nduration_s = {2643 * 378e-6}\n[switch]\nstart_slot = 2.4\n'
-    text += f"[receiver]\nsample_rate_hz = {rate_hz}\ncentre_hz = {CENTRE_HZ}\ndc_dbfs = -38\n"
-    for hz, bearing_deg in truth.items():
-        text += f"[[emitter]]\nfrequency_hz = {hz}\nbearing_deg = {bearing_deg}\ncn0_dbhz = {rng.uniform(62, 78)}\n"
-        text += f'modulation = "{rng.choice(["fm", "fm", "am", "cw"])}"\ncarrier_offset_hz = {rng.uniform(-400, 400)}\n'
-        text += "street.level_db = -15\n" * street
-    (scene := folder / "crowd.toml").write_text(text)
-    run([*CDF, "simulate", scene, "--output", folder / "crowd", "--overwrite"])
-    samples = (folder / "crowd.sigmf-data").read_bytes()
-    (path := folder / "crowd.cu8").write_bytes(samples * LAPS)
-    (folder / "brief.cu8").write_bytes(samples[: len(samples) // 20 * 2])
-    return path, truth
+def log_command(folder, emitters, rate_hz=2.4e6, aerials=None):
+    (path := folder / "crowd.cu8").write_bytes(lap(emitters, rate_hz, aerials) * LAPS)
+    command = [*CDF, "log", path, "--rate", rate_hz, "--centre", CENTRE_HZ, "--datatype", "cu8", "--array", "pico-star"]
+    return [*command, "--band", "all", "--most-signals", 1000, "--format", "jsonl"]
 
 
-def share_of_core(folder, rate_hz, stations, runs, street=False):
-    path, truth = crowd(folder, rate_hz, stations, street)
-    command = [*CDF, "log", path, "--rate", rate_hz, "--centre", CENTRE_HZ, "--array", "pico-star"]
-    command += ["--band", "all", "--most-signals", 1000, "--format", "jsonl"]
-    cost_s, spread_s, memory_mb, lines = net_cost(command, [*command, "--duration", 0.1], runs)
-    right = 0
-    for found in map(json.loads, lines):
-        true_deg = truth.get(RASTER_HZ * round(found["frequency_hz"] / RASTER_HZ), math.nan)
-        right += abs(math.remainder(found["bearing_deg"] - true_deg, 360)) < max(2, 2 * found["sigma_deg"])
-    share = cost_s / (0.999 * LAPS - 0.1)
+def share_of_core(title, command, emitters, runs, lean=None):
+    """On one core. With a lean chain to run in turn with it, also how many of those it costs."""
+    command, shares, chains = ["taskset", "-c", 0, *command], [], []
+    for _ in range(runs):
+        cost_s, _, memory_mb, lines = net_cost(command, [*command, "--duration", 0.1], 1)
+        shares.append(cost_s / (LAP_S * LAPS - 0.1))
+        chains += [shares[-1] / lean()] if lean else []
+    right, wrong = judge(map(json.loads, lines), emitters)
     print(
-        f"{rate_hz / 1e6:4g} MS/s, {stations:3} stations{' among scatter' * street}: {share:4.0%} of one core "
-        f"(spread {spread_s / cost_s:.0%}), {memory_mb:.0f} MB; {right / LAPS / 10:.1f} right in each window",
+        f"{title}: {statistics.median(shares):.0%} of one core, {memory_mb:.0f} MB; "
+        f"{right / len(emitters) / LAPS / 10:.1%} of windows usable, and {wrong} wrong"
+        + (f"; {statistics.median(chains):.1f} lean chains ({min(chains):.1f} to {max(chains):.1f})" if lean else ""),
         flush=True,
     )
-    return share
+
+
+def two_cores(command, runs):
+    """By the clock, less the start."""
+
+    def wait_s(cores, *more):
+        begun_s = time.perf_counter()
+        lines = run(["taskset", "-c", cores, *command, *more])[2]
+        return time.perf_counter() - begun_s, lines
+
+    gains, same = [], True
+    for _ in range(runs):
+        (one_s, one), (two_s, two) = wait_s("0"), wait_s("0,1")
+        gains.append((one_s - wait_s("0", "--duration", 0.1)[0]) / (two_s - wait_s("0,1", "--duration", 0.1)[0]))
+        same &= one == two
+    print(
+        f"  on two cores: {statistics.median(gains):.2f} times as fast ({min(gains):.2f} to {max(gains):.2f}), "
+        f"with {'the same' if same else 'OTHER'} bearings",
+        flush=True,
+    )
 
 
 def false_signals(hours):
@@ -88,15 +91,24 @@ def main():
     print(f"{platform.machine()}, Python {platform.python_version()}")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        share = share_of_core(folder, 2.4e6, 24, options.runs)
-        (long := folder / "long.cu8").write_bytes((folder / "crowd.cu8").read_bytes() * 4)
-        chains = ([*GNURADIO, path, 2.4e6, 300e3, "lean"] for path in (long, folder / "brief.cu8"))
-        lean = net_cost(*chains, options.runs)[0] / (4 * 0.999 * LAPS - 0.1)
-        print(f"one lean GNU Radio chain: {lean:.1%} of one core, so that is {share / lean:.1f} of them")
+        parked, moving = crowd(24, street=0.0), crowd(24, street=14.0)
+        command = log_command(folder, parked, aerials=CAR)
+        samples = (folder / "crowd.cu8").read_bytes()
+        (long := folder / "long.cu8").write_bytes(samples * 4)
+        (brief := folder / "brief.cu8").write_bytes(samples[:480_000])
+
+        def lean():
+            chains = ([*GNURADIO, path, 2.4e6, 300e3, "lean"] for path in (long, brief))
+            return net_cost(*chains, 1)[0] / (4 * LAP_S * LAPS - 0.1)
+
+        share_of_core("24 stations on a car's whips, among scatter", command, parked, options.runs, lean)
+        two_cores(command, options.runs)
         if not options.brief:
-            share_of_core(folder, 2.4e6, 24, 1, street=True)
-            for rate_hz, stations in ((2.4e6, 6), (2.4e6, 60), (6e6, 24), (10e6, 24)):
-                share_of_core(folder, rate_hz, stations, 1)
+            share_of_core("the same at 14 m/s", log_command(folder, moving, aerials=CAR), moving, options.runs, lean)
+            for rate_hz, stations in ((2.4e6, 24), (2.4e6, 6), (2.4e6, 60), (6e6, 24), (10e6, 24)):
+                emitters = crowd(stations, rate_hz)
+                title = f"{stations} stations on perfect aerials at {rate_hz / 1e6:g} MS/s"
+                share_of_core(title, log_command(folder, emitters, rate_hz), emitters, 1)
     return None
 
 

@@ -2,8 +2,8 @@
 
     .venv/bin/python benchmarks/speed.py
 
-It needs Linux, Debian's `gnuradio`, 1 GB of scratch space and about five minutes. CPU time is user plus system
-time, less that of the same command on a tenth of a second of signal; the median of the runs is given.
+It needs Linux, Debian's `gnuradio`, `../shared`, 2 GB of scratch space and about ten minutes. CPU time is user plus
+system time, less that of the same command on a tenth of a second of signal; the median of the runs is given.
 """
 
 import argparse
@@ -18,7 +18,11 @@ import tempfile
 import time
 from pathlib import Path
 
+import captures
 import zmq
+from msgspec.structs import replace
+
+from cdf.sim.scene import Emitter, Street
 
 CDF = [sys.executable, "-m", "cdf"]
 GNURADIO = ["/usr/bin/python3", str(Path(__file__).with_name("gnuradio_chain.py"))]
@@ -27,16 +31,22 @@ CENTRE_HZ = 121.2e6
 BEARING_DEG = 63
 
 
-def simulate(folder, name, rate_hz, duration_s, offsets_hz, array="earp-vhf", street=False):
-    text = f'array = "{array}"\nduration_s = {duration_s}\n'
+def simulate(folder, name, rate_hz, duration_s, offsets_hz):
+    text = f'array = "earp-vhf"\nduration_s = {duration_s}\n'
     text += f"[receiver]\nsample_rate_hz = {rate_hz}\ncentre_hz = {CENTRE_HZ}\ndc_dbfs = -38\n"
-    text += "[switch]\nclock_error_ppm = 60\nstart_slot = 2.4\n" * (array != "earp-vhf")
     for number, offset_hz in enumerate(offsets_hz):
         text += f'[[emitter]]\nfrequency_hz = {CENTRE_HZ + offset_hz}\nbearing_deg = {BEARING_DEG}\nmodulation = "am"\n'
-        text += f"carrier_offset_hz = {240 - 37 * number}\n" + "street.level_db = -15\n" * street
+        text += f"carrier_offset_hz = {240 - 37 * number}\n"
     (folder / f"{name}.toml").write_text(text)
     subprocess.run([*CDF, "simulate", f"{name}.toml"], cwd=folder, check=True, stderr=subprocess.DEVNULL)
     return folder / f"{name}.sigmf-data"
+
+
+def on_pico(stem, emitter, aerials):
+    """A minute of it, as the words that name it to `cdf log`."""
+    stem.with_suffix(".cu8").write_bytes(captures.lap([emitter], aerials=aerials) * 60)
+    described = ["--rate", 2.4e6, "--centre", captures.CENTRE_HZ, "--datatype", "cu8", "--array", "pico-star"]
+    return [stem.with_suffix(".cu8"), *described, "--frequency", emitter.frequency_hz]
 
 
 def run(command):
@@ -57,8 +67,8 @@ def net_cost(long, short, runs):
     return statistics.median(costs_s), max(costs_s) - min(costs_s), *pairs[-1][0][1:]
 
 
-def log_cost(path, method, runs):
-    command = [*CDF, "log", path, "--method", method, "--format", "jsonl"]
+def log_cost(source, method, runs):
+    command = [*CDF, "log", *source, "--method", method, "--format", "jsonl"]
     cost_s, spread_s, memory_mb, lines = net_cost(command, [*command, "--duration", 0.1], runs)
     return cost_s, spread_s, memory_mb, [json.loads(line)["bearing_deg"] for line in lines]
 
@@ -115,36 +125,35 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         one = simulate(folder, "one", 2.4e6, 60, [300e3])
-        tenth = simulate(folder, "tenth", 2.4e6, 6, [300e3])
         brief = simulate(folder, "brief", 2.4e6, 0.1, [300e3])
-        pico = simulate(folder, "pico", 2.4e6, 60, [300e3], "pico-star")
-        street = simulate(folder, "street", 2.4e6, 20, [300e3], "pico-star", street=True)
+
+        def chain_rate(style):
+            long, short = ([*GNURADIO, path, 2.4e6, 300e3, style] for path in (one, brief))
+            cost_s, _, _, lines = net_cost(long, short, 1)
+            return 2.4 * 59.9 / cost_s, checked(map(float, lines))
 
         print("60 s at 2.4 MS/s, one channel")
-        rates = {}
         for style in ("plain", "lean"):
-            long, short = ([*GNURADIO, path, 2.4e6, 300e3, style] for path in (one, brief))
-            cost_s, spread_s, _, lines = net_cost(long, short, runs)
-            rates[style] = 2.4 * 59.9 / cost_s
-            print(
-                f"  GNU Radio, {style:6} {rates[style]:4.0f} MS per CPU second (spread {spread_s / cost_s:.0%}), "
-                + checked(map(float, lines))
-            )
-        for array, path, method in (
-            ("earp-vhf", one, "ml"),
-            ("pico-star", pico, "ml"),
-            ("earp-vhf", one, METHODS[1]),
+            print("  GNU Radio, {}: {:.0f} MS per CPU second, {}".format(style, *chain_rate(style)))
+        voice = Emitter(frequency_hz=captures.CENTRE_HZ + 300e3, bearing_deg=BEARING_DEG, modulation="fm")
+        scattered = replace(voice, street=Street(level_db=-15))
+        for title, method, source in (
+            ("earp-vhf", "ml", [one]),
+            ("earp-vhf", METHODS[1], [one]),
+            ("pico-star", "ml", on_pico(folder / "perfect", voice, None)),
+            ("a car's whips", "ml", on_pico(folder / "car", voice, captures.CAR)),
+            ("those among scatter", "ml", on_pico(folder / "street", scattered, captures.CAR)),
         ):
-            cost_s, spread_s, memory_mb, found = log_cost(path, method, runs)
-            rate = 2.4 * 59.9 / cost_s
+            rates, ratios = [], []
+            for _ in range(runs):  # in turn, since a shared machine's speed wanders
+                cost_s, _, memory_mb, found = log_cost(source, method, 1)
+                rates.append(2.4 * 59.9 / cost_s)
+                ratios.append(rates[-1] / chain_rate("lean")[0])
             print(
-                f"  cdf, {method} on {array}: {rate:.0f} MS per CPU second (spread {spread_s / cost_s:.0%}), "
-                f"{checked(found)}: "
-                f"{rate / rates['plain']:.1f} × plain, {rate / rates['lean']:.1f} × lean; "
-                f"{memory_mb:.0f} MB, and {run([*CDF, 'log', tenth, '--method', method])[1]:.0f} MB on a tenth as much"
+                f"  cdf, {method} on {title}: {statistics.median(rates):.0f} MS per CPU second, {len(found)} bearings: "
+                f"{statistics.median(ratios):.1f} × lean ({min(ratios):.1f} to {max(ratios):.1f}); {memory_mb:.0f} MB",
+                flush=True,
             )
-        cost_s, _, memory_mb, found = log_cost(street, "ml", runs)
-        print(f"  the same on pico-star among scatter: {2.4 * 19.9 / cost_s:.0f} MS per CPU second, {memory_mb:.0f} MB")
         if options.brief:
             return
         wide = simulate(folder, "wide", 20e6, 5, [3e6])
@@ -152,7 +161,7 @@ def main():
         for title, path in (("20 MS/s, one channel", wide), ("2.4 MS/s, 16 channels", many)):
             print(title)
             for method in METHODS:
-                cost_s, _, memory_mb, found = log_cost(path, method, runs)
+                cost_s, _, memory_mb, found = log_cost([path], method, runs)
                 print(f"  {method:12} {cost_s / 4.9:4.0%} of one core, {memory_mb:.0f} MB, {checked(found)}")
         print("Latency over ZeroMQ, by ml")
         for title, path in (("one channel", one), ("20 MS/s", wide), ("16 channels", many)):

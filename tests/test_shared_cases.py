@@ -1,15 +1,23 @@
 """The small inputs in ../shared/cases, each run as its README says."""
 
 import json
+import math
 import re
 import shutil
 
 import pytest
 
+import cdf
 from cdf.array.geometry import load_array
 from cdf.cli import main
+from cdf.dsp.search.band import search_band
+from cdf.dsp.timing.folding import fold_capture
+from cdf.engine.pipeline import Pipeline
 from cdf.files.logs import read_log
-from support import rms, run_cdf, shared
+from cdf.model.settings import Settings
+from cdf.sim.scene import load_scene
+from cdf.sim.source import SceneSource
+from support import ALL, rms, run_cdf, shared
 
 
 def log(*words):
@@ -25,6 +33,39 @@ def log(*words):
 def test_a_true_unflagged_bearing_from_each_window_or_pulse(words, within_deg):
     found = [(record["bearing_deg"], record["flags"]) for record in log(*words)[0]]
     assert found == [(pytest.approx(73, abs=within_deg), [])] * 3
+
+
+def test_a_channel_in_a_band_is_heard_throughout_and_listed_once():
+    found, _ = log("demo", "--band", "all", "--frequency", "121.375M", "--duration", 2)
+    near = [record for record in found if abs(record["frequency_hz"] - 121.375e6) < 10e3]
+    assert [(r["bearing_deg"], r["signal"], r["flags"]) for r in near] == [(pytest.approx(285, abs=1), None, [])] * 20
+
+
+@pytest.mark.parametrize(
+    ("name", "keywords", "true_deg", "count"),
+    [
+        ("wide-packets", {"frequencies_hz": [433.92e6]}, 73, 5),
+        ("wide-packets", {"band": "all"}, 73, 5),
+        ("time-slots", {}, 250, 20),
+        ("time-slots", {"band": "all"}, 250, 20),
+        ("narrow-filter", {"band": "all"}, 73, 10),
+        ("narrower-filter", {"band": "all"}, 73, 10),
+    ],
+)
+def test_one_usable_bearing_for_each_packet_or_window(name, keywords, true_deg, count, caplog):
+    found = [(each.bearing_deg, each.usable) for each in cdf.find_bearings(shared(f"cases/{name}.toml"), **keywords)]
+    assert found == [(pytest.approx(true_deg, abs=1), True)] * count
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("name", ["narrow-filter", "narrower-filter"])
+def test_a_receivers_narrow_filter_makes_no_work(name):
+    """The rows that it has cut off would make all the rest look like signals, each of which would be fitted."""
+    seen = []
+    list(Pipeline(Settings(**ALL), tap=seen.append).run(SceneSource(load_scene(shared(f"cases/{name}.toml"))).events()))
+    band = seen[-1].band.sweep.leftover
+    assert len(search_band(fold_capture(seen[-1].window, seen[-1].timing), load_array("pico-star").live).seeds) <= 3
+    assert band.patches(-math.inf, math.inf) == []
 
 
 def test_a_tag_beside_the_channel_is_named():

@@ -14,7 +14,7 @@ from cdf.calibration.bearings import Driven, Known, Listed
 from cdf.calibration.choice import Chooser
 from cdf.calibration.models import principal
 from cdf.dsp.condition.setup import Setup
-from cdf.dsp.ml.meter import Meter
+from cdf.dsp.measure.channel import ChannelMeter
 from cdf.dsp.report.analysis import Analysis
 from cdf.model.records import OVERLOAD
 from cdf.model.settings import Settings
@@ -36,7 +36,7 @@ class Surveyor:
                 'with sync = "free" nothing tells one aerial from another; calibrating needs an all-off slot'
             )
         self._array, self._known = array, known
-        self._meter: Meter | None = None
+        self._meter: ChannelMeter | None = None
         self._frequency_hz: float | None = None
         self._responses: dict[Leg, list[NDArray[np.complex128]]] = defaultdict(list)  # by aerial, of unit length
         self._audio_turns: list[complex] = []
@@ -72,12 +72,12 @@ class Surveyor:
             ):
                 channel = heard.basebands[0].channel
                 self._frequency_hz = channel.frequency_hz
-                meter = self._meter = self._meter or Meter(
+                meter = self._meter = self._meter or ChannelMeter(
                     Setup(self._array, channel, Settings(squelch_db=_LEAST_SNR_DB))
                 )
                 during = heard.basebands[0].between(leg.start_s, min(stop_s, leg.stop_s))
                 # Unknown cables may look like anything, so only the slope within a dwell can place the carrier.
-                for measured in meter.measure(during, timing, lambda guess: [guess.phases_rad]):
+                for measured in meter.measure(during, timing):
                     response = self._array.slots_to_aerials @ measured.response.phasors
                     self._responses[leg].append(response / np.linalg.norm(response))
                     self.covered[sector] = True

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from cdf.array.geometry import load_array
 from cdf.base.errors import InputError
+from cdf.base.machine import cores
 from cdf.dsp.report.analysis import Analysis
 from cdf.engine.pipeline import Pipeline
 from cdf.engine.preparing import prepare
@@ -42,6 +43,7 @@ class Engine:
         self._cold = source.live
         self._scanner = Scanner(source)
         self.pipeline = self._new_pipeline(dataclasses.replace(settings, scanning=source.steps > 1))
+        self.pipeline.looks_ahead = speed == math.inf and not (source.live or complain) and cores() > 1
 
     def __enter__(self) -> Self:
         return self

@@ -8,12 +8,13 @@ import msgspec
 
 from cdf.base.errors import InputError
 from cdf.dsp.condition.windows import Window, Windower
-from cdf.dsp.report.analysis import Tap
+from cdf.dsp.report.analysis import Analysis, Tap
 from cdf.dsp.report.angular import angular_spectra
 from cdf.dsp.report.audio import AudioFinder
 from cdf.dsp.report.finder import Finder, Memory
 from cdf.dsp.report.iq import IqFinder
 from cdf.dsp.timing.timer import SwitchTimer
+from cdf.engine.ahead import Ahead
 from cdf.engine.triage import Service, Triage
 from cdf.model.pose import Placer
 from cdf.model.records import Report
@@ -35,6 +36,7 @@ class _Chain:
     windower: Windower
     finder: Finder
     placer: Placer = field(default_factory=Placer)
+    ahead: Ahead = field(default_factory=Ahead)
     skipped_gap: bool = False  # so the next report must tell of it
 
 
@@ -49,6 +51,7 @@ class Pipeline:
         self.settings = settings
         self.tap = tap
         self.with_spectra = False  # whether reports carry the angular spectrum
+        self.looks_ahead = False  # if so, a band's reports come a window late, and the settings must not change
         self.triage = Triage()
         self._skipped_s = 0.0  # since the last report
         self._has_skipped = False
@@ -127,9 +130,21 @@ class Pipeline:
         if chain := self._chain:
             for window in chain.windower.flush(math.inf if block else chain.finder.least_window_s):
                 yield from self._serve(chain, window, block)
+            yield from self._finish(chain, leave=0)
+
+    def _finish(self, chain: _Chain, leave: int) -> Iterator[Report]:
+        for timed, notes in chain.ahead.take(leave):
+            self._notes += notes
+            yield self._report(chain, chain.finder.finish(timed, self.timer))
 
     def _serve(self, chain: _Chain, window: Window, newest: Block | None) -> Iterator[Report]:
         """The window's report, unless a live source has got too far ahead of it."""
+        # Not if the timing must wait for each window's bearings.
+        if self.looks_ahead and self.settings.band and not self.timer.needs_bearings:
+            chain.ahead.put(chain.finder, chain.finder.time(window, self.timer), self._notes.copy())
+            self._notes.clear()
+            yield from self._finish(chain, leave=1)
+            return
         if newest is None or newest.waiting_s is None:
             yield self._after_skipping(chain, window)
             return
@@ -148,25 +163,24 @@ class Pipeline:
         """Not in a scan, where a step's few windows are all that its part of the band gets."""
         settings = self.settings
         has_both = bool(settings.band and channels_in_use_hz(settings, info))
-        return has_both and not settings.scanning and not self.timer.counts_by_continuity
+        return has_both and not settings.scanning and not self.timer.needs_bearings
 
     def _after_skipping(self, chain: _Chain, window: Window, with_band: bool = True) -> Report:
         """The report, with an account of whatever has been skipped since the last."""
         skipped_s, self._skipped_s = self._skipped_s, 0.0
         if with_band and not skipped_s:
-            return self._report(chain, window)
+            return self._report(chain, chain.finder.analyse(window, self.timer))
         if chain.skipped_gap:
             window, chain.skipped_gap = replace(window, gap=True), False
         if not self._has_skipped:
             self._has_skipped = True
             fewer = "use fewer channels, " * (len(channels_in_use_hz(self.settings, window.info)) > 1)
             self._notes.append(_SKIPPING.format("narrow --band, " * bool(self.settings.band) + fewer))
-        report = self._report(chain, window, with_band)
+        report = self._report(chain, chain.finder.analyse(window, self.timer, with_band))
         return msgspec.structs.replace(report, skipped_s=round(skipped_s, 9), band_skipped=not with_band)
 
-    def _report(self, chain: _Chain, window: Window, with_band: bool = True) -> Report:
-        finder, timer = chain.finder, self.timer
-        analysis = finder.analyse(window, timer, with_band)
+    def _report(self, chain: _Chain, analysis: Analysis) -> Report:
+        finder, timer, window = chain.finder, self.timer, analysis.window
         if (
             timer.has_lost_signal
             and self.settings.squelch_db is None

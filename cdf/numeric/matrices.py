@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from cdf.numeric.compiled import compiled
 
+Matrix = NDArray[np.complex128]
+Floats = NDArray[np.float64]
+
 
 @compiled
 def invert(matrix: NDArray[Any], smallest: float) -> bool:
@@ -35,14 +38,11 @@ def invert(matrix: NDArray[Any], smallest: float) -> bool:
 
 
 @compiled
-def gram(vectors: NDArray[Any], parts: NDArray[np.float64], out: NDArray[np.complex128]) -> None:
-    """out[p, q] = vectors[p]ᴴ·vectors[q]. `parts` is room for the real and imaginary parts, kept apart for speed."""
-    for p in range(len(vectors)):
-        for k in range(vectors.shape[1]):
-            parts[0, p, k], parts[1, p, k] = vectors[p, k].real, vectors[p, k].imag
-        for q in range(p + 1):
-            real = imaginary = 0.0
-            for k in range(parts.shape[2]):
-                real += parts[0, p, k] * parts[0, q, k] + parts[1, p, k] * parts[1, q, k]
-                imaginary += parts[0, p, k] * parts[1, q, k] - parts[1, p, k] * parts[0, q, k]
-            out[q, p], out[p, q] = complex(real, -imaginary), complex(real, imaginary)
+def times_transpose(left: Matrix, right: Matrix) -> Matrix:
+    """left·rightᵀ, by BLAS. Every product in a compiled loop has this one form, so that it is compiled once."""
+    return np.asarray(np.dot(left, right.T))
+
+
+def likeness(one: Matrix, other: Matrix) -> float:
+    """From 0 to 1: the share of one vector's power that the other explains."""
+    return float(abs(np.vdot(one, other)) ** 2 / (np.vdot(one, one).real * np.vdot(other, other).real))

@@ -199,7 +199,7 @@ def test_a_loose_start_is_flagged_until_the_edges_are_seen(monkeypatch):
     faint = loose_start(1.8, modulation="cw", cn0_dbhz=41)
     found = trusted(bearings(faint))
     assert len(found) == 3 and worst_deg(found, 100) < 2
-    monkeypatch.setattr("cdf.dsp.timing.looks.sight_pattern", lambda *_: None)
+    monkeypatch.setattr("cdf.dsp.timing.choosing.sight_pattern", lambda *_: None)
     found = bearings(faint)
     assert found
     assert all("resync" in bearing.flags for bearing in found)

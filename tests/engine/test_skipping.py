@@ -190,6 +190,13 @@ def test_a_silent_loss_among_skipped_windows_gives_no_usable_wrong_bearing(switc
     assert switch != "all-off slot" or found[-1].usable
 
 
+def test_a_loss_of_nearly_one_slot_in_a_long_skip_is_not_taken_for_drift():
+    losses = [{"at_s": 0.75, "samples": 8}]
+    made = scene(emitter(modulation="fm"), plan={"sync": "free"}, faults=DRIFTING, duration_s=1.4, loss=losses)
+    found = bearings_of(skipping(live_blocks(made), "WWW.......W..W", known_bearing_deg=100.0))
+    assert worst_deg(usable(found), 100) < 1
+
+
 def test_a_real_gap_among_skipped_windows_is_still_told():
     blocks = live_blocks(scene(emitter(), duration_s=0.9, loss=[{"at_s": 0.33, "samples": 999, "reported": True}]))
     reports = skipping(blocks, "W.....W.W")

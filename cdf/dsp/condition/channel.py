@@ -30,13 +30,13 @@ _KAISER_BETA = 5.7
 _CHUNK = 64  # outputs whose samples are mixed at a time, so that the floats stay in the processor's cache
 
 
-def _least_rate_hz(dwell_s: float, bandwidth_hz: float) -> float:
+def least_rate_hz(dwell_s: float, bandwidth_hz: float) -> float:
     return max(_SAMPLES_PER_DWELL / dwell_s + bandwidth_hz, 3 * bandwidth_hz)
 
 
 def reach_hz(dwell_s: float, bandwidth_hz: float) -> float:
     """How far from a channel its filter still hears."""
-    return _STOP * _least_rate_hz(dwell_s, bandwidth_hz)
+    return _STOP * least_rate_hz(dwell_s, bandwidth_hz)
 
 
 class Channel:
@@ -60,7 +60,7 @@ class Channel:
         self.input_rate_hz = input_hz
         self.dwell_s = array.dwell_s(input_hz)
         self.cycle_s = self.dwell_s * len(array.sequence)
-        least_hz = _least_rate_hz(self.dwell_s, bandwidth_hz)
+        least_hz = least_rate_hz(self.dwell_s, bandwidth_hz)
         self._decimation = max(1, int(input_hz / least_hz))
         self.rate_hz = input_hz / self._decimation
         self.cutoff_hz = min(_CUTOFF * least_hz, input_hz / 2)

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from cdf.dsp.condition.channel import TUNING_ROOM, Baseband, Channel
 from cdf.dsp.measure.strength import Strength, occupied_hz
-from cdf.dsp.timing.folding import fold, rows_of
+from cdf.dsp.search.blocks import Block
+from cdf.dsp.timing.folding import fold_channel, rows_of
 from cdf.dsp.timing.slots import Timing
 from cdf.numeric.compiled import compiled
 from cdf.numeric.spectra import rounded_ends
@@ -66,9 +67,9 @@ class Squelch:
         found = glanced or self._judge(baseband, timing, slot_phasors, 1)
         rows = rows_of(self._channel)
         foldable = timing.slots == rows.slots and rows.serve(baseband.stop_s - baseband.start_s)
-        if found and found.snr_db > _SPLATTER_DB and foldable:
-            noise = fold(baseband, timing).snapshots().noise * self._channel.bandwidth_hz / rows.rotation_hz
-            found = replace(found, snr_db=(found.level_dbfs or 0) - 10 * math.log10(noise * baseband.scale**2))
+        if found and found.snr_db > _SPLATTER_DB and foldable and (fold := fold_channel(baseband, timing)):
+            noise = Block.of(fold).noise * self._channel.bandwidth_hz * fold.cycle_s / fold.gain
+            found = replace(found, snr_db=(found.level_dbfs or 0) - 10 * math.log10(noise))
         return found if found is None or self._least_snr_db is None or found.snr_db >= self._least_snr_db else None
 
     def _judge(

@@ -25,6 +25,6 @@ def occupied_hz(power: NDArray[np.floating], lowest_hz: float, bin_hz: float) ->
     """The centre and the band, from the signal's power in bins of rising frequency."""
     total = power.cumsum(dtype=np.float64)
     whole = float(total[-1]) + 1e-300
-    low, high = (min(int(total.searchsorted(share * whole)), len(total) - 1) for share in (0.005, 0.995))
+    low, high = total[:-1].searchsorted((0.005 * whole, 0.995 * whole)).tolist()
     centre_hz = lowest_hz + (len(total) - float(total.sum()) / whole) * bin_hz
     return centre_hz, (lowest_hz + (low - 0.5) * bin_hz, lowest_hz + (high + 0.5) * bin_hz)

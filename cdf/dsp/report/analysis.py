@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cdf.dsp.band.sweep import Sweep
 from cdf.dsp.condition.channel import Baseband
 from cdf.dsp.condition.windows import Window
+from cdf.dsp.report.band import Listing
 from cdf.dsp.timing.slots import Timing
 from cdf.dsp.waves.estimate import Estimate
 
@@ -18,7 +18,7 @@ class Analysis:
     timing: Timing | None  # None while the switch has not been found
     basebands: list[Baseband]
     estimates: list[list[Estimate]]
-    sweep: Sweep | None = None  # of the band, if one is being watched
+    band: Listing | None = None  # if one is being watched
 
     def only(self, frequency_hz: float | None) -> "Analysis":
         """The same with one channel: this one if it is there, or else the first."""

@@ -1,12 +1,11 @@
 """The chain for an FM receiver's audio, which the receiver has demodulated already."""
 
 from cdf.base.errors import InputError
-from cdf.dsp.condition.channel import Baseband
 from cdf.dsp.condition.windows import Window
-from cdf.dsp.report.finder import Finder, Memory
+from cdf.dsp.report.analysis import Analysis
+from cdf.dsp.report.finder import Finder, Memory, Timed
 from cdf.dsp.systems.fm_audio import FmAudio
-from cdf.dsp.timing.slots import Timing
-from cdf.dsp.waves.estimate import Estimate
+from cdf.dsp.timing.timer import SwitchTimer
 from cdf.model.records import UNCALIBRATED
 from cdf.model.settings import Settings
 from cdf.model.stream import StreamInfo
@@ -43,5 +42,11 @@ class AudioFinder(Finder):
             self.array, info.sample_rate_hz, self._frequencies_hz[0], turn_deg, settings.squelch_db, self._notes
         )
 
-    def estimate(self, window: Window, basebands: list[Baseband], timing: Timing) -> list[list[Estimate]]:
-        return [self._estimator.estimate(window, timing)]
+    def time(self, window: Window, timer: SwitchTimer) -> Timed:
+        return Timed(window, timer.locate(window, [], None), [])
+
+    def finish(self, timed: Timed, timer: SwitchTimer) -> Analysis:
+        window, timing = timed.window, timed.timing
+        found = self._estimator.estimate(window, timing) if timing else []
+        bearings_deg: dict[object, float] = {number: each.bearing_deg for number, each in enumerate(found)}
+        return Analysis(window, timing and timer.review(window, timing, bearings_deg), [], [found])

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 from cdf.array.geometry import preset_names
 from cdf.base.errors import InputError
 from cdf.base.units import compass_deg
-from cdf.dsp.band.sweep import Signal
-from cdf.dsp.band.tracks import Tracks
 from cdf.dsp.condition.channel import TUNING_ROOM, Baseband
+from cdf.dsp.condition.survey import Survey
 from cdf.dsp.condition.windows import Window
 from cdf.dsp.report.analysis import Analysis
+from cdf.dsp.report.band import Listed
+from cdf.dsp.report.tracks import Tracks
+from cdf.dsp.search.band import Searched
 from cdf.dsp.timing.slots import Timing
 from cdf.dsp.timing.timer import SwitchTimer
 from cdf.dsp.waves.estimate import USELESS_DEG, Estimate
@@ -31,6 +32,17 @@ class Memory:
 
     tracks: Tracks = field(default_factory=Tracks)
     said: set[str] = field(default_factory=set)  # the wording of the notes that have been given
+
+
+@dataclass(frozen=True, eq=False)
+class Timed:
+    """A window as far as the search."""
+
+    window: Window
+    timing: Timing | None
+    basebands: list[Baseband]
+    survey: Survey | None = None
+    searched: Searched | None = None  # the band, if one is being watched
 
 
 class Finder:
@@ -74,11 +86,18 @@ class Finder:
 
     def analyse(self, window: Window, timer: SwitchTimer, with_band: bool = True) -> Analysis:
         """Leaving the band out saves time, and the chosen channels are still served."""
-        basebands = self.select(window)
-        if (timing := timer.locate(window, basebands, partial(self.elsewhere, window), self.find)) is None:
-            return Analysis(window, None, basebands, [[] for _ in self._frequencies_hz])
-        estimates = self.estimate(window, basebands, timing)
-        return Analysis(window, timer.review(window, timing, basebands, estimates), basebands, estimates)
+        timed = self.time(window, timer)
+        return self.finish(self.search(timed) if with_band else timed, timer)
+
+    def time(self, window: Window, timer: SwitchTimer) -> Timed:
+        raise NotImplementedError
+
+    def search(self, timed: Timed) -> Timed:
+        """The band, if one is being watched. This keeps nothing, so it may run beside the last window's `finish`."""
+        return timed
+
+    def finish(self, timed: Timed, timer: SwitchTimer) -> Analysis:
+        raise NotImplementedError
 
     def report(self, analysis: Analysis, timing_notes: Sequence[str]) -> Report:
         window, timing = analysis.window, analysis.timing
@@ -87,7 +106,7 @@ class Finder:
         lock: Lock = "resync" if RESYNC in flags else "relative" if RELATIVE in flags else "locked"
         if window.gap:
             flags.add(GAP)
-        signals = analysis.sweep.signals if analysis.sweep else []
+        signals = analysis.band.signals if analysis.band else []
         if (signals or any(analysis.estimates)) and window.is_clipped():
             flags.add(OVERLOAD)
         bearings = [
@@ -107,21 +126,6 @@ class Finder:
             bearings=tuple(bearings),
             notes=self._new_notes(),
         )
-
-    def select(self, window: Window) -> list[Baseband]:
-        """Each channel's samples. Audio has none to select."""
-        return []
-
-    def elsewhere(self, window: Window) -> list[Baseband]:
-        """Other signals in the capture, for timing."""
-        return []
-
-    def find(self, baseband: Baseband, timing: Timing) -> list[Estimate]:
-        """What one channel holds, given this timing."""
-        raise NotImplementedError
-
-    def estimate(self, window: Window, basebands: list[Baseband], timing: Timing) -> list[list[Estimate]]:
-        raise NotImplementedError
 
     def _new_notes(self) -> tuple[str, ...]:
         """Notes that have not been given before; ones that differ only in a figure count as the same."""
@@ -166,7 +170,7 @@ class Finder:
         )
 
 
-def on_channel(signal: Signal, analysis: Analysis) -> float | None:
+def on_channel(signal: Listed, analysis: Analysis) -> float | None:
     """The chosen channel that hears this signal, if any does."""
     for baseband, found in zip(analysis.basebands, analysis.estimates, strict=True):
         channel = baseband.channel

@@ -1,24 +1,23 @@
 """The chain for IQ: the channels, and a method on each."""
 
+import math
 from dataclasses import replace
-from functools import partial
 
 from cdf.base.errors import InputError
-from cdf.dsp.condition.channel import Baseband, Channel
+from cdf.dsp.condition.channel import TUNING_ROOM, Baseband, Channel
 from cdf.dsp.condition.setup import Setup
+from cdf.dsp.condition.survey import Survey, Tuner
 from cdf.dsp.condition.windows import Window
-from cdf.dsp.finders.band import BandFinder
-from cdf.dsp.finders.lookout import Lookout
-from cdf.dsp.ml.estimator import MaximumLikelihood
-from cdf.dsp.probes import Probes
 from cdf.dsp.report.analysis import Analysis
-from cdf.dsp.report.finder import Finder, Memory
+from cdf.dsp.report.band import BandFinder, Listing
+from cdf.dsp.report.finder import Finder, Memory, Timed
+from cdf.dsp.report.lookout import Lookout, covering
 from cdf.dsp.report.methods import choose
 from cdf.dsp.systems.pairs import second_channel
 from cdf.dsp.timing.slots import Timing
 from cdf.dsp.timing.timer import SwitchTimer
 from cdf.dsp.waves.estimate import Estimate
-from cdf.model.records import RESYNC
+from cdf.model.records import AMBIGUOUS, RESYNC
 from cdf.model.settings import DEFAULT_BANDWIDTH_HZ, MAX_CHANNELS, Settings
 from cdf.model.stream import StreamInfo, bandwidth_in_use_hz, channels_in_use_hz
 
@@ -46,11 +45,11 @@ class IqFinder(Finder):
         self._notes += [note for channel in self._channels for note in channel.warnings()]
         self._estimators = {each: method.make(Setup(array, each, settings, self._notes)) for each in self._channels}
 
-        def probes(least_hz: float) -> Probes:
-            return Probes(info, array, least_hz, lambda each: MaximumLikelihood(Setup(array, each, settings)))
-
-        self._lookout = Lookout(self._channels, probes(bandwidth_hz)) if array.is_plain and self._channels else None
-        self._widens = self._method == "ml" and not self._given_width_hz
+        self._tuner = Tuner(info, array, bandwidth_hz if self._channels else DEFAULT_BANDWIDTH_HZ)
+        self._lookout: Lookout | None = None
+        if array.is_plain and self._channels and info.centre_hz is not None:
+            self._lookout = Lookout(array, info.centre_hz, self._tuner, settings.calibration)
+        self._least_db = -math.inf if settings.squelch_db is None else settings.squelch_db
         self._names_others = not (settings.band or settings.scanning or settings.channels)
         self._band: BandFinder | None = None
         if settings.band:
@@ -58,7 +57,8 @@ class IqFinder(Finder):
                 raise InputError(
                     "--band gives each signal one bearing, by ml; --method and --emitters need --frequency"
                 )
-            self._band = BandFinder(info, array, settings, probes(DEFAULT_BANDWIDTH_HZ), memory.tracks, self._notes)
+            tuner = Tuner(info, array, DEFAULT_BANDWIDTH_HZ)
+            self._band = BandFinder(info, array, settings, tuner, memory.tracks, self._notes)
 
     def _chosen_hz(self, info: StreamInfo, settings: Settings) -> list[float]:
         frequencies_hz = list(channels_in_use_hz(settings, info, with_beacon=True))
@@ -80,38 +80,69 @@ class IqFinder(Finder):
             self._notes.append("the source gives no centre frequency, so the channel is taken to be its centre")
         return frequencies_hz
 
-    def analyse(self, window: Window, timer: SwitchTimer, with_band: bool = True) -> Analysis:
-        if (band := self._band) is None or not with_band:
-            return super().analyse(window, timer)
-        basebands, pilots = self.select(window), band.pilots(window)
-        timing = timer.locate(window, basebands + pilots, partial(band.elsewhere, window), self.find)
-        estimates = self.estimate(window, basebands, timing) if timing else [[] for _ in basebands]
-        sweep = band.sweep(window, timing) if timing else None
-        heard = estimates + band.heard_on_pilots(sweep, len(pilots))
-        return Analysis(
-            window, timing and timer.review(window, timing, basebands + pilots, heard), basebands, estimates, sweep
-        )
-
-    def select(self, window: Window) -> list[Baseband]:
+    def time(self, window: Window, timer: SwitchTimer) -> Timed:
         basebands = [channel.select(window) for channel in self._channels]
         for number, channel in enumerate(self._seconds):
             basebands[number] = replace(basebands[number], second=channel.select(window))
-        return basebands
+        survey = Survey(window, self._tuner, is_thorough=bool(self._band)) if self.array.is_plain else None
+        timing = timer.locate(window, basebands, survey)
+        if timing and (known := timer.known_channel(window, timing, basebands)):
+            tried = [self._estimate(known, timing.shifted(shift)) for shift in range(timing.slots)]
+            sure = [[(e.bearing_deg, e.sigma_deg) for e in found if AMBIGUOUS not in e.flags] for found in tried]
+            timing = timer.count_by(window, timing, sure)
+        return Timed(window, timing, basebands, survey)
 
-    def elsewhere(self, window: Window) -> list[Baseband]:
-        return self._lookout.elsewhere(window) if self._lookout else []
+    def search(self, timed: Timed) -> Timed:
+        if not (self._band and timed.timing):
+            return timed
+        return replace(timed, searched=self._band.search(timed.window, timed.timing))
 
-    def estimate(self, window: Window, basebands: list[Baseband], timing: Timing) -> list[list[Estimate]]:
-        """A channel that turns out to be too narrow for its signal has its baseband replaced by a wider one."""
-        estimates = [self.find(baseband, timing) for baseband in basebands]
-        for number, found in enumerate(estimates if self._widens else ()):
-            wanting = not found or any(each.strength.spills for each in found)
-            if wanting and self._lookout and (wide := self._lookout.wider(window, basebands[number], timing)):
-                basebands[number], estimates[number] = wide
-        empty = not any(estimates) and RESYNC not in timing.flags  # a wrong timing moves signals
-        if self._lookout and self._names_others and empty and (note := self._lookout.beside(window, timing)):
-            self._notes.append(note)
-        return estimates
+    def finish(self, timed: Timed, timer: SwitchTimer) -> Analysis:
+        window, timing, basebands = timed.window, timed.timing, list(timed.basebands)
+        if timing is None:
+            return Analysis(window, None, basebands, [[] for _ in basebands])
+        estimates = [self._estimate(baseband, timing) for baseband in basebands]
+        band = self._band.listing(timed.searched) if self._band and timed.searched else None
+        if self._lookout and timed.survey:
+            for number, found in enumerate(estimates if self._method == "ml" else ()):
+                if not found or any(each.strength.spills or each.stretch_s for each in found):
+                    looked = self._look_round(self._lookout, timed.survey, timing, basebands[number], found, band)
+                    basebands[number], estimates[number] = looked
+            is_empty = not any(estimates) and RESYNC not in timing.flags  # a wrong timing moves signals
+            if self._names_others and is_empty and (note := self._lookout.beside(timed.survey, timing, self._channels)):
+                self._notes.append(note)
+        bearings_deg: dict[object, float] = (
+            {each.number: each.estimate.bearing_deg for each in band.signals} if band else {}
+        )
+        for channel, found in zip(self._channels, estimates, strict=True):
+            if found:
+                bearings_deg[channel.tuning] = found[0].bearing_deg
+        return Analysis(window, timer.review(window, timing, bearings_deg), basebands, estimates, band)
 
-    def find(self, baseband: Baseband, timing: Timing) -> list[Estimate]:
+    def _estimate(self, baseband: Baseband, timing: Timing) -> list[Estimate]:
         return self._estimators[baseband.channel].estimate(baseband, timing)
+
+    def _look_round(
+        self,
+        lookout: Lookout,
+        survey: Survey,
+        timing: Timing,
+        narrow: Baseband,
+        found: list[Estimate],
+        band: Listing | None,
+    ) -> tuple[Baseband, list[Estimate]]:
+        """A channel has whatever the band round it finds there. If that is wider, so is the baseband."""
+        channel = narrow.channel
+        is_swept = band and self._band and self._band.covers(channel.frequency_hz)
+        sweep = band.sweep if band and is_swept else lookout.sweep_round(survey, timing, channel, found)
+        if sweep is None:
+            return narrow, found
+        heard = [each for each in covering(sweep, channel) if each.estimate.strength.snr_db >= self._least_db]
+        extent = heard[0].signal.extent if heard else None
+        if extent and not found and extent.width_hz < TUNING_ROOM * channel.bandwidth_hz:
+            return narrow, [each.estimate for each in heard]
+        if extent and extent.width_hz >= TUNING_ROOM * channel.bandwidth_hz and not self._given_width_hz:
+            reach_hz = max(extent.high_hz - channel.offset_hz, channel.offset_hz - extent.low_hz)
+            wide = self._tuner.at(channel.offset_hz, 2 * reach_hz)
+            return wide.select(survey.window) if wide else narrow, [each.estimate for each in heard]
+        return narrow, [lookout.vetted(sweep, channel, each) for each in found]

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from cdf.dsp.condition.channel import TUNING_ROOM, Baseband, Channel
 from cdf.dsp.condition.windows import Window
-from cdf.dsp.ml.compact.gates import bridge_gaps
-from cdf.dsp.ml.compact.slicer import Slicer
-from cdf.dsp.ml.folded.beams import beam, survey_rows
+from cdf.dsp.measure.compact.gates import bridge_gaps
+from cdf.dsp.measure.compact.slicer import Slicer
+from cdf.dsp.measure.fit import Fitter, Place
 from cdf.dsp.report.analysis import Analysis
-from cdf.dsp.timing.folding import RAMP_CYCLES, Snapshots, fold, rows_of
+from cdf.dsp.search.blocks import Block, modes_of, row_products
+from cdf.dsp.timing.folding import RAMP_CYCLES, Fold, fold_channel, rows_of
 from cdf.dsp.timing.slots import Timing
 
 AUDIO_RATE_HZ = 16_000
@@ -74,7 +75,8 @@ class _Voice:
     def __init__(self, channel: Channel, demodulation: str) -> None:
         self._channel = channel
         self._slicer = Slicer(channel)
-        self._snapshots: Snapshots | None = None
+        self._products: NDArray[np.complex128] = np.zeros((1, 1), np.complex128)
+        self._cycles = 0.0
         self._automatic = demodulation == "auto"
         usually_am = channel.frequency_hz < 30e6 or _AIRBAND_HZ[0] <= channel.frequency_hz <= _AIRBAND_HZ[1]
         self._is_am = usually_am if self._automatic else demodulation == "am"
@@ -83,8 +85,12 @@ class _Voice:
         self, window: Window, timing: Timing, slot_phasors: NDArray[np.complex128], time_s: NDArray[np.float64]
     ) -> NDArray[np.float64]:
         baseband = self._channel.select(window)
-        nulls = rows_of(self._channel).serve(baseband.stop_s - baseband.start_s)
-        stream, start_s, per_cycle = (self._by_beam if nulls else self._by_cells)(baseband, timing, slot_phasors)
+        if rows_of(self._channel).serve(baseband.stop_s - baseband.start_s) and (
+            fold := fold_channel(baseband, timing)
+        ):
+            stream, start_s, per_cycle = self._by_beam(fold, slot_phasors)
+        else:
+            stream, start_s, per_cycle = self._by_cells(baseband, timing, slot_phasors)
         rate_hz = per_cycle / (timing.dwell_s * timing.slots)
         size = scipy.fft.next_fast_len(len(stream) + 64)
         gain = _low_pass(np.fft.fftfreq(size, 1 / rate_hz), self._channel.bandwidth_hz * TUNING_ROOM / 2)
@@ -95,21 +101,18 @@ class _Voice:
         fine = 4 * scipy.fft.irfft(scipy.fft.rfft(audio, size) * gain, 4 * size)[: 4 * len(audio)]
         return np.interp(time_s, start_s + (0.5 + np.arange(len(fine)) / 4) / rate_hz, fine, 0, 0)
 
-    def _by_beam(self, baseband: Baseband, timing: Timing, slot_phasors: NDArray[np.complex128]) -> _Stream:
+    def _by_beam(self, fold: Fold, slot_phasors: NDArray[np.complex128]) -> _Stream:
         """With the neighbours nulled. Their covariance is averaged, or its errors would be heard 20 dB down."""
-        folded = fold(baseband, timing)
-        spectrum, cycles = folded.spectrum_of([(0, len(folded.cycles))])
-        snapshots = self._snapshots = Snapshots(spectrum * np.float32(baseband.scale), cycles, earlier=self._snapshots)
-        rows = np.arange(folded.rows.own[0] - 1, folded.rows.own[-1] + 2)
-        steering = snapshots.to_modes @ (folded.rows.weights(rows) @ slot_phasors)
-        load, _ = survey_rows(
-            steering, snapshots.powers, snapshots.noise, snapshots.cycles, np.empty(len(rows), np.bool_)
-        )
-        own = (beam(steering[:, 1:-1].copy(), snapshots.powers, load) @ snapshots.to_modes @ spectrum).ravel()
-        columns, per_cycle = spectrum.shape[1], 2 * len(folded.rows.own)
-        padded = np.roll(np.append(own, np.zeros(len(own))), int(folded.rows.own[0]) * columns - columns // 2)
-        stream = scipy.fft.ifft(padded)[RAMP_CYCLES * per_cycle : (len(folded.cycles) - RAMP_CYCLES) * per_cycle]
-        return stream.astype(np.complex64), folded.timing.origin_s + RAMP_CYCLES * folded.cycle_s, per_cycle
+        products = row_products(fold, len(fold)) * (fold.cycles / fold.gain)
+        self._products, self._cycles = products + 0.9 * self._products, fold.cycles + 0.9 * self._cycles  # ten or so
+        modes = modes_of(self._products * (fold.gain / self._cycles), [0], self._cycles)
+        block = replace(Block.among(fold, modes, 0), cycles=self._cycles)
+        place, live = Place.of_channel(self._channel), slot_phasors != 0
+        own = Fitter(live).undone(block, slot_phasors[live], place).ravel()
+        columns, per_cycle = fold.spectrum.shape[1], 2 * len(place.usual)
+        padded = np.roll(np.append(own, np.zeros(len(own))), (place.usual.start - place.peak) * columns - columns // 2)
+        stream = scipy.fft.ifft(padded)[RAMP_CYCLES * per_cycle : (fold.count - RAMP_CYCLES) * per_cycle]
+        return stream.astype(np.complex64), fold.time_s(RAMP_CYCLES), per_cycle
 
     def _by_cells(self, baseband: Baseband, timing: Timing, slot_phasors: NDArray[np.complex128]) -> _Stream:
         cells, start_s = self._slicer.cut(baseband, timing)

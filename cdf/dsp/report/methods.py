@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from cdf.array.geometry import Array, spans_plane
 from cdf.base.errors import InputError
 from cdf.dsp.condition.setup import Setup
-from cdf.dsp.ml.estimator import MaximumLikelihood
 from cdf.dsp.systems.adcock import MOST_WAVELENGTHS, Adcock, adcock_serves
 from cdf.dsp.systems.beacon import Beacon
 from cdf.dsp.systems.complex_order import ComplexOrder, complex_serves
@@ -15,6 +14,7 @@ from cdf.dsp.systems.delays import Delays, delays_serve
 from cdf.dsp.systems.pairs import Pairs
 from cdf.dsp.systems.rotating import Rotating
 from cdf.dsp.waves.estimate import Estimator
+from cdf.dsp.waves.ml import MaximumLikelihood
 from cdf.model.settings import DEFAULT_DIFFERENCES, Settings
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from cdf.array.geometry import Array
 from cdf.base.units import wrap
 from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.survey import Survey
 from cdf.dsp.condition.windows import Window
-from cdf.dsp.timing.clock import Clock, Elsewhere
+from cdf.dsp.timing.clock import Clock
 from cdf.dsp.timing.edges import sight_edges, timing_of
 from cdf.dsp.timing.signal_clock import MOST_CLOCK_ERROR
 from cdf.dsp.timing.slots import Timing, dwell_cells
@@ -26,7 +27,7 @@ class BeaconClock(Clock):
     def __init__(self, array: Array) -> None:
         self._slots = len(array.sequence)
 
-    def update(self, window: Window, basebands: Sequence[Baseband], elsewhere: Elsewhere = list) -> Timing | None:
+    def update(self, window: Window, basebands: Sequence[Baseband], survey: Survey | None = None) -> Timing | None:
         (baseband,) = basebands
         nominal_s = baseband.channel.dwell_s
         seen = sight_edges(baseband, MOST_CLOCK_ERROR / nominal_s, nominal_s)

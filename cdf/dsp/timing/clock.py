@@ -1,13 +1,11 @@
 """What every way of finding the slots has in common."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 
 from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.survey import Survey
 from cdf.dsp.condition.windows import Window
 from cdf.dsp.timing.slots import Timing
-from cdf.dsp.waves.estimate import Estimate
-
-Elsewhere = Callable[[], Sequence[Baseband]]  # finds other signals in the capture, which is slow
 
 
 class Clock:
@@ -20,12 +18,15 @@ class Clock:
         """Whether the first slot is unknown, or only presumed."""
         return False
 
-    def update(self, window: Window, basebands: Sequence[Baseband], elsewhere: Elsewhere = list) -> Timing | None:
-        """The timing of this window; None if the switch has not been found."""
+    def update(self, window: Window, basebands: Sequence[Baseband], survey: Survey | None = None) -> Timing | None:
+        """The timing of this window; None if the switch has not been found. The survey offers other signals."""
         raise NotImplementedError
 
-    def review(self, timing: Timing, basebands: Sequence[Baseband], estimates: list[list[Estimate]]) -> Timing:
-        """The same timing, flagged if the bearings that it gave show that samples were lost."""
+    def review(self, timing: Timing, bearings_deg: Mapping[object, float]) -> Timing:
+        """The same timing, flagged if the bearings that it gave show that samples were lost.
+
+        Each bearing's key names its signal, and is the same from window to window.
+        """
         return timing
 
     def recount(self, slots: int) -> None:

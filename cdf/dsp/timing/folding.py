@@ -1,33 +1,35 @@
 """The folded spectrum, in which a signal and all its switching sidebands are one vector.
 
 The switch repeats at the rotation rate f_r, so a signal at f appears at every f + m·f_r, with known weights. Cut a
-window's spectrum into *rows* one rotation rate wide: Y[k, j] = X((k + j/M − ½)·f_r). Each column j is then a snapshot
+window's spectrum into *rows* one rotation rate wide: Y[k, j] = X(f₀ + (k + j/M)·f_r). Each column j is then a snapshot
 of a virtual array whose elements are the rows. If slot p of S hears h_p, a signal in row l gives the snapshot
 
     a_l = B_l·h,   B_l[k, p] = sinc(m/S)/S · exp(−2πj·m·(p + ½)/S),   m = k − l.
 
 A neighbour's sidebands span only a few dimensions of that array, so they can be nulled without knowing whose they are.
+A channel and a whole capture are folded alike, and differ only in how many rows they have.
 """
 
 import math
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
-from scipy.linalg import blas, lapack
 
-from cdf.dsp.condition.channel import TUNING_ROOM, Baseband, Channel, per_channel
+from cdf.dsp.condition.channel import FLAT_CAPTURE, TUNING_ROOM, Baseband, Channel, per_channel
+from cdf.dsp.condition.windows import Window
 from cdf.dsp.timing.resampling import Resampler
 from cdf.dsp.timing.slots import Timing
 from cdf.numeric.spectra import rounded_ends
 
-_RESAMPLER = Resampler(16)
 RAMP_CYCLES = 3  # at each end, so that a strong carrier does not leak into the next row
-_MEMORY = 0.9
-_EDGE_ROOM = 1.2  # the weakest and the strongest mode of noise each stray from their limits by a few percent
 CYCLES_A_ROW = 3  # with fewer, chance would decide most of the covariance of the rows
+EDGE_ROWS = 3  # at each end of a fold, in which a signal has too few sidebands left
+
+_FOR_CHANNEL, _FOR_CAPTURE = Resampler(16), Resampler(32)
 
 
 def sideband_weights(harmonics: NDArray[np.int64], slots: int) -> NDArray[np.complex128]:
@@ -36,134 +38,171 @@ def sideband_weights(harmonics: NDArray[np.int64], slots: int) -> NDArray[np.com
     return np.asarray(np.sinc(m) / slots * np.exp(-2j * np.pi * m * (np.arange(slots) + 0.5)))
 
 
-class Rows:
-    """The rows of one channel: those that its filter and the receiver's both pass cleanly."""
-
-    def __init__(self, channel: Channel) -> None:
-        self.slots = round(channel.cycle_s / channel.dwell_s)
-        self.rotation_hz = 1 / channel.cycle_s
-        low_hz, high_hz = channel.clean_hz
-        self.numbers = np.arange(
-            math.ceil(low_hz / self.rotation_hz + 0.5), math.floor(high_hz / self.rotation_hz + 0.5)
-        )
-        self.per_dwell = math.ceil((2 * np.abs(self.numbers).max(initial=0) + 3) / self.slots)  # samples
-        reach = math.ceil(TUNING_ROOM / 2 * channel.bandwidth_hz / self.rotation_hz - 0.5)
-        self.own = np.arange(-reach, reach + 1)  # those in which the channel's own signal may lie
-        self._knots = np.linspace(low_hz, high_hz, 257) / self.rotation_hz
-        self._gain = channel.gain(self._knots * self.rotation_hz)
-        self._equalisers: dict[int, NDArray[np.float32]] = {}
-
-    def serve(self, duration_s: float) -> bool:
-        """Whether so long a stretch can tell signals apart, and the rows have room for the signal twice over."""
-        count, reach = len(self.numbers), min(-self.numbers[0], self.numbers[-1]) if len(self.numbers) else 0
-        enough = count >= 2 * len(self.own) and reach >= max(0.75 * self.slots, self.own[-1] + 2)
-        return enough and duration_s * self.rotation_hz >= CYCLES_A_ROW * count
-
-    def weights(self, rows: NDArray[np.int64]) -> NDArray[np.complex128]:
-        """B as [row k, each of these rows l, slot]."""
-        return sideband_weights(self.numbers[:, None] - rows, self.slots)
-
-    def equaliser(self, columns: int) -> NDArray[np.float32]:
-        """Undoes the channel's filter, which leaves the noise white."""
-        if columns not in self._equalisers:
-            turns = self.numbers[0] + (np.arange(len(self.numbers) * columns) - columns // 2) / columns
-            self._equalisers = dict(list(self._equalisers.items())[-3:])
-            gain = np.interp(turns, self._knots, self._gain)
-            self._equalisers[columns] = (1 / gain).astype(np.float32)
-        return self._equalisers[columns]
-
-
-rows_of = per_channel(Rows)
-
-
-@lru_cache(maxsize=8)
-def _ramp(length: int) -> NDArray[np.float32]:
-    return rounded_ends(2 * length, 0, 2 * length, 0.5)[:length].astype(np.float32)
-
-
-def round_off(run: NDArray[np.complex64], per_cycle: int) -> float:
-    """Tapers both ends in place. Gives how many whole samples it is then worth."""
-    ramp = _ramp(min(RAMP_CYCLES * per_cycle, len(run) // 8))
-    run[: len(ramp)] *= ramp
-    run[len(run) - len(ramp) :] *= ramp[::-1]
-    return len(run) - 1.25 * len(ramp)  # the mean of sin⁴ is 3/8
-
-
-class Snapshots:
-    """Y as [row, column], scaled so that its squares add up to the mean power, and the modes of its covariance."""
-
-    def __init__(
-        self,
-        spectrum: NDArray[np.complex64],
-        cycles: float,
-        noise: float | None = None,
-        earlier: "Snapshots | None" = None,
-    ) -> None:
-        """`cycles` is how many columns are independent, and `noise` the power of the noise in one row.
-
-        With `earlier` snapshots of the same rows, the covariance is a running mean over about ten.
-        """
-        self.spectrum = spectrum
-        wide = spectrum.astype(np.complex128)  # a strong signal would bury the noise in single precision
-        self.covariance: NDArray[np.complex128] = blas.zherk(1.0, wide.T, trans=2)  # the upper half of its conjugate
-        if earlier:
-            share = cycles / (cycles := cycles + _MEMORY * earlier.cycles)
-            self.covariance = share * self.covariance + (1 - share) * earlier.covariance
-        self.cycles: float = cycles
-        powers, conjugates, _ = lapack.zheevd(self.covariance)
-        self.noise = noise or _noise(powers, cycles)
-        self.powers = np.where(powers > self.noise * _spread(len(powers), cycles)[1], powers, self.noise)  # else chance
-        self.to_modes: NDArray[np.complex128] = conjugates.T
-
-
-def _spread(rows: int, cycles: float) -> tuple[float, float]:
-    """The least and the most power that noise gives a mode, over its mean (Marchenko and Pastur)."""
-    return max(0.0, 1 - math.sqrt(rows / cycles)) ** 2, (1 + math.sqrt(rows / cycles)) ** 2
-
-
-def _noise(powers: NDArray[np.float64], cycles: float) -> float:
-    """Signals and their splatter fill a few modes, and leave the rest to the noise."""
-    least, most = _spread(len(powers), cycles)
-    quiet = powers[: np.searchsorted(powers, powers[0] / least * most * _EDGE_ROOM) or 1]
-    taken = (len(powers) - len(quiet)) / cycles  # each strong mode absorbs one snapshot's worth
-    return max(float(quiet.sum()) / len(quiet) / (1 - taken), 1e-12 * float(powers[-1]), 1e-30)
-
-
 @dataclass(frozen=True, eq=False)
-class Folded:
-    """Whole cycles of a baseband, sampled in step with the switch."""
-
-    rows: Rows
+class Fold:
+    spectrum: NDArray[np.complex64]  # Y as [row, column]; its squares add up to the mean power, times `gain`
+    low_hz: float  # f₀, counted from the capture's centre
     timing: Timing  # whose origin is the first sample
-    cycles: NDArray[np.complex64]  # [cycle, slot, sample]
+    count: int  # of whole cycles; the columns go on beyond them
+    cycles: float  # how many of the columns are independent
+    gain: float  # over full scale, since wide formats come in any units
+
+    def __len__(self) -> int:
+        return len(self.spectrum)
 
     @property
     def cycle_s(self) -> float:
         return self.timing.dwell_s * self.timing.slots
 
-    def snapshots(self, runs: list[tuple[int, int]] | None = None, noise: float | None = None) -> Snapshots:
-        return Snapshots(*self.spectrum_of(runs or [(0, len(self.cycles))]), noise)
+    @property
+    def share(self) -> float:
+        """Of the columns, those that are independent."""
+        return self.cycles / len(self.spectrum[0])
 
-    def spectrum_of(self, runs: list[tuple[int, int]]) -> tuple[NDArray[np.complex64], float]:
-        """Y for these runs of cycles alone, from the start of the first; and how many cycles they are worth."""
-        lead, per_cycle = runs[0][0], self.cycles[0].size
-        columns = scipy.fft.next_fast_len(runs[-1][1] - lead)
-        stream, energy = np.zeros(columns * per_cycle, np.complex64), 0.0
+    @property
+    def click_column(self) -> int:
+        """The switch's own clicks repeat exactly each turn and have no carrier, so they lie in this one column."""
+        return round(-self.low_hz * self.cycle_s * len(self.spectrum[0])) % len(self.spectrum[0])
+
+    def time_s(self, cycle: float) -> float:
+        return self.timing.origin_s + cycle * self.cycle_s
+
+    def offset_hz(self, row: float) -> float:
+        """Row k runs from k to k + 1."""
+        return self.low_hz + row / self.cycle_s
+
+    def row_of(self, offset_hz: float) -> int:
+        return math.floor((offset_hz - self.low_hz) * self.cycle_s)
+
+    def part(self, first: int, stop: int) -> "Fold":
+        """These rows."""
+        return Fold(self.spectrum[first:stop], self.offset_hz(first), self.timing, self.count, self.cycles, self.gain)
+
+    @cached_property
+    def samples(self) -> NDArray[np.complex64]:
+        """The same against time, as [cycle, sample], mixed down by f₀."""
+        flat = scipy.fft.ifft(self.spectrum.ravel(), norm="forward") * np.float32(math.sqrt(self.share))
+        return np.asarray(flat).reshape(-1, len(self))[: self.count]
+
+    def during(self, runs: list[tuple[int, int]]) -> "Fold":
+        """The same rows for these runs of cycles alone."""
+        lead, count = runs[0][0], runs[-1][1] - runs[0][0]
+        stream, cycles = np.zeros((scipy.fft.next_fast_len(count), len(self)), np.complex64), 0.0
         for first, stop in runs:
-            run = stream[(first - lead) * per_cycle : (stop - lead) * per_cycle]
-            run[:] = self.cycles[first:stop].ravel()
-            energy += round_off(run, per_cycle)
-        whole, numbers = scipy.fft.fft(stream, overwrite_x=True), self.rows.numbers
-        lowest = int(numbers[0]) * columns - columns // 2
-        kept = np.concatenate([whole[lowest:], whole[: lowest + len(numbers) * columns]])
-        kept *= self.rows.equaliser(columns) * np.float32(1 / math.sqrt(len(stream) * energy))
-        return np.asarray(kept).reshape(len(numbers), columns), energy / per_cycle
+            stream[first - lead : stop - lead] = self.samples[first:stop]
+            cycles += _round_off(stream[first - lead : stop - lead])
+        spectrum = scipy.fft.fft(stream.ravel()) * np.float32(1 / (len(self) * math.sqrt(len(stream) * cycles)))
+        timing = replace(self.timing, origin_s=self.time_s(lead))
+        return Fold(np.asarray(spectrum).reshape(len(self), -1), self.low_hz, timing, count, cycles, self.gain)
 
 
-def fold(baseband: Baseband, timing: Timing) -> Folded:
-    rows, rate_hz = rows_of(baseband.channel), baseband.channel.rate_hz
-    first_s, count = _RESAMPLER.whole_cycles(timing, baseband.start_s, baseband.stop_s, rate_hz)
-    cycles = np.empty((count, timing.slots, rows.per_dwell), np.complex64)
-    start, step = (first_s - baseband.start_s) * rate_hz, timing.dwell_s * rate_hz / rows.per_dwell
-    _RESAMPLER.fill(cycles.reshape(-1), baseband.samples.view(np.float32).reshape(-1, 2), start, step)
-    return Folded(rows, Timing(first_s, timing.dwell_s, timing.slots), cycles)
+class Rows:
+    """The rows of one channel, numbered from the one that it is in the middle of: those that its filter passes."""
+
+    def __init__(self, channel: Channel) -> None:
+        self.slots = round(channel.cycle_s / channel.dwell_s)
+        self._rotation_hz = 1 / channel.cycle_s
+        self.numbers = _rows_between(*channel.clean_hz, self._rotation_hz)
+        self.per_dwell = math.ceil((2 * max(map(abs, self.numbers), default=0) + 3) / self.slots)  # samples
+        self.reach = rows_reached(channel.bandwidth_hz, channel.cycle_s)
+        self._knots = np.linspace(*channel.clean_hz, 257) / self._rotation_hz
+        self._gain = channel.gain(self._knots * self._rotation_hz)
+        self.equaliser = lru_cache(maxsize=4)(self._equaliser)
+
+    def serve(self, duration_s: float) -> bool:
+        """Whether so long a stretch can tell signals apart, and the rows have room for the signal and its sidebands."""
+        rows = self.numbers
+        has_room = len(rows) >= max(2 * (2 * self.reach + 1), 1.5 * self.slots)
+        has_room = has_room and min(-rows.start, rows.stop - 1) >= max(EDGE_ROWS, self.reach + 1)
+        return has_room and duration_s * self._rotation_hz >= CYCLES_A_ROW * len(rows)
+
+    def _equaliser(self, columns: int) -> NDArray[np.float32]:
+        """Undoes the channel's filter, which leaves the noise white."""
+        turns = self.numbers.start + (np.arange(len(self.numbers) * columns) - columns // 2) / columns
+        return np.asarray(1 / np.interp(turns, self._knots, self._gain), np.float32).reshape(-1, columns)
+
+
+rows_of = per_channel(Rows)
+
+
+def rows_reached(bandwidth_hz: float, cycle_s: float) -> int:
+    """How many rows to either side of its middle one a signal of this width may lie in, if it is nearly on tune."""
+    return math.ceil(TUNING_ROOM / 2 * bandwidth_hz * cycle_s - 0.5)
+
+
+def fold_channel(baseband: Baseband, timing: Timing) -> Fold | None:
+    """None if it has not one whole cycle."""
+    channel, rows = baseband.channel, rows_of(baseband.channel)
+    parts, per_cycle = baseband.samples.view(np.float32).reshape(-1, 2), rows.per_dwell * timing.slots
+    stream, timing, count = _in_step(_FOR_CHANNEL, parts, 0.0, baseband.start_s, channel.rate_hz, timing, per_cycle)
+    if not count:
+        return None
+    return _folded(
+        stream, timing, count, rows.numbers, channel.offset_hz, rows.equaliser(len(stream)), baseband.scale**-2
+    )
+
+
+def fold_capture(window: Window, timing: Timing) -> Fold | None:
+    """None if it has not one whole cycle."""
+    rate_hz, form, cycle_s = window.info.sample_rate_hz, window.info.format, timing.dwell_s * timing.slots
+    parts = np.ascontiguousarray(window.data[:, 0], np.uint8 if form.dtype == np.uint8 else np.float32)
+    per_cycle = scipy.fft.next_fast_len(math.ceil(rate_hz * cycle_s - 0.5), real=True)
+    stream, timing, count = _in_step(_FOR_CAPTURE, parts, form.zero, window.start_s, rate_hz, timing, per_cycle)
+    if not count:
+        return None
+    stream[:count] -= (np.ones(count, np.complex64) @ stream[:count]).sum() / (
+        count * per_cycle
+    )  # the receiver's own line
+    gain = 10 ** min(30, -window.power_dbfs() / 10)
+    rows = _rows_between(-FLAT_CAPTURE * rate_hz, FLAT_CAPTURE * rate_hz, 1 / cycle_s)
+    return _folded(stream, timing, count, rows, 0.0, np.float32(math.sqrt(gain) / form.full_scale), gain)
+
+
+def _rows_between(low_hz: float, high_hz: float, rotation_hz: float) -> range:
+    return range(math.ceil(low_hz / rotation_hz + 0.5), math.floor(high_hz / rotation_hz + 0.5))
+
+
+def _in_step(
+    resampler: Resampler, parts: NDArray[Any], zero: float, start_s: float, rate_hz: float, timing: Timing, each: int
+) -> tuple[NDArray[np.complex64], Timing, int]:
+    """[cycle, sample] with `each` samples a cycle, and then zeros; its timing; and how many cycles it has."""
+    first_s, count = resampler.whole_cycles(timing, start_s, start_s + (len(parts) - 1) / rate_hz, rate_hz)
+    stream = np.empty((scipy.fft.next_fast_len(count, real=True), each), np.complex64)
+    step = timing.dwell_s * timing.slots * rate_hz / each
+    resampler.fill(stream[:count].reshape(-1), parts, (first_s - start_s) * rate_hz, step, zero)
+    stream[count:] = 0
+    return stream, replace(timing, origin_s=first_s), count
+
+
+def _folded(
+    stream: NDArray[np.complex64], timing: Timing, count: int, rows: range, middle_hz: float, scale: Any, gain: float
+) -> Fold:
+    """One long transform, done as two sets of short ones, which is quicker and leaves it folded."""
+    (columns, per_cycle), cycles = stream.shape, _round_off(stream[:count])
+    by_cycle = scipy.fft.fft(stream, axis=0, overwrite_x=True)
+    by_cycle *= _twiddles(columns, per_cycle)
+    whole = scipy.fft.fft(by_cycle.T, axis=0).ravel()
+    lowest = rows.start * columns - columns // 2
+    spectrum = np.concatenate([whole[lowest:], whole[: lowest + len(rows) * columns]]).reshape(-1, columns)
+    spectrum *= scale * np.float32(1 / (per_cycle * math.sqrt(columns * cycles)))
+    return Fold(spectrum, middle_hz + lowest / (columns * timing.dwell_s * timing.slots), timing, count, cycles, gain)
+
+
+@lru_cache(maxsize=8)
+def _twiddles(columns: int, per_cycle: int) -> NDArray[np.complex64]:
+    angle = np.outer(np.arange(columns) / columns, np.arange(per_cycle) * (-math.tau / per_cycle)).astype(np.float32)
+    return np.asarray(np.cos(angle) + 1j * np.sin(angle), np.complex64)
+
+
+@lru_cache(maxsize=16)
+def _ramp(length: int) -> NDArray[np.float32]:
+    return rounded_ends(2 * length, 0, 2 * length, 0.5)[:length].astype(np.float32)
+
+
+def _round_off(cycles: NDArray[np.complex64]) -> float:
+    """Tapers both ends of [cycle, sample] in place. Gives how many whole cycles it is then worth."""
+    run, per_cycle = cycles.reshape(-1), len(cycles[0])
+    ramp = _ramp(max(1, min(RAMP_CYCLES * per_cycle, len(run) // 8)))
+    run[: len(ramp)] *= ramp
+    run[len(run) - len(ramp) :] *= ramp[::-1]
+    return (len(run) - 1.25 * len(ramp)) / per_cycle  # the mean of sin⁴ is 3/8

@@ -1,14 +1,12 @@
 """Counting the slots by a transmitter whose bearing is known."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from cdf.base.units import wrap
 from cdf.dsp.timing.clock import Clock
 from cdf.dsp.timing.slots import Timing
-from cdf.dsp.waves.estimate import Estimate
 from cdf.model.pose import Pose, from_front_deg
-from cdf.model.records import AMBIGUOUS, RELATIVE, RESYNC
+from cdf.model.records import RELATIVE, RESYNC
 
 _MOST_MISS_DEG = 15.0
 _MOST_TRIES = 10
@@ -23,22 +21,25 @@ class KnownTransmitter:
         self._tries = 0
         self._gone = False
 
-    def fix(self, clock: Clock, find: Callable[[Timing], list[Estimate]], timing: Timing, pose: Pose | None) -> Timing:
-        """The timing, recounted if the count is wanted and the transmitter is there to give it."""
+    def can_count(self, clock: Clock, timing: Timing, pose: Pose | None) -> bool:
+        """Whether the count is wanted, and the transmitter may be there to give it."""
         if not self.is_beacon and (
             not clock.wants_count or self._tries >= _MOST_TRIES or (self._tries and not clock.sees_edges)
         ):
             self._gone = True
         if self._gone or not clock.wants_count or not clock.sees_edges or RESYNC in timing.flags:
-            return timing
-        if pose and pose.stale and pose.heading_deg is not None:
-            return timing
+            return False
+        return not (pose and pose.stale and pose.heading_deg is not None)
+
+    def count(
+        self, clock: Clock, timing: Timing, pose: Pose | None, bearings: list[list[tuple[float, float]]]
+    ) -> Timing:
+        """The timing with whichever shift gives the known bearing."""
         known_deg = from_front_deg(self._bearing_deg, pose)
         misses = sorted(
-            (abs(wrap(estimate.bearing_deg - known_deg, 360)), shift, estimate.sigma_deg)
-            for shift in range(timing.slots)
-            for estimate in find(timing.shifted(shift))
-            if AMBIGUOUS not in estimate.flags
+            (abs(wrap(bearing_deg - known_deg, 360)), shift, sigma_deg)
+            for shift, found in enumerate(bearings)
+            for bearing_deg, sigma_deg in found
         )
         if not misses:
             return timing

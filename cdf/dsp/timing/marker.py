@@ -33,6 +33,7 @@ def read_marker(baseband: Baseband, timing: Timing, live: NDArray[np.bool_]) -> 
     in_dark, in_lit = (parts[:2, :cycles] / parts[2, :cycles]).tolist()
     quiet = sorted(in_dark)[len(in_dark) // 4]
     allowed = quiet * (1 + 8 / math.sqrt(cycles / len(in_dark) * cells.shape[2]))
+    in_lit = map(max, in_lit, in_lit[:1] + in_lit, in_lit[1:] + in_lit[-1:])  # a burst's end may ring into the dark
     is_lit = [d > allowed and d > allowed + 0.2 * (lit - quiet) for d, lit in zip(in_dark, in_lit, strict=True)]
     return MarkerReading(shifts, any(is_lit))
 

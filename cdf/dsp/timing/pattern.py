@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from cdf.base.units import wrap
 from cdf.dsp.condition.channel import Baseband
-from cdf.dsp.timing.folding import fold, rows_of
+from cdf.dsp.timing.folding import fold_channel, rows_of
 from cdf.dsp.timing.sighting import DECISIVE, Sighting
 from cdf.dsp.timing.slots import Timing, segments
 from cdf.numeric.spectra import best_runs, peak_offset
@@ -29,6 +29,7 @@ _LEAST_EXPLAINED = 0.75  # clicks, and the far sidebands of a signal off the cha
 _LEAST_FOLLOWING = 0.2  # of the power. A wide signal has less, and shows no pattern but that of an all-off slot.
 _LEAST_CONTRAST = 0.1  # of a slot's energy: an aerial darker than this could pass for the all-off slot
 _BIAS_SLOTS = 0.015  # modulation and other signals pull it by about this
+_WIDE_BIAS_SLOTS = 0.25  # and this, if next to nothing in the sidebands follows the reference
 _SLIP_SLOTS = 0.15  # between two parts of a window
 _SEGMENTS = 16
 _STEPS = 16  # trial timings a slot
@@ -44,18 +45,17 @@ def sight_pattern(baseband: Baseband, expected: Timing, live: NDArray[np.bool_],
     rows, slots = rows_of(baseband.channel), len(live)
     if len(rows.numbers) <= slots or rows.numbers[0] >= 0 or rows.numbers[-1] <= 0:
         return None
-    folded = fold(baseband, expected)
-    if len(folded.cycles) < 4:
+    fold = fold_channel(baseband, expected)
+    if fold is None or fold.count < 4:
         return None
-    spectrum = folded.spectrum_of([(0, len(folded.cycles))])[0]
-    near = np.flatnonzero(np.abs(rows.numbers) <= rows.own[-1] + _MOST_TWIST)
+    spectrum = fold.spectrum
+    near = np.flatnonzero(np.abs(rows.numbers) <= rows.reach + _MOST_TWIST)
     found = _harmonics(spectrum, int(near[0]), int(near[-1]), 2 * slots)
     if found is None:
         return None
     lines, harmonics, presence, all_told, bins = found
-    time_s = (
-        folded.timing.origin_s + (np.arange(len(presence)) + 0.5) / len(presence) * spectrum.shape[1] * folded.cycle_s
-    )
+    fills_row = 3 * bins > len(harmonics) * spectrum.shape[1]
+    time_s = fold.time_s(0) + (np.arange(len(presence)) + 0.5) / len(presence) * spectrum.shape[1] * fold.cycle_s
     centre_s = float(presence @ time_s)
     spread_s = math.sqrt(float(presence @ (time_s - centre_s) ** 2)) + 1e-9
     parts = segments(len(presence), _SEGMENTS)
@@ -89,7 +89,9 @@ def sight_pattern(baseband: Baseband, expected: Timing, live: NDArray[np.bool_],
         return None
     around = energy[[top - 1, top, (top + 1) % len(energy)]].tolist()
     late = (top + peak_offset(*around)) / _STEPS
-    sigma = math.hypot(1 / (_STEPS * math.sqrt(2 * around[1] - around[0] - around[2] + 1e-9)), _BIAS_SLOTS)
+    # A signal that fills its row has its own other rows' sidebands in the reference, and they pull the timing.
+    bias = _BIAS_SLOTS + _WIDE_BIAS_SLOTS * fills_row * max(0.0, 1 - following / max(all_told - bins, following)) ** 2
+    sigma = math.hypot(1 / (_STEPS * math.sqrt(2 * around[1] - around[0] - around[2] + 1e-9)), bias)
     tops = by_drift.max(axis=1)[max(0, drift - 1) : drift + 2].tolist()
     faster = float(drifts[drift]) + (step * peak_offset(*tops) if len(tops) == 3 else 0.0)
     nominal_s, deficits = baseband.channel.dwell_s, best - by_half_slots[::2]
@@ -100,7 +102,7 @@ def sight_pattern(baseband: Baseband, expected: Timing, live: NDArray[np.bool_],
         1 / nominal_s - 1 / expected.dwell_s + faster,
         sigma / spread_s if reach else math.inf,
         math.sqrt(best),
-        _slips(turned[drift] * gains[twist] / math.sqrt(noise), parts @ presence, harmonics, live),
+        _slips(turned[drift] * gains[twist] / math.sqrt(noise), parts @ presence, harmonics, live, bias),
         None if live.all() else -deficits.astype(np.float64) * (deficits > _LEAST_CONTRAST * best / count),
     )
 
@@ -157,7 +159,9 @@ def _energy(lines: Complex, harmonics: NDArray[np.int64], live: NDArray[np.bool_
     return np.asarray(in_use @ means).reshape(*lines.shape[:-1], size)
 
 
-def _slips(lines: Complex, shares: NDArray[np.float64], harmonics: NDArray[np.int64], live: NDArray[np.bool_]) -> bool:
+def _slips(
+    lines: Complex, shares: NDArray[np.float64], harmonics: NDArray[np.int64], live: NDArray[np.bool_], bias: float
+) -> bool:
     """Whether the start and the end of the window clearly have different timings, wherever it is cut in two."""
     before, share = np.cumsum(lines, axis=0)[:-1], np.cumsum(shares)[:-1]
     cuts = (share > 0.05) & (share < 0.95)
@@ -169,4 +173,4 @@ def _slips(lines: Complex, shares: NDArray[np.float64], harmonics: NDArray[np.in
     cut = int(gain.argmax())
     first, second = parts[:, cut].argmax(axis=1).tolist()
     period = len(live) if not live.all() else 1
-    return bool(gain[cut] > DECISIVE) and abs(wrap((first - second) / _STEPS, period)) > _SLIP_SLOTS
+    return bool(gain[cut] > DECISIVE) and abs(wrap((first - second) / _STEPS, period)) > max(_SLIP_SLOTS, 4 * bias)

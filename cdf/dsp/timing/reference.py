@@ -16,8 +16,9 @@ from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import wrap
 from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.survey import Survey
 from cdf.dsp.condition.windows import Window
-from cdf.dsp.timing.clock import Clock, Elsewhere
+from cdf.dsp.timing.clock import Clock
 from cdf.dsp.timing.edges import sight_edges
 from cdf.dsp.timing.sighting import Sighting, harmonics_of, sight
 from cdf.dsp.timing.slots import Timing
@@ -44,7 +45,7 @@ class ReferenceClock(Clock):
         self._rate_hz = info.sample_rate_hz / self._thinning
         self._notes = notes
 
-    def update(self, window: Window, basebands: Sequence[Baseband], elsewhere: Elsewhere = list) -> Timing | None:
+    def update(self, window: Window, basebands: Sequence[Baseband], survey: Survey | None = None) -> Timing | None:
         """The timing of this window, from its own samples alone; None if the reference is missing."""
         values = window.info.format.to_float(window.data[:, 1, 0])
         values = values[: len(values) // self._thinning * self._thinning].reshape(-1, self._thinning).mean(axis=1)

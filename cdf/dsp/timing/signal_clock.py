@@ -6,7 +6,7 @@ the sample clock, the all-off slot, a known transmitter, or a signal that stays 
 
 import copy
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,18 +16,18 @@ from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import wrap
 from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.survey import Survey
 from cdf.dsp.condition.windows import Window
-from cdf.dsp.timing.clock import Clock, Elsewhere
+from cdf.dsp.timing.choosing import PLAIN_STRENGTH, Pilots, Seen, by_edges, by_edges_and_pattern, is_on_tune
+from cdf.dsp.timing.clock import Clock
 from cdf.dsp.timing.continuity import same_carrier, same_signal_shift
 from cdf.dsp.timing.drift import DriftFilter
 from cdf.dsp.timing.edges import LEAST_SAMPLES_PER_DWELL
-from cdf.dsp.timing.looks import PLAIN_STRENGTH, Look, by_edges, closely, is_on_tune
 from cdf.dsp.timing.marker import read_marker
 from cdf.dsp.timing.rate import RateSearch
 from cdf.dsp.timing.sighting import DECISIVE, Sighting
 from cdf.dsp.timing.slots import Timing
 from cdf.dsp.timing.start import MIMICKED_SLOTS, LooseStart
-from cdf.dsp.waves.estimate import Estimate
 from cdf.model.records import RELATIVE, RESYNC
 from cdf.model.stream import StreamInfo
 
@@ -90,7 +90,7 @@ class SignalClock(Clock):
         self._in_doubt = False
         self._number = 0
         self._history: deque[_Sure] = deque(maxlen=3)
-        self._recent_deg: dict[tuple[float, float], list[float]] = {}  # each channel's last two bearings
+        self._recent_deg: dict[object, list[float]] = {}  # each signal's last two bearings
 
     @property
     def has_marker(self) -> bool:
@@ -100,7 +100,7 @@ class SignalClock(Clock):
     def wants_count(self) -> bool:
         return not self._counted or bool(self._start and self._start.presumed and not self._has_marker)
 
-    def update(self, window: Window, basebands: Sequence[Baseband], elsewhere: Elsewhere = list) -> Timing | None:
+    def update(self, window: Window, basebands: Sequence[Baseband], survey: Survey | None = None) -> Timing | None:
         self._number += 1
         self._filter.advance(window.middle_s)
         while self._history and self._number - self._history[0].number > _MEMORY_WINDOWS:
@@ -111,7 +111,9 @@ class SignalClock(Clock):
         adrift = self._filter.lag_sigma > _COASTING_SLOTS
         if adrift:
             self._counted = False
-        best = self._unless_mimicked(self._look(window, basebands, elsewhere), basebands)
+        last = self._history[-1].baseband.channel if self._history and self.sees_edges else None
+        pilots = Pilots(survey, basebands, last, self._most_drift)
+        best = self._unless_mimicked(self._look(window, basebands, pilots), basebands)
         follows_on, self.sees_edges = self.sees_edges, best is not None
         if best is None:
             return None if adrift else self._unseen(window, basebands)
@@ -147,12 +149,15 @@ class SignalClock(Clock):
         self._history.append(_Sure(self._number, baseband, timing, seen))
         return self._flagged(timing) if sure and not slipped else self._flagged(timing, RESYNC)
 
-    def review(self, timing: Timing, basebands: Sequence[Baseband], estimates: list[list[Estimate]]) -> Timing:
-        before, self._recent_deg, jumped = self._recent_deg, {}, False
-        for baseband, found in zip(basebands, estimates, strict=True):
-            old_deg, new_deg = before.get(baseband.channel.tuning, []), [each.bearing_deg for each in found[:1]]
-            jumped |= any(abs(wrap(new - old, 360)) > _JUMP_DEG for new in new_deg for old in old_deg)
-            self._recent_deg[baseband.channel.tuning] = (old_deg + new_deg)[-2:]
+    def review(self, timing: Timing, bearings_deg: Mapping[object, float]) -> Timing:
+        if self._has_marker:
+            return timing
+        recent, jumped = self._recent_deg, False
+        for signal, new_deg in bearings_deg.items():
+            old_deg = recent.pop(signal, [])
+            jumped |= any(abs(wrap(new_deg - old, 360)) > _JUMP_DEG for old in old_deg)
+            recent[signal] = [*old_deg[-1:], new_deg]
+        self._recent_deg = dict(list(recent.items())[-2 * max(len(bearings_deg), 16) :])  # those heard lately
         return timing.flagged(RESYNC, RELATIVE) if jumped and self._explains_jump() else timing
 
     def pass_over(self, window: Window) -> None:
@@ -168,13 +173,14 @@ class SignalClock(Clock):
 
         A loss of whole slots, or nearly, leaves the edges in place but hands each aerial's phase to another.
         """
-        if self._has_marker or not self._counted or not self._history or self._history[-1].number != self._number:
+        if not self._counted or not self._history or self._history[-1].number != self._number:
             return False
         *earlier, latest = self._on_channel(self._history[-1].baseband)
         now = latest.baseband, latest.timing
         for sure in earlier:
             then = sure.baseband, sure.timing
-            expected = sure.seen.lag + self._filter.drift * (latest.seen.time_s - sure.seen.time_s)
+            drift = 1 / self._dwell_s - 1 / sure.timing.dwell_s  # as known then; since, it may have absorbed the loss
+            expected = sure.seen.lag + drift * (latest.seen.time_s - sure.seen.time_s)
             least = max(FAINT_SLIP_SLOTS, 2 * (latest.seen.lag_sigma + sure.seen.lag_sigma))
             edges_moved = abs(wrap(latest.seen.lag - expected, 1)) > least
             if (edges_moved or same_carrier(then, now)) and same_signal_shift(
@@ -201,23 +207,23 @@ class SignalClock(Clock):
         self._odds[:] = 0
         self._counted = False
 
-    def _look(self, window: Window, basebands: Sequence[Baseband], elsewhere: Elsewhere) -> Look | None:
+    def _look(self, window: Window, basebands: Sequence[Baseband], pilots: Pilots) -> Seen | None:
         """A channel that holds mostly noise or a neighbour is the last resort."""
         if clear := list(filter(is_on_tune, basebands)):
-            return self._look_at(window, clear, elsewhere) or (
-                self._look_at(window, basebands, list) if len(clear) < len(basebands) else None
+            return self._look_at(window, clear, pilots) or (
+                self._look_at(window, basebands, None) if len(clear) < len(basebands) else None
             )
-        others = elsewhere()
-        return (self._look_at(window, others, list) if others else None) or self._look_at(window, basebands, list)
+        others = pilots.basebands
+        return (self._look_at(window, others, None) if others else None) or self._look_at(window, basebands, None)
 
-    def _unless_mimicked(self, look: Look | None, basebands: Sequence[Baseband]) -> Look | None:
+    def _unless_mimicked(self, look: Seen | None, basebands: Sequence[Baseband]) -> Seen | None:
         """What was found elsewhere may be several signals together. It cannot overrule a channel's clear edges."""
         if look is None or not (self._ever_seen and self._counted) or any(look[1] is each for each in basebands):
             return look
         own = None if self._filter.expects(look[0], _SLIP_SLOTS) else by_edges(basebands, self._most_drift)
         return own if own and own[0].strength >= _CLEAR_STRENGTH and self._filter.expects(own[0], _SLIP_SLOTS) else look
 
-    def _look_at(self, window: Window, basebands: Sequence[Baseband], elsewhere: Elsewhere) -> Look | None:
+    def _look_at(self, window: Window, basebands: Sequence[Baseband], pilots: Pilots | None) -> Seen | None:
         edges = by_edges(basebands, self._most_drift)
         settled = self._ever_seen and (self._counted or not self._has_marker) and not self._in_doubt
         if edges and settled and edges[0].strength >= PLAIN_STRENGTH and self._filter.expects(edges[0], _SLIP_SLOTS):
@@ -226,8 +232,8 @@ class SignalClock(Clock):
             return edges
         widest = self._most_drift + abs(self._filter.drift)
         room = widest if self._slips else min(widest, 4 * self._filter.drift_sigma)
-        return closely(
-            edges, basebands, elsewhere, self._timing(self._filter, window), self._live, (self._most_drift, room)
+        return by_edges_and_pattern(
+            edges, basebands, pilots, self._timing(self._filter, window), self._live, (self._most_drift, room)
         )
 
     def _unseen(self, window: Window, basebands: Sequence[Baseband]) -> Timing:

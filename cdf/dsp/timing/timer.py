@@ -6,20 +6,19 @@ give a wrong bearing with no flag.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.dsp.condition.channel import Baseband
+from cdf.dsp.condition.survey import Survey
 from cdf.dsp.condition.windows import Window
 from cdf.dsp.timing.beacon import BeaconClock
-from cdf.dsp.timing.clock import Clock, Elsewhere
+from cdf.dsp.timing.clock import Clock
 from cdf.dsp.timing.known import KnownTransmitter
 from cdf.dsp.timing.reference import ReferenceClock
 from cdf.dsp.timing.signal_clock import SignalClock
 from cdf.dsp.timing.slots import Timing
-from cdf.dsp.waves.estimate import Estimate
 from cdf.model.records import RELATIVE, RESYNC
 from cdf.model.settings import Settings
 from cdf.model.stream import Block, StreamInfo, channels_in_use_hz
@@ -47,9 +46,9 @@ class SwitchTimer:
         return self._unexplained == _MOST_UNEXPLAINED
 
     @property
-    def counts_by_continuity(self) -> bool:
-        """Whether a loss of whole slots shows only as a jump in some signal, so that each window must hear all."""
-        return isinstance(self._clock, SignalClock) and not self._clock.has_marker
+    def needs_bearings(self) -> bool:
+        """Whether a window's bearings bear on the next one's timing, as when only a jump in them can show a loss."""
+        return bool(self._known) or (isinstance(self._clock, SignalClock) and not self._clock.has_marker)
 
     def breaks_at(self, block: Block) -> bool:
         """Whether this block does not carry the run on, so that `start` must come first."""
@@ -115,28 +114,26 @@ class SwitchTimer:
             raise InputError("the beacon on --known-frequency gives the first aerial whenever it is heard; wait for it")
         self._known = KnownTransmitter(bearing_deg, frequency_hz, False, self._notes)
 
-    def locate(
-        self,
-        window: Window,
-        basebands: Sequence[Baseband],
-        elsewhere: Elsewhere,
-        find: Callable[[Baseband, Timing], list[Estimate]],
-    ) -> Timing | None:
-        """Where this window's slots fall. `find` serves to try each count of them on a known transmitter."""
-        timing, known = self._clock.update(window, basebands, elsewhere), self._known
-        if timing is None or known is None:
-            return timing
-        baseband = next((each for each in basebands if each.channel.frequency_hz == known.frequency_hz), basebands[0])
-        return known.fix(self._clock, partial(find, baseband), timing, window.pose)
+    def locate(self, window: Window, basebands: Sequence[Baseband], survey: Survey | None) -> Timing | None:
+        """Where this window's slots fall."""
+        return self._clock.update(window, basebands, survey)
 
-    def review(
-        self, window: Window, timing: Timing, basebands: Sequence[Baseband], estimates: list[list[Estimate]]
-    ) -> Timing:
+    def known_channel(self, window: Window, timing: Timing, basebands: Sequence[Baseband]) -> Baseband | None:
+        """That of a known transmitter, if the slots should now be counted by it."""
+        if not ((known := self._known) and known.can_count(self._clock, timing, window.pose)):
+            return None
+        return next((each for each in basebands if each.channel.frequency_hz == known.frequency_hz), basebands[0])
+
+    def count_by(self, window: Window, timing: Timing, bearings: list[list[tuple[float, float]]]) -> Timing:
+        """Given that channel's bearings and their sigmas, in degrees, with the timing shifted by 0, 1, ... slots."""
+        return self._known.count(self._clock, timing, window.pose, bearings) if self._known else timing
+
+    def review(self, window: Window, timing: Timing, bearings_deg: Mapping[object, float]) -> Timing:
         """The timing as it stands once the bearings are known, since a jump in them may show a loss."""
-        timing = self._clock.review(timing, basebands, estimates)
-        self._unexplained = self._unexplained + 1 if self._clock.sees_edges and not any(estimates) else 0
+        timing = self._clock.review(timing, bearings_deg)
+        self._unexplained = self._unexplained + 1 if self._clock.sees_edges and not bearings_deg else 0
         self.doubted |= not timing.flags.isdisjoint((RESYNC, RELATIVE))
-        if any(estimates) and not self.doubted:
+        if bearings_deg and not self.doubted:
             self._sure_s = round(window.start_s + window.duration_s, 9)
         return timing
 

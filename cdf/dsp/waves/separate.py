@@ -15,9 +15,9 @@ from cdf.array.steering import bearing_rad, horizon
 from cdf.base.errors import InputError
 from cdf.base.units import format_frequency
 from cdf.dsp.condition.setup import Setup
+from cdf.dsp.measure.compact.covariance import WIDEST_SIGNAL, slot_covariance, switch_is_fast
+from cdf.dsp.measure.compact.meter import CompactMeter, Stretch
 from cdf.dsp.measure.measurement import in_all_slots
-from cdf.dsp.ml.compact.meter import CompactMeter, Stretch
-from cdf.dsp.ml.covariance import WIDEST_SIGNAL, slot_covariance, switch_is_fast
 from cdf.dsp.waves.beamformer import Beamformer
 from cdf.dsp.waves.estimate import Estimate
 from cdf.dsp.waves.plane_wave import LEAST_COS_ELEVATION

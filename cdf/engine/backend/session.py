@@ -308,9 +308,9 @@ class Session:
         watched = analysis.only(self._watch.channel_hz)
         self._on_air = any(watched.estimates)
         self._compare(analysis.window)
-        if analysis.sweep and self._is_due(self._swept_s, _GLANCE_S / 2):
+        if analysis.band and self._is_due(self._swept_s, _GLANCE_S / 2):
             self._swept_s = time.monotonic()
-            self._tell(panorama(analysis, analysis.sweep))
+            self._tell(panorama(analysis, analysis.band))
         if self._calibrating:
             try:
                 self._calibrating.hear(analysis)

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from cdf.dsp.band.sweep import Sweep
 from cdf.dsp.condition.windows import Window
 from cdf.dsp.report.analysis import Analysis
+from cdf.dsp.report.band import Listing
 from cdf.engine.backend.messages import Panorama, Spotted
 from cdf.model.records import is_vague, usable
 from cdf.model.stream import Block
@@ -53,10 +53,10 @@ class Analyser:
         return (-half_hz - edge_hz, half_hz - edge_hz), np.fft.fftshift(levels_db), clipped
 
 
-def panorama(analysis: Analysis, sweep: Sweep) -> Panorama:
-    picture, is_timed = sweep.picture(), bool(analysis.timing and not analysis.timing.flags)
+def panorama(analysis: Analysis, band: Listing) -> Panorama:
+    picture, is_timed = band.picture(), bool(analysis.timing and not analysis.timing.flags)
     signals = {}
-    for signal in sweep.signals:
+    for signal in band.signals:
         found, (low_hz, high_hz) = signal.estimate, signal.estimate.strength.band_hz or (0, 0)
         is_usable = is_timed and usable(found.flags) and not is_vague(found.sigma_deg, found.flags)
         level_dbfs = found.strength.level_dbfs or 0

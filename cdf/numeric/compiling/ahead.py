@@ -14,6 +14,7 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
+from cdf.base.machine import cores
 from cdf.numeric.compiling.fingerprint import reached_from
 from cdf.numeric.compiling.signatures import read_line
 
@@ -63,10 +64,10 @@ def _missing(lines: Iterable[str]) -> list[_Job]:
 
 
 def _room_for_processes() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    room = cores()
     if sys.platform == "linux":
-        cores = min(cores, int(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / _MEMORY_EACH_BYTES))
-    return min(cores, _MOST_PROCESSES)
+        room = min(room, int(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / _MEMORY_EACH_BYTES))
+    return min(room, _MOST_PROCESSES)
 
 
 @contextmanager

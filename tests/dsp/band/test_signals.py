@@ -202,12 +202,12 @@ def test_the_picture_has_one_trace_for_each_station():
             SceneSource(band(at(-90e3, 10, 80), at(80e3, 200, 75, "cw"))).events()
         )
     )
-    picture = seen[-1].sweep.picture()
+    picture = seen[-1].band.picture()
     offsets_hz = np.linspace(*picture.ends_hz, len(picture.levels_db)) - CENTRE_HZ
     lit = picture.levels_db > picture.floor_db + 10
     assert np.all(np.minimum(np.abs(offsets_hz + 90e3), np.abs(offsets_hz - 80e3))[lit] < 7e3)
-    assert set(picture.owners[lit]) >= {signal.number for signal in seen[-1].sweep.signals}
-    assert len(seen[-1].sweep.signals) == 2
+    assert set(picture.owners[lit]) >= {signal.number for signal in seen[-1].band.signals}
+    assert len(seen[-1].band.signals) == 2
 
 
 def test_a_crowd_of_signals_is_not_taken_for_a_loss_of_samples():

@@ -1,1 +1,0 @@
-"""What each slot hears, from the folded spectrum. It nulls neighbours, but needs a few times more cycles than rows."""

@@ -1,0 +1,90 @@
+"""A channel and a band go one way through the chain, so each finds what the other does."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cdf.dsp.measure.fit import Fitter
+from cdf.engine.pipeline import Pipeline
+from cdf.model.records import Report
+from cdf.model.settings import Settings
+from cdf.sim.source import SceneSource
+from support import ALL, PICO_HZ, bearings, errors_deg, pico, reports, usable
+
+ON_CHANNEL = {"frequencies_hz": (PICO_HZ,)}
+PILOT = {"frequency_hz": PICO_HZ - 300e3, "bearing_deg": 200, "modulation": "fm"}  # so that both know the timing
+KINDS = {
+    "a faint carrier": {"cn0_dbhz": 36},
+    "a faint voice": {"modulation": "fm", "cn0_dbhz": 47},
+    "a tag's pulse": {"cn0_dbhz": 47, "start_s": 0.13, "stop_s": 0.148},
+    "a blip": {"modulation": "fm", "start_s": 0.13, "stop_s": 0.133},
+    "speech with pauses": {"modulation": "usb"},
+    "a time slot": {"modulation": "noise", "width_hz": 18e3, "start_s": 0.13, "stop_s": 0.144},
+    "wide noise": {"modulation": "noise", "width_hz": 60e3},
+    "a chirp": {"modulation": "chirp", "width_hz": 125e3, "cn0_dbhz": 76},
+    "two tones": {"modulation": "fsk", "symbol_hz": 2000, "deviation_hz": 20e3},
+    "a wide packet": {"modulation": "fsk", "symbol_hz": 50e3, "deviation_hz": 40e3, "start_s": 0.13, "stop_s": 0.136},
+}
+
+
+def on_the_channel(made, **settings):
+    return [each for each in bearings(made, **settings) if abs(each.frequency_hz - PICO_HZ) < 150e3]
+
+
+def is_right(bearing, true_deg):
+    return abs(errors_deg([bearing], true_deg)[0]) < max(3, 4 * bearing.sigma_deg)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_channel_and_the_band_find_the_same(kind):
+    made = pico({"bearing_deg": 73} | KINDS[kind], PILOT, rate_hz=1024e3, duration_s=0.2)
+    narrow, whole, both = (usable(on_the_channel(made, **each)) for each in (ON_CHANNEL, ALL, ON_CHANNEL | ALL))
+    assert len(narrow) == len(whole) == len(both) == 2 - ("stop_s" in KINDS[kind])
+    assert all(is_right(each, 73) for each in (*narrow, *whole, *both))
+    assert {each.signal for each in both} == {None}
+    for one, other in zip(narrow, whole, strict=True):
+        assert one.level_dbfs == pytest.approx(other.level_dbfs, abs=1.5)
+        assert 0.5 < one.sigma_deg / other.sigma_deg < 2
+
+
+@given(
+    st.sampled_from(["fsk", "ook", "noise", "chirp"]),
+    st.floats(2e3, 150e3),
+    st.floats(0.002, 0.04),
+    st.floats(-60e3, 60e3),
+    st.floats(62, 90),
+    st.integers(0, 359),
+    st.sampled_from([ON_CHANNEL, ON_CHANNEL | {"bandwidth_hz": 12.5e3}, ALL]),
+)
+def test_no_burst_gives_a_usable_wrong_bearing(modulation, width_hz, length_s, apart_hz, cn0_dbhz, true_deg, settings):
+    burst = {"modulation": modulation, "width_hz": width_hz, "deviation_hz": width_hz / 3, "cn0_dbhz": cn0_dbhz}
+    burst |= {"symbol_hz": 1000 if modulation == "chirp" else width_hz / 3, "frequency_hz": PICO_HZ + apart_hz}
+    burst |= {"bearing_deg": true_deg, "start_s": 0.12, "stop_s": 0.12 + length_s}
+    found = usable(on_the_channel(pico(burst, PILOT, rate_hz=1024e3, duration_s=0.2), **settings))
+    assert all(is_right(each, true_deg) for each in found)
+
+
+def test_a_signal_that_lasts_starts_from_its_last_fit_and_one_that_moves_does_not(monkeypatch):
+    starts, fit = [], Fitter.fit
+    monkeypatch.setattr(Fitter, "fit", lambda *given, is_rough: starts.append(is_rough) or fit(*given, is_rough))
+    turns = [{"bearing_deg": 73, "stop_s": 0.2}, {"bearing_deg": 85, "start_s": 0.2}]
+    found = bearings(pico(*(each | {"modulation": "fm"} for each in turns), duration_s=0.4), **ALL)
+    assert [each.bearing_deg for each in found] == pytest.approx([73, 73, 85, 85], abs=0.5)
+    assert starts == [True, False, True, False]
+
+
+@pytest.mark.parametrize("settings", [ON_CHANNEL, ALL], ids=["channel", "band"])
+def test_a_signal_that_has_lasted_is_still_seen_to_stop(settings):
+    *_, last = bearings(pico({"bearing_deg": 73, "modulation": "fm", "stop_s": 0.28}), **settings)
+    assert (last.offset_s, last.duration_s) == pytest.approx((0.2, 0.08), abs=0.002)
+
+
+def test_a_second_core_changes_no_report():
+    others = [PILOT | {"frequency_hz": PICO_HZ - 50e3 * n, "bearing_deg": 40 * n} for n in (1, 2, 3)]
+    made = pico({"bearing_deg": 73, "stop_s": 0.25}, *others, duration_s=0.6, loss=[{"at_s": 0.33, "samples": 1001}])
+    pipeline = Pipeline(Settings(**ON_CHANNEL, **ALL))
+    pipeline.looks_ahead = True
+    ahead = [event for event in pipeline.run(SceneSource(made).events()) if isinstance(event, Report)]
+    assert ahead == reports(made, **ON_CHANNEL, **ALL)
+    assert np.sum([len(report.bearings) for report in ahead]) >= 15
