@@ -91,6 +91,7 @@ def _stop_when_worth_seeing(application: QApplication, console: Console) -> None
             due_s = min(due_s, time.monotonic() + _SCREENSHOT_LATEST_S)
         first_s = situation.trail.first_s
         enough = first_s is not None and situation.signal_s > first_s + _SCREENSHOT_AFTER_BEARING_S
+        enough = enough and situation.report is not None and situation.report.lock != "resync"
         if enough or controller.status.ended or time.monotonic() > due_s:
             timer.stop()
             QTimer.singleShot(0 if enough else _SCREENSHOT_SETTLE_MS, application.exit)

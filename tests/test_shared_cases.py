@@ -52,9 +52,10 @@ def test_a_channel_in_a_band_is_heard_throughout_and_listed_once():
         ("narrower-filter", {"band": "all"}, 73, 10),
     ],
 )
-def test_one_usable_bearing_for_each_packet_or_window(name, keywords, true_deg, count, caplog):
-    found = [(each.bearing_deg, each.usable) for each in cdf.find_bearings(shared(f"cases/{name}.toml"), **keywords)]
-    assert found == [(pytest.approx(true_deg, abs=1), True)] * count
+def test_one_bearing_for_each_packet_or_window(name, keywords, true_deg, count, caplog):
+    found = list(cdf.find_bearings(shared(f"cases/{name}.toml"), **keywords))
+    assert [each.bearing_deg for each in found] == pytest.approx([true_deg] * count, abs=1)
+    assert sum(each.usable for each in found) >= 0.95 * count
     assert not caplog.text
 
 

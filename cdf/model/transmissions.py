@@ -60,9 +60,9 @@ class _Average:
         away. Drift is whatever the spread has beyond that part: a moving transmitter, or a fading reflection.
         """
         stated = self.count / self._weight
-        # The differences are worth k = ⅔(n − 1) free values. A variance is k/(k − 2) times what they show, on average.
-        jitter = self._jitter / max(1, self.count - 4, (self.count - 1) / 2)
-        white = min(jitter, _MOST_INDEPENDENT * stated)
+        # Jitter is skewed: its median is about 1 − 1/(n − 1) of its mean. With very few windows, err on the wide side.
+        steps = max(1, self.count - 1)
+        white = min(self._jitter / steps / (1 - 1 / max(steps, 8)), _MOST_INDEPENDENT * stated)
         spread = -2 * math.log(min(1, max(abs(self._vector) / self._weight, 1e-2))) * math.degrees(1) ** 2
         sigma_deg = math.sqrt(stated - white + white / self.count + max(0, spread - white))
         doubts = self.flags.union(flags, [AMBIGUOUS] if is_vague(sigma_deg, self.flags) else [])

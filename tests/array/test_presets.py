@@ -27,5 +27,5 @@ def test_a_build_gives_true_bearings_on_2_m_and_70_cm(preset, receiver, clock, f
         duration_s=0.2,
     )
     found = support.trusted(support.bearings(scene))
-    assert len(found) == 2
+    assert len(found) == 2 and max(each.sigma_deg for each in found) < 2 * allowed_deg
     assert support.worst_deg(found, true_deg) < allowed_deg

@@ -76,10 +76,10 @@ def measure_band(
     return signals, wide
 
 
-def refined(meter: Meter, fold: Fold, rough: Measurement, extent: Extent) -> Measurement:
+def refined(meter: Meter, fold: Fold, rough: Measurement, extent: Extent, middle_hz: float) -> Measurement:
     """A wide signal by the folded spectrum, from the compact fitter's phasors, if it lasts long enough for its rows.
 
-    That nulls what is left of its neighbours, and allows for the switch's flaws.
+    That nulls what is left of its neighbours, and allows for the switch's flaws. Its frequencies count from the middle.
     """
     margin, (start_s, stop_s) = fold.timing.slots + 1, rough.bounds_s or (fold.time_s(0), fold.time_s(fold.count))
     low, high = max(0, fold.row_of(extent.low_hz)), min(len(fold), fold.row_of(extent.high_hz) + 1)
@@ -93,8 +93,11 @@ def refined(meter: Meter, fold: Fold, rough: Measurement, extent: Extent) -> Mea
     fit = meter.fitter.fit(block, values, Own(np.arange(low, high) - start, load, True, False), is_rough=True)
     if fit is None:
         return rough
-    response = meter.response(fit)
-    return replace(rough, response=response, slot_phasors=in_all_slots(response.phasors, meter.live))
+    response, (centre_hz, (low_hz, high_hz)) = meter.response(fit), fit.occupied_hz
+    strength = replace(
+        rough.strength, centre_hz=centre_hz - middle_hz, band_hz=(low_hz - middle_hz, high_hz - middle_hz)
+    )
+    return replace(rough, response=response, strength=strength, slot_phasors=in_all_slots(response.phasors, meter.live))
 
 
 def rows_in(fold: Fold, fit: Fit) -> NDArray[np.intp]:

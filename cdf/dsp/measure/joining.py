@@ -57,7 +57,9 @@ def _is_wide(signal: Signal) -> bool:
 
 def _joined(pieces: list[Signal]) -> Signal:
     """A keyed signal's centre is that of its tones, whichever is sent more."""
-    extents = [each.extent for each in pieces if each.extent.power > _IMAGE * pieces[0].extent.power]  # not skirts
+    first, *others = (each.extent for each in pieces)
+    others = [each for each in others if each.power > _IMAGE * first.power]  # not its skirts, nor itself fitted twice
+    extents = [first, *(each for each in others if not first.low_hz <= each.centre_hz <= first.high_hz)]
     if len(extents) == 1:
         return pieces[0]
     low_hz, high_hz = min(each.low_hz for each in extents), max(each.high_hz for each in extents)

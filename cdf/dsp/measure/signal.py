@@ -31,6 +31,9 @@ class Extent:
         in_band = self.low_hz - room_hz < other.high_hz and other.low_hz < self.high_hz + room_hz
         return in_band and self.meets((other.start_s, other.stop_s))
 
+    def moved(self, by_hz: float) -> "Extent":
+        return replace(self, centre_hz=self.centre_hz + by_hz, low_hz=self.low_hz + by_hz, high_hz=self.high_hz + by_hz)
+
     def mirrored(self) -> "Extent":
         return replace(self, centre_hz=-self.centre_hz, low_hz=-self.high_hz, high_hz=-self.low_hz)
 

@@ -16,7 +16,7 @@ from cdf.numeric.matrices import Floats, Matrix
 STRONG = 8.0  # times the noise: only stronger modes are nulled, or a faint line would null itself
 _WIDTHS = np.array([1, 2, 4, 8, 16, 32])  # of a line in columns; the last is a pulse a thirtieth of the window long
 _FALSE_LINES = 1e-10  # a trial. On a channel that is one in 28 hours, and most of those would fit no plane wave.
-_EXPLAINED = 0.75  # of the energy that was found; clicks and a neighbour's far sidebands fit a signal here less well
+_EXPLAINED = 0.65  # of the energy that was found; clicks and far sidebands fill all the rows, and give about 0.4
 _MOST_LINES = 3
 
 

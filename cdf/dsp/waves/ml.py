@@ -63,17 +63,29 @@ def read_waves(beamformer: Beamformer, stretches: list[Measurement]) -> list[Est
     return [estimate for estimate in found if estimate is best or usable(estimate.flags)]
 
 
+def untwisted(beamformer: Beamformer, first: Measurement) -> tuple[Measurement | None, list[NDArray[np.float64]]]:
+    """Where the samples leave the ramp in doubt, the aerials' places can settle it. Any rival's phases come too."""
+    if first.sigma_turns <= SURE_TURNS:
+        return first, []
+    guess = first.guess
+    best_rad, *rivals_rad = beamformer.untwisted(guess)
+    return first if np.allclose(best_rad, guess.phases_rad) else first.again(best_rad), rivals_rad
+
+
+def _is_ramp(slot_phasors: NDArray[np.complex128]) -> bool:
+    """Whether it is the same at every aerial but for whole turns of ramp, as a spur is when placed in the wrong row."""
+    powers = np.abs(np.fft.fft(slot_phasors)) ** 2
+    return bool(powers[1:].max() > 0.75 * powers.sum())  # no wave on a ring puts over a third in one such term
+
+
 def _read_wave(beamformer: Beamformer, first: Measurement) -> Estimate | None:
     """None for what is like no wave."""
-    measured: Measurement | None = first
-    rivals_rad: list[NDArray[np.float64]] = []
-    if first.sigma_turns > SURE_TURNS:  # where the samples leave the ramp in doubt, the aerials' places can settle it
-        guess = first.guess
-        best_rad, *rivals_rad = beamformer.untwisted(guess)
-        if not np.allclose(best_rad, guess.phases_rad):
-            measured = first.again(best_rad)
+    measured, rivals_rad = untwisted(beamformer, first)
     reading = measured and beamformer.read(measured.response)
-    if not measured or not reading or (reading.is_broken and measured.strength.snr_db < _GHOST_SNR_DB):
+    if not (measured and reading):
+        return None
+    is_suspect = measured.strength.snr_db < _GHOST_SNR_DB and reading.flags
+    if is_suspect and (reading.is_broken or _is_ramp(measured.slot_phasors)):
         return None
     flags = reading.flags
     for rival_rad in rivals_rad:  # the carrier may be a rotation rate away, and the bearing another

@@ -2,12 +2,13 @@
 
 The aerials hear v = g·a(θ) + e, where g is unknown and e is Gaussian, with the covariance
 
-    C = D + ρ·(b·bᴴ + w²/12·b′·b′ᴴ),   D = μ·S + (ε² + noise)·I.
+    C = D + ρ·(b·bᴴ + w²/12·b′·b′ᴴ),   D = μ·S + κ·1·1ᵀ + (ε² + noise)·I.
 
-ε is the array's own error. S is the mean of a·aᴴ over the horizon, which is J₀(2π·d/λ) between aerials d apart; on a
-small ring most of such scatter looks like a plane wave, so a small misfit hides a large error. In a room S is the mean
-over the whole sky, sinc(2π·d/λ), and the direct wave may be the lesser part of all. A reflection comes from somewhere
-in a sector w wide, where a is b and its slope is b′. Each ε, S, μ, ρ and sector is a hypothesis, with
+ε is the array's own error, and κ is what leaks through the switch, which every slot hears alike. S is the mean of
+a·aᴴ over the horizon, which is J₀(2π·d/λ) between aerials d apart; on a small ring most of such scatter looks like a
+plane wave, so a small misfit hides a large error. In a room S is the mean over the whole sky, sinc(2π·d/λ), and the
+direct wave may be the lesser part of all. A reflection comes from somewhere in a sector w wide, where a is b and its
+slope is b′. Each ε, κ, S, μ, ρ and sector is a hypothesis, with
 
     log L(θ) = −vᴴC⁻¹v + |aᴴC⁻¹v|²/(aᴴC⁻¹a) − log(aᴴC⁻¹a) − log det C.
 
@@ -36,6 +37,7 @@ _ARRAY_ERRORS = {IMPERFECTION: 0.55, 0.045: 0.2, 0.12: 0.15, 0.3: 0.08, BROKEN: 
 _POWERS = (0.002, 0.01, 0.04, 0.12, 0.3)  # of other paths, in all that is heard: −27 to −5 dB
 _KINDS = {(0, 0): 0.4, (1, 0): 0.3, (0, 1): 0.2, (0.1, 1): 0.1}  # μ and ρ, as shares of that power
 _ROOMS = {0.12: 0.03, 0.3: 0.03, 0.6: 0.03}  # μ indoors, where a direct wave stands 9 dB above the rest to 2 dB below
+_LEAKS = {0.002: 0.05, 0.015: 0.05}  # κ: eight aerials at −35 dB, in any phases and in step
 _ELEVATED = 0.15, 0.7  # the prior of a wave from well above the horizon: in the open, and in a room
 _STEP_RAD = 0.125  # of phase at the array's rim between trial bearings; a is straight over it, to well within ε
 _REACH = 12  # steps from a lobe's peak to its side; other paths cannot have pulled it further
@@ -48,7 +50,7 @@ _NEGLIGIBLE = 9.0  # in log-likelihood under the best peak; a hundred such hold 
 
 
 def _hypotheses() -> Floats:
-    """Rows of ε², ρ, the sectors' width in steps, the prior, that of an elevation, and μ for the horizon and the sky.
+    """Rows of ε², ρ, the sectors' width in steps, the prior, that of an elevation, μ for the horizon and the sky, κ.
 
     Those with no reflection come first, then those with the strongest.
     """
@@ -59,13 +61,14 @@ def _hypotheses() -> Floats:
             scatter, echo = (echo, 0) if echo < error**2 else (scatter * (scatter > error**2 / 4), echo)
         priors[error**2, scatter, echo] += _ARRAY_ERRORS[error] * _KINDS[kind] / len(_POWERS)
     rows = [
-        (error**2, 0.0, 0, _ARRAY_ERRORS[error] * _ROOMS[sky], _ELEVATED[1], 0.0, sky)
+        (error**2, 0.0, 0, _ARRAY_ERRORS[error] * _ROOMS[sky], _ELEVATED[1], 0.0, sky, 0.0)
         for error, sky in itertools.product(_ARRAY_ERRORS, _ROOMS)
     ]
+    rows += [(IMPERFECTION**2, 0.0, 0, prior, _ELEVATED[0], 0.0, 0.0, leak) for leak, prior in _LEAKS.items()]
     for error, scatter, echo in sorted(priors, key=lambda row: (row[2] > 0, -row[2], row[1], row[0])):
         # A sector may be wider where its spread, ρ·w²/12, is lost among the rest.
         width = next((w for w in (8, 4) if echo * (w * _STEP_RAD) ** 2 / 12 < (error + scatter) / 4), 2) if echo else 0
-        rows.append((error, echo, width, priors[error, scatter, echo], _ELEVATED[0], scatter, 0.0))
+        rows.append((error, echo, width, priors[error, scatter, echo], _ELEVATED[0], scatter, 0.0, 0.0))
     return np.array(rows)
 
 
@@ -85,7 +88,8 @@ class Paths:
         powers, modes = np.linalg.eigh(ideal[once].T @ ideal[once].conj() / steps)
         apart_rad = np.linalg.norm(manifold.positions_rad[:, None] - manifold.positions_rad, axis=2)
         sky = np.diagonal(modes.conj().T @ np.sinc(apart_rad / math.pi) @ modes).real
-        self._diagonals = _HYPOTHESES[:, :1] + _HYPOTHESES[:, 5:] @ np.stack([powers, sky])  # D, but for the noise
+        shapes = np.stack([powers, sky, np.abs(modes.sum(axis=0)) ** 2])
+        self._diagonals = _HYPOTHESES[:, :1] + _HYPOTHESES[:, 5:] @ shapes  # D, but for the noise
         self._to_modes = modes.conj()
         self._level = ideal @ self._to_modes  # [step, mode], overlapping itself so that north is no edge
         inverses = 1 / np.stack([np.ones(len(modes)), powers + _SHARPEST])[:, None]

@@ -20,7 +20,7 @@ from cdf.dsp.measure.strength import Strength
 from cdf.dsp.search.band import Searched
 from cdf.dsp.waves.beamformer import Beamformer
 from cdf.dsp.waves.estimate import USELESS_DEG, Estimate
-from cdf.dsp.waves.ml import measure_compactly, read_waves
+from cdf.dsp.waves.ml import measure_compactly, read_waves, untwisted
 from cdf.model.records import AMBIGUOUS, is_vague
 from cdf.numeric.matrices import likeness
 
@@ -86,14 +86,16 @@ class Sweeper:
         wide: list[Patch] = []
         for patch in leftover.patches(fold.offset_hz(rows[0]), fold.offset_hz(rows[-1] + 1)) if len(rows) else ():
             parts = [each for each in doubtful if self.may_be_part(each.extent, patch)]
-            if sum(each.extent.power for each in parts if _is_believable(each)) > 0.85 * patch.power:
+            spills = not wide_rows.isdisjoint(range(fold.row_of(patch.low_hz), fold.row_of(patch.high_hz)))
+            believed = [each for each in parts if _is_believable(each)]
+            if not spills and sum(each.extent.power for each in believed) > 0.85 * patch.power:
                 continue
             is_wide = self._tuner.width_for(patch) > self._tuner.least_hz
             is_known = is_wide or parts or patch.bounds_s or fold.row_of(patch.centre_hz) in wide_rows
             if searched.size and not is_known:  # a spur, or what some signal has left
                 continue
             found = self._measure(leftover, patch)
-            if found and any(_holds(each.extent, found[0].extent) for each in parts if _is_believable(each)):
+            if found and any(_holds(each.extent, found[0].extent, spills) for each in believed):
                 continue
             if found or (is_wide and patch.bounds_s):
                 others = [each for each in against if found and likeness(each.phasors, found[0].phasors) < 0.5]
@@ -101,7 +103,7 @@ class Sweeper:
             lasting += found
         heard = [
             Heard(signal, self._with_strength(estimate, signal.extent, leftover))
-            for signal in whole_signals(lasting + doubtful)
+            for signal in whole_signals(list(map(self._untwisted, lasting + doubtful)))
             if wanted[min(max(fold.row_of(signal.extent.centre_hz), 0), len(fold) - 1)]
             for estimate in read_waves(self.beamformer_at(signal.extent.centre_hz), signal.stretches)
             if estimate.sigma_deg < USELESS_DEG
@@ -112,6 +114,14 @@ class Sweeper:
         """Whether something narrow may be only a piece of what is in this patch, or of its sidebands."""
         rows_away = max(patch.low_hz - extent.centre_hz, extent.centre_hz - patch.high_hz) / self._tuner.rotation_hz
         return extent.meets(patch.bounds_s) and extent.power < 4 * patch.power * float(sideband_shares(rows_away))
+
+    def _untwisted(self, signal: Signal) -> Signal:
+        """A faint signal may have been placed a row out, and then its image or its own copy would not be known."""
+        best, extent = signal.best, signal.extent
+        moved = signal.fits and untwisted(self.beamformer_at(extent.centre_hz), best)[0]
+        if not moved or moved is best:
+            return signal
+        return replace(signal, best=moved, extent=extent.moved(moved.strength.centre_hz - best.strength.centre_hz))
 
     def _measure(self, leftover: Leftover, patch: Patch) -> list[Signal]:
         width_hz = self._tuner.rounded_up(patch.width_hz)
@@ -129,14 +139,16 @@ class Sweeper:
         extent, blur_hz = Signal.of(found, middle_hz).extent, self._tuner.rotation_hz
         if extent.power > 5 * patch.power:  # it has gathered up what lay round the patch
             return []
-        # The fitter's band takes in any splatter. Perhaps there are two tones, and one is sent more.
+        # That fitter's band takes in any splatter.
         low_hz, high_hz = max(extent.low_hz, patch.low_hz - blur_hz), min(extent.high_hz, patch.high_hz + blur_hz)
-        centre_hz = middle_hz if high_hz - low_hz > 2 * self._tuner.least_hz else extent.centre_hz
-        extent = replace(extent, centre_hz=centre_hz, low_hz=low_hz, high_hz=high_hz)
         if low_hz >= high_hz:
             return []
-        found = [refined(self._meter, leftover.fold, each, extent) for each in found]
-        return [replace(Signal.of(found, middle_hz), extent=extent)]
+        extent = replace(extent, low_hz=low_hz, high_hz=high_hz)
+        signal = Signal.of([refined(self._meter, leftover.fold, each, extent, middle_hz) for each in found], middle_hz)
+        low_hz, high_hz = np.clip([signal.extent.low_hz, signal.extent.high_hz], low_hz, high_hz).tolist()
+        # Perhaps there are two tones, and one is sent more.
+        centre_hz = (low_hz + high_hz) / 2 if high_hz - low_hz > 2 * self._tuner.least_hz else signal.extent.centre_hz
+        return [replace(signal, extent=replace(extent, centre_hz=centre_hz, low_hz=low_hz, high_hz=high_hz))]
 
     def _with_strength(self, estimate: Estimate, extent: Extent, leftover: Leftover) -> Estimate:
         """Its SNR is in its own width, or in that of the narrowest channel."""
@@ -165,9 +177,13 @@ class Sweeper:
         return False
 
 
-def _holds(narrow: Extent, whole: Extent) -> bool:
-    """Whether the folded spectrum's fit, which is the better for nulling the neighbours, had most of a signal."""
-    return narrow.overlaps(whole) and (whole.width_hz < 1.3 * narrow.width_hz or narrow.power > 0.7 * whole.power)
+def _holds(narrow: Extent, whole: Extent, spills: bool) -> bool:
+    """Whether the folded spectrum's fit, which is the better for nulling the neighbours, had most of a signal.
+
+    If the signal spills from its block, a beam on part of it magnifies the rest, and its power says nothing.
+    """
+    has_power = not spills and narrow.power > 0.7 * whole.power
+    return narrow.overlaps(whole) and (whole.width_hz < 1.3 * narrow.width_hz or has_power)
 
 
 def _is_believable(signal: Signal) -> bool:

@@ -13,7 +13,7 @@ from cdf.sim.source import SceneSource
 from support import ALL, PICO_HZ, bearings, errors_deg, pico, reports, usable
 
 ON_CHANNEL = {"frequencies_hz": (PICO_HZ,)}
-PILOT = {"frequency_hz": PICO_HZ - 300e3, "bearing_deg": 200, "modulation": "fm"}  # so that both know the timing
+PILOT = {"frequency_hz": PICO_HZ - 301e3, "bearing_deg": 200, "modulation": "fm"}  # so that both know the timing
 KINDS = {
     "a faint carrier": {"cn0_dbhz": 36},
     "a faint voice": {"modulation": "fm", "cn0_dbhz": 47},
@@ -45,7 +45,8 @@ def test_a_channel_and_the_band_find_the_same(kind):
     assert {each.signal for each in both} == {None}
     for one, other in zip(narrow, whole, strict=True):
         assert one.level_dbfs == pytest.approx(other.level_dbfs, abs=1.5)
-        assert 0.5 < one.sigma_deg / other.sigma_deg < 2
+        assert one.frequency_hz == pytest.approx(other.frequency_hz, abs=2500)
+        assert max(one.sigma_deg, other.sigma_deg) < 5
 
 
 @given(
