@@ -76,7 +76,7 @@ class Spectrogram:
                 return
             box = slice(first + low, first + low + height)
             begin, end = _when((power[box] - floors[box]).sum(axis=0), step, length, float(floors[box, step].sum()))
-            is_burst = end - begin < steps - 2
+            is_burst = end - begin < 0.9 * steps  # the window's own ends are tapered
             steady = self._steady() if steady is None else steady
             under = np.minimum(floors[:, begin:end].mean(axis=1), 1e30)
             under = np.maximum(under, steady) if end - begin < steps / 2 else under

@@ -2,23 +2,19 @@
 
 import math
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cdf.dsp.condition.patches import sideband_shares
-from cdf.dsp.measure.fit import Fit, Own, Place
-from cdf.dsp.measure.measurement import Measurement, in_all_slots
+from cdf.dsp.measure.fit import Fit, Place
 from cdf.dsp.measure.meter import Hint, Meter
-from cdf.dsp.measure.rows import gentle_load
-from cdf.dsp.measure.signal import Extent, Signal
+from cdf.dsp.measure.signal import Signal
 from cdf.dsp.search.band import Searched
-from cdf.dsp.search.blocks import Block
 from cdf.dsp.search.capon import JOINT_ROWS
 from cdf.dsp.search.lines import STRONG
 from cdf.dsp.search.seeds import Seed
-from cdf.dsp.timing.folding import CYCLES_A_ROW, Fold
+from cdf.dsp.timing.folding import Fold
 from cdf.numeric.matrices import Matrix, likeness
 
 _OWN_HZ = 6000.0  # a peak this near another from the same direction is a sideband of the modulation
@@ -74,30 +70,6 @@ def measure_band(
         wide.update(start + row for row in hint.wide or ())
         taken |= wide
     return signals, wide
-
-
-def refined(meter: Meter, fold: Fold, rough: Measurement, extent: Extent, middle_hz: float) -> Measurement:
-    """A wide signal by the folded spectrum, from the compact fitter's phasors, if it lasts long enough for its rows.
-
-    That nulls what is left of its neighbours, and allows for the switch's flaws. Its frequencies count from the middle.
-    """
-    margin, (start_s, stop_s) = fold.timing.slots + 1, rough.bounds_s or (fold.time_s(0), fold.time_s(fold.count))
-    low, high = max(0, fold.row_of(extent.low_hz)), min(len(fold), fold.row_of(extent.high_hz) + 1)
-    part = fold.part(start := max(0, low - margin), high + margin)
-    first, stop = (min(max(round((at_s - fold.time_s(0)) / fold.cycle_s), 0), fold.count) for at_s in (start_s, stop_s))
-    if stop - first < CYCLES_A_ROW * len(part):
-        return rough
-    block = Block.of(part if stop - first == fold.count else part.during([(first, stop)]))
-    load = gentle_load(block.noise, extent.power * fold.gain / (high - low))
-    values = meter.start(rough.response.phasors)
-    fit = meter.fitter.fit(block, values, Own(np.arange(low, high) - start, load, True, False), is_rough=True)
-    if fit is None:
-        return rough
-    response, (centre_hz, (low_hz, high_hz)) = meter.response(fit), fit.occupied_hz
-    strength = replace(
-        rough.strength, centre_hz=centre_hz - middle_hz, band_hz=(low_hz - middle_hz, high_hz - middle_hz)
-    )
-    return replace(rough, response=response, strength=strength, slot_phasors=in_all_slots(response.phasors, meter.live))
 
 
 def rows_in(fold: Fold, fit: Fit) -> NDArray[np.intp]:

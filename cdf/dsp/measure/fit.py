@@ -20,7 +20,6 @@ from cdf.dsp.timing.folding import Fold, rows_of
 from cdf.numeric.matrices import Floats, Matrix
 from cdf.numeric.spectra import powers_of
 
-_MOST_ROUNDS = 6
 # A fading signal has several modes, and the likelihood is nearly flat among them. A step that loses this much of the
 # power is leaving the strongest path for another. Mending an error in h gains power, or loses a little.
 _MOST_LOSS = 0.25
@@ -150,7 +149,7 @@ class Fitter:
         prior = self.switch.prior(fold.timing.sigma_at(fold.time_s(fold.count / 2)))
         most_power, covariance = 0.0, np.empty((len(prior), len(prior)))
         strongest: tuple[Matrix, Floats, NDArray[np.complex64], Matrix, Weights] | None = None
-        for number in range(_MOST_ROUNDS):
+        for number in range(scoring.MOST_ROUNDS):
             sidebands = with_slopes(values, len(fold))
             beam, noise, copies, outside, left = scoring.aim(sidebands, rows, block.to_modes, block.powers, floor, load)
             signal = beam.dot(fold.spectrum)

@@ -30,6 +30,12 @@ class Response:
     scatter: NDArray[np.float64] | None = None  # [segment, slot]: what each part of the window adds to the errors
     timing_sigma_slots: float = 0.0  # if the covariance leaves the timing's doubt out
 
+    @classmethod
+    def of(cls, phasors: NDArray[np.complex128], covariance: NDArray[np.float64]) -> "Response":
+        """From the covariance of their phases and then their levels."""
+        count = len(phasors)
+        return cls(phasors, covariance[:count, :count], float(covariance[count:, count:].trace()) / count)
+
     def sigma_rad(self, weights: NDArray[np.float64]) -> float:
         """Of a weighted sum of the phases. The curvature is the steadier guide, the scatter the franker."""
         variance = float(weights @ self.covariance @ weights)

@@ -161,9 +161,7 @@ class Meter:
         return None
 
     def response(self, fit: Fit) -> Response:
-        count = len(fit.covariance) // 2
-        level_variance = float(fit.covariance[count:, count:].trace()) / count
-        return Response(fit.values[:-2][self.live], fit.covariance[:count, :count], level_variance)
+        return Response.of(fit.values[:-2][self.live], fit.covariance)
 
     def measurement(self, found: _Found, hint: Hint, bounds_s: tuple[float, float] | None) -> Measurement:
         fit, response = found.fit, self.response(found.fit)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from cdf.numeric.compiled import compiled
 from cdf.numeric.matrices import Floats, Matrix, invert, times_transpose
 
+MOST_ROUNDS = 6
 _LONGEST_STEP = 0.4  # radians or nepers: beyond that the slopes mean little
 
 

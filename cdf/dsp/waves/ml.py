@@ -45,11 +45,14 @@ class MaximumLikelihood:
         return read_waves(beamformer, measured)
 
 
-def measure_compactly(meter: CompactMeter, beamformer: Beamformer, stretches: Iterable[Stretch]) -> list[Measurement]:
+def measure_compactly(
+    meter: CompactMeter, beamformer: Beamformer, stretches: Iterable[Stretch], sigma_turns: float = 0.0
+) -> list[Measurement]:
     """That fitter's first guesses may be several turns of ramp out, so each is first given the likeliest."""
     found = []
     for stretch, guesses in map(meter.guesses, stretches):
-        found.append(meter.measure(stretch, [replace(g, phases_rad=beamformer.untwisted(g)[0]) for g in guesses]))
+        doubted = (replace(g, sigma_turns=max(g.sigma_turns, sigma_turns)) for g in guesses)
+        found.append(meter.measure(stretch, [replace(g, phases_rad=beamformer.untwisted(g)[0]) for g in doubted]))
     return [each for each in found if each]
 
 

@@ -11,12 +11,13 @@ from cdf.array.calibration import Band, Calibration
 from cdf.array.geometry import Array
 from cdf.dsp.condition.patches import WIDEST_SHIFT_HZ, Patch, sideband_shares
 from cdf.dsp.condition.survey import Tuner
-from cdf.dsp.measure.band import measure_band, refined, rows_in
+from cdf.dsp.measure.band import measure_band, rows_in
 from cdf.dsp.measure.joining import whole_signals
 from cdf.dsp.measure.leftover import Leftover
 from cdf.dsp.measure.meter import Meter
 from cdf.dsp.measure.signal import Extent, Signal
 from cdf.dsp.measure.strength import Strength
+from cdf.dsp.measure.wide import refined
 from cdf.dsp.search.band import Searched
 from cdf.dsp.waves.beamformer import Beamformer
 from cdf.dsp.waves.estimate import USELESS_DEG, Estimate
@@ -128,9 +129,10 @@ class Sweeper:
         if (opened := leftover.open(patch, self._in_seconds, self._centre_hz, width_hz)) is None:
             return []
         meter, middle_hz, stretches = opened
+        sigma_turns = patch.width_hz * self._tuner.dwell_s / 4  # only its edges show where a wide signal lies
         found = [
             replace(each, bounds_s=each.bounds_s or patch.bounds_s)
-            for each in measure_compactly(meter, self.beamformer_at(middle_hz), stretches)
+            for each in measure_compactly(meter, self.beamformer_at(middle_hz), stretches, sigma_turns)
             if each.strength.snr_db > _LEAST_WIDE_DB and not each.strength.spills
         ]
         found = [each for each in found if Signal.of([each], 0.0).extent.meets(patch.bounds_s)]
