@@ -94,7 +94,7 @@ def own_rows(
         end, row, valley = top, top + step, top
         while 0 <= row < rows:
             is_usual, has_signal = first <= row < stop, clear[row] > _SKIRT * clear[top]
-            if not is_usual and gentle[row] > _VALLEY * gentle[valley]:
+            if not is_usual and clear[row] > _VALLEY * abs(clear[valley]):
                 end = min(end, valley) if side else max(end, valley)  # a neighbour from the same direction
                 break
             if not (is_usual or (has_signal and own[row] and end == row - step)):

@@ -19,6 +19,7 @@ from cdf.dsp.measure.signal import Extent, Signal
 from cdf.dsp.measure.strength import Strength
 from cdf.dsp.measure.wide import refined
 from cdf.dsp.search.band import Searched
+from cdf.dsp.timing.folding import Fold
 from cdf.dsp.waves.beamformer import Beamformer
 from cdf.dsp.waves.estimate import USELESS_DEG, Estimate
 from cdf.dsp.waves.ml import measure_compactly, read_waves, untwisted
@@ -75,13 +76,11 @@ class Sweeper:
         # Some seeds will prove to be tones of one signal, or images.
         pieces, wide_rows = measure_band(self._meter, searched, wanted, round(1.5 * most) + 16, self._tuner.least_hz)
         lasting = [each for each in pieces if _lasts(each, searched)]
-        # What lies against a wide signal may be its edge.
-        against = [
-            each
-            for each in lasting
-            if wide_rows and any(wide_rows.intersection(rows_in(fold, each.fits[0]) + n) for n in (-1, 1))
-        ]
-        lasting = [each for each in lasting if each not in against]
+        # What lies against a wide signal may be its edge, and what is broad and near one may be its sidebands.
+        against = [each for each in lasting if wide_rows and _rows_from(wide_rows, each, fold) <= 1]
+        broad = [each for each in lasting if wide_rows and each.extent.width_hz > 2 * self._tuner.rotation_hz]
+        broad = [each for each in broad if _rows_from(wide_rows, each, fold) <= fold.timing.slots]
+        lasting = [each for each in lasting if each not in against + broad]
         doubtful = [each for each in pieces if each not in lasting]
         leftover = Leftover(searched, lasting)
         wide: list[Patch] = []
@@ -96,7 +95,8 @@ class Sweeper:
             if searched.size and not is_known:  # a spur, or what some signal has left
                 continue
             found = self._measure(leftover, patch)
-            if found and any(_holds(each.extent, found[0].extent, spills) for each in believed):
+            narrow = [each for each in believed if each.extent.width_hz * self._tuner.dwell_s < 1]
+            if found and any(_holds(each.extent, found[0].extent, spills) for each in narrow):
                 continue
             if found or (is_wide and patch.bounds_s):
                 others = [each for each in against if found and likeness(each.phasors, found[0].phasors) < 0.5]
@@ -166,17 +166,27 @@ class Sweeper:
         Fast keying has lobes as wide as itself, further out, and each is too flat to give good phasors alone.
         """
         extent, least_hz = one.signal.extent, self._tuner.least_hz
-        for other in heard if one.estimate.flags else ():
+        is_faint = one.estimate.strength.snr_db < 0
+        for other in heard if one.estimate.flags or is_faint else ():
             its = other.signal.extent
             if its.low_hz - WIDEST_SHIFT_HZ > extent.high_hz or its.high_hz + WIDEST_SHIFT_HZ < extent.low_hz:
                 continue
             is_wide = its.width_hz > 2 * least_hz
+            rows_away = abs(its.centre_hz - extent.centre_hz) / self._tuner.rotation_hz
+            if is_wide and is_faint and extent.power < its.power * sideband_shares(rows_away):
+                return True  # so many sidebands cannot be nulled, and they raise the noise unevenly
+            if not one.estimate.flags:
+                continue
             is_lobe = is_wide and extent.power < _LOBE * its.power and (extent.width_hz > least_hz or not one.is_sure)
             if its.overlaps(extent, WIDEST_SHIFT_HZ if is_lobe else self._tuner.rotation_hz / 2) and (
                 its.power > extent.power or (is_wide and not other.estimate.flags)
             ):
                 return True
         return False
+
+
+def _rows_from(rows: set[int], signal: Signal, fold: Fold) -> int:
+    return int(np.abs(rows_in(fold, signal.fits[0])[:, None] - list(rows)).min())
 
 
 def _holds(narrow: Extent, whole: Extent, spills: bool) -> bool:
