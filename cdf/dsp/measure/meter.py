@@ -57,7 +57,7 @@ class _Found:
     fit: Fit
     block: Block
     place: Place
-    sigma_turns: float
+    margin: float  # as its seed had it
     earlier: _Lasting | None  # the same signal in the last window, if its phasors have not changed
     kept: _Lasting
 
@@ -127,7 +127,9 @@ class Meter:
             signals.append(Signal.of([each[0] for each in alike], hint.middle_hz, found.fit, cycles, is_alone))
         return signals
 
-    def first_on_tune(self, block: Block, hint: Hint, seeds: Iterable[Seed]) -> _Found | None:
+    def first_on_tune(
+        self, block: Block, hint: Hint, seeds: Iterable[Seed], longer: Fit | None = None
+    ) -> _Found | None:
         usual = hint.place.usual
         for seed in seeds:
             place = Place(min(max(seed.row, usual.start), usual.stop - 1), usual, hint.place.widest)
@@ -143,6 +145,8 @@ class Meter:
             if own.spills and hint.wide is not None:
                 hint.wide.extend(own.rows.tolist())
                 continue
+            if longer and block.cycles < len(block.fold):  # too few to show whose each row is
+                own = own._replace(rows=np.union1d(own.rows, longer.rows))
             fit = self.fitter.fit(block, values, own, is_rough=not earlier)
             if fit and seed.power < STRONG * block.noise and fit.is_clicks:
                 continue
@@ -154,10 +158,7 @@ class Meter:
                     and not fit.spills
                 ):
                     self._dead_time += (fit.values[-2].real - self._dead_time) / 2
-                # Its doubt follows from its margin in log-likelihood over the same with one turn more or less.
-                return _Found(
-                    fit, block, place, min(_MOST_TURNS, (2 * max(seed.margin, 0) + 1e-9) ** -0.5), earlier, kept
-                )
+                return _Found(fit, block, place, seed.margin, earlier, kept)
         return None
 
     def response(self, fit: Fit) -> Response:
@@ -174,13 +175,16 @@ class Meter:
             fit.spills,
         )
         slot_phasors = in_all_slots(response.phasors, self.live)
-        return _Fitted(response, slot_phasors, strength, bounds_s, found.sigma_turns, self, found, hint)
+        sigma_turns = min(_MOST_TURNS, (2 * max(found.margin, 0) + 1e-9) ** -0.5)  # since the margin is 1/2σ²
+        return _Fitted(response, slot_phasors, strength, bounds_s, sigma_turns, self, found, hint)
 
     def _during(self, whole: Block, hint: Hint, found: _Found, first: int, stop: int) -> _Found | None:
         """In these cycles alone. What was found in the whole window serves if they are too few to start afresh."""
         part = Block.of(whole.fold.during([(first, stop)]), whole.noise)
-        known = Seed(found.place.peak, found.fit.values[:-2][self.live], math.inf, math.inf)
-        return self.first_on_tune(part, hint, chain(search_block(part, self.live, hint.place.usual), [known]))
+        known = Seed(found.place.peak, found.fit.values[:-2][self.live], math.inf, found.margin)
+        return self.first_on_tune(
+            part, hint, chain(search_block(part, self.live, hint.place.usual), [known]), found.fit
+        )
 
     def _until_change(self, whole: Block, hint: Hint, found: _Found, first: int, stop: int) -> int:
         """A neighbour's carrier can mimic a change, so the two sides of one are fitted apart to confirm it."""

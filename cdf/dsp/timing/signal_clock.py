@@ -213,8 +213,11 @@ class SignalClock(Clock):
             return self._look_at(window, clear, pilots) or (
                 self._look_at(window, basebands, None) if len(clear) < len(basebands) else None
             )
-        others = pilots.basebands
-        return (self._look_at(window, others, None) if others else None) or self._look_at(window, basebands, None)
+        other = self._look_at(window, pilots.basebands, None) if pilots.basebands else None
+        if other and (other[0].period > 1 or other[0].strength >= PLAIN_STRENGTH):
+            return other
+        looks = filter(None, [other, self._look_at(window, basebands, None)])  # a glance may catch only a scrap of it
+        return max(looks, key=lambda look: look[0].strength, default=None)
 
     def _unless_mimicked(self, look: Seen | None, basebands: Sequence[Baseband]) -> Seen | None:
         """What was found elsewhere may be several signals together. It cannot overrule a channel's clear edges."""
