@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,7 +62,10 @@ def measure_band(
             own = rows_in(fold, signal.fits[0]).tolist()
             centre = min(max(fold.row_of(signal.extent.centre_hz), 0), len(fold) - 1)
             if not any(likeness(signal.phasors, each) > _SAME for each in holders[centre]):
-                signals.append(signal)
+                # What is broad, and near a stronger wide signal, may be only the sidebands of that.
+                is_broad = signal.extent.width_hz * fold.cycle_s > 2
+                is_suspect = is_broad and lies_near(wide, fold.timing.slots, signal, fold)
+                signals.append(replace(signal, is_alone=False) if is_suspect else signal)
                 for row in own:
                     holders[row].append(signal.phasors)
                 if signal.cycles_on < fold.count:
@@ -70,6 +74,10 @@ def measure_band(
         wide.update(start + row for row in hint.wide or ())
         taken |= wide
     return signals, wide
+
+
+def lies_near(rows: set[int], reach: int, signal: Signal, fold: Fold) -> bool:
+    return bool(rows) and bool(np.abs(rows_in(fold, signal.fits[0])[:, None] - list(rows)).min() <= reach)
 
 
 def rows_in(fold: Fold, fit: Fit) -> NDArray[np.intp]:

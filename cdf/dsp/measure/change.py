@@ -68,10 +68,10 @@ def steps_by_segment(fit: Fit, first: int, stop: int, live: NDArray[np.bool_]) -
     both[1, fit.rows[near] - low] = fit.spectrum[near]
     left, own = scipy.fft.ifft(both.reshape(2, -1) * _half_a_sample(slots * columns), overwrite_x=True)
     left, own = (each.reshape(columns, slots)[first:stop] for each in (left, own))
-    sums = summed(
-        (left + own * fit.values[:-2].astype(np.complex64)) * own.conj(),
-        min(CHANGE_SEGMENTS, max(1, (stop - first) // 6)),
-    )[:, live]
+    count = min(CHANGE_SEGMENTS, max(1, (stop - first) // 6))
+    sums = summed((left + own * fit.values[:-2].astype(np.complex64)) * own.conj(), count)[:, live]
+    # The beam nearly nulls another transmitter, whose turn must not pass for a pause.
+    sums /= np.sqrt(summed(own * own.conj(), count).real.sum(axis=1, keepdims=True) + 1e-300)
     steps = sums * sums.take(np.arange(-1, sums.shape[1] - 1), axis=1).conj()
     return np.asarray(steps / np.sqrt(np.abs(steps).sum(axis=1, keepdims=True) + 1e-300))
 

@@ -188,8 +188,8 @@ class Meter:
 
     def _until_change(self, whole: Block, hint: Hint, found: _Found, first: int, stop: int) -> int:
         """A neighbour's carrier can mimic a change, so the two sides of one are fitted apart to confirm it."""
-        if found.earlier:  # then whatever else has spoken, the fit is of the transmitter that was there before
-            return stop
+        if found.earlier and found.fit.power > NEARLY_ALL * found.earlier.power * whole.fold.gain:
+            return stop  # the transmitter that was there before has gone on
         lead = round((found.block.fold.time_s(0) - whole.fold.time_s(0)) / whole.fold.cycle_s)
         sums = steps_by_segment(found.fit, first - lead, stop - lead, self.live)
         if not (change := find_change(sums, self._step_rad)):

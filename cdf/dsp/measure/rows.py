@@ -7,6 +7,7 @@ since they may be chance or the signal itself.
 import numpy as np
 from numpy.typing import NDArray
 
+from cdf.dsp.measure.scoring import beam
 from cdf.dsp.search.capon import MISMATCH
 from cdf.numeric.compiled import compiled
 from cdf.numeric.matrices import Floats, Matrix
@@ -66,20 +67,21 @@ def own_rows(
         load *= 2
         power, _, under = _passed(steering, top, powers, load)
     load, left, outside = gentle_load(noise, power), 1.0, 0.0
+    plain = beam(steering[first:stop], powers, 1e6 * powers[-1])  # under such a load it nulls nothing
     for k in range(len(powers)):
         left -= (powers[k] > noise) / (cycles + len(powers))  # each strong mode takes one snapshot's worth by chance
         outside += powers[k] - noise
+        for row in range(first, stop):
+            outside -= (powers[k] - noise) * (steering[row, k] * plain[row - first, k]).real
     for row in range(rows):
         gentle[row], white, _ = _passed(steering, row, powers, load)
         clear[row] = gentle[row] - 1.3 * white * noise
-        for k in range(len(powers) * (first <= row < stop)):
-            outside -= (gentle[row] - white * noise) * (steering[row, k].real ** 2 + steering[row, k].imag ** 2)
     # With everything nulled a row gives 1/P = 1/(what a gentle beam passes) + (misfit of h)/noise. The strongest row
     # gives the misfit, and a row that loses more than that explains has someone else in it; unless there is less
     # outside all the rows than in that one.
     misfit = max(0.0, 1 / strict[top] - 1 / power)
     for row in range(rows):
-        fits = gentle[row] > abs(outside) or strict[row] * (1 / gentle[row] + misfit) > _OWN_SHARE * left
+        fits = gentle[row] > outside or strict[row] * (1 / gentle[row] + misfit) > _OWN_SHARE * left
         own[row] = fits and 0 < row < rows - 1
     own[top], spills = True, False
     for side in range(2):

@@ -11,7 +11,7 @@ from cdf.array.calibration import Band, Calibration
 from cdf.array.geometry import Array
 from cdf.dsp.condition.patches import WIDEST_SHIFT_HZ, Patch, sideband_shares
 from cdf.dsp.condition.survey import Tuner
-from cdf.dsp.measure.band import measure_band, rows_in
+from cdf.dsp.measure.band import lies_near, measure_band
 from cdf.dsp.measure.joining import whole_signals
 from cdf.dsp.measure.leftover import Leftover
 from cdf.dsp.measure.meter import Meter
@@ -19,7 +19,6 @@ from cdf.dsp.measure.signal import Extent, Signal
 from cdf.dsp.measure.strength import Strength
 from cdf.dsp.measure.wide import refined
 from cdf.dsp.search.band import Searched
-from cdf.dsp.timing.folding import Fold
 from cdf.dsp.waves.beamformer import Beamformer
 from cdf.dsp.waves.estimate import USELESS_DEG, Estimate
 from cdf.dsp.waves.ml import measure_compactly, read_waves, untwisted
@@ -76,11 +75,8 @@ class Sweeper:
         # Some seeds will prove to be tones of one signal, or images.
         pieces, wide_rows = measure_band(self._meter, searched, wanted, round(1.5 * most) + 16, self._tuner.least_hz)
         lasting = [each for each in pieces if _lasts(each, searched)]
-        # What lies against a wide signal may be its edge, and what is broad and near one may be its sidebands.
-        against = [each for each in lasting if wide_rows and _rows_from(wide_rows, each, fold) <= 1]
-        broad = [each for each in lasting if wide_rows and each.extent.width_hz > 2 * self._tuner.rotation_hz]
-        broad = [each for each in broad if _rows_from(wide_rows, each, fold) <= fold.timing.slots]
-        lasting = [each for each in lasting if each not in against + broad]
+        against = [each for each in lasting if lies_near(wide_rows, 1, each, fold)]  # it may be a wide signal's edge
+        lasting = [each for each in lasting if each not in against]
         doubtful = [each for each in pieces if each not in lasting]
         leftover = Leftover(searched, lasting)
         wide: list[Patch] = []
@@ -183,10 +179,6 @@ class Sweeper:
             ):
                 return True
         return False
-
-
-def _rows_from(rows: set[int], signal: Signal, fold: Fold) -> int:
-    return int(np.abs(rows_in(fold, signal.fits[0])[:, None] - list(rows)).min())
 
 
 def _holds(narrow: Extent, whole: Extent, spills: bool) -> bool:
