@@ -29,6 +29,11 @@ GNURADIO = ["/usr/bin/python3", str(Path(__file__).with_name("gnuradio_chain.py"
 METHODS = ("ml", "double-delay")
 CENTRE_HZ = 121.2e6
 BEARING_DEG = 63
+# A process starts with its parent's peak memory as its own, so a small one must start it.
+WATCHER = """import os, sys
+_, status, used = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
+sys.exit(bool(status))"""
 
 
 def simulate(folder, name, rate_hz, duration_s, offsets_hz):
@@ -52,12 +57,10 @@ def on_pico(stem, emitter, aerials):
 def run(command):
     """CPU seconds, peak memory in MB, and the lines printed."""
     with tempfile.TemporaryFile() as output:
-        process = subprocess.Popen(list(map(str, command)), stdout=output)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-        if process.returncode:
-            sys.exit(f"{command} failed")
+        subprocess.run([sys.executable, "-Sc", WATCHER, *map(str, command)], stdout=output, check=True)
         output.seek(0)
-        return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output.read().decode().splitlines()
+        *lines, used = output.read().decode().splitlines()
+    return *map(float, used.split()), lines
 
 
 def net_cost(long, short, runs):

@@ -66,8 +66,10 @@ def _hypotheses() -> Floats:
     ]
     rows += [(IMPERFECTION**2, 0.0, 0, prior, _ELEVATED[0], 0.0, 0.0, leak) for leak, prior in _LEAKS.items()]
     for error, scatter, echo in sorted(priors, key=lambda row: (row[2] > 0, -row[2], row[1], row[0])):
+        if echo and not rows[-1][1]:  # a scout, too unlikely to count, which finds the sectors that are worth trying
+            rows.append((error, echo, 2, 1e-6, _ELEVATED[0], scatter, 0.0, 0.0))
         # A sector may be wider where its spread, ρ·w²/12, is lost among the rest.
-        width = next((w for w in (8, 4) if echo * (w * _STEP_RAD) ** 2 / 12 < (error + scatter) / 4), 2) if echo else 0
+        width = next((w for w in (8, 4, 2) if echo * (w * _STEP_RAD) ** 2 / 12 < (error + scatter) / 4), 1)
         rows.append((error, echo, width, priors[error, scatter, echo], _ELEVATED[0], scatter, 0.0, 0.0))
     return np.array(rows)
 
@@ -158,7 +160,7 @@ def _weigh(
             # What the strongest reflection on a perfect array leaves in a sector, no other hypothesis can explain.
             if sets_floor:
                 floor[s] = np.inf
-            elif echo > 0 and base - floor[s] * inverse[count - 1] < least:
+            elif echo > 0 and base - min(floor[s - s % 2], floor[(s + s % 2) % steps]) * inverse[count - 1] < least:
                 continue
             # C⁻¹ = D⁻¹ − D⁻¹·(p·b·bᴴ + q·c·cᴴ)·D⁻¹, where c = b′ − along·b.
             bb = cc = 0.0
@@ -172,7 +174,7 @@ def _weigh(
             q, cv = spread / (1 + spread * cc), cv - along.conjugate() * bv
             odds, first = (1 - p * bb) * (1 - q * cc), kept  # det D/det C
             for n in range(len(lobes)):
-                place = area = misfit = variance = norm = 0.0
+                place = area = misfit = variance = norm = move = 0.0
                 gain = beam = 0j
                 is_high = lobes[n, 0] > _REACH + steps
                 for _ in range(8):  # Gauss–Newton, with a and its slope d from a parabola through three trials
@@ -195,7 +197,8 @@ def _weigh(
                     da, gain = da - pdb * ab.conjugate() - qdc * ac.conjugate(), _scaled(1 / aa, av)
                     slope = _dot(gain, dv - da * gain)
                     stiffness = _dot(gain, gain) * (dd - _dot(da, da) / aa) + step_rad * step_rad / 2
-                    move = max(-_REACH / 3, min(_REACH / 3, slope / stiffness))
+                    most = abs(move) / 2 if move * slope < 0 else _REACH / 3  # or it may leap to and fro for ever
+                    move = max(-most, min(most, slope / stiffness))
                     misfit = vv - p * _dot(bv, bv) - q * _dot(cv, cv) - _dot(gain, av)
                     misfit -= move * (2 * slope - move * stiffness)
                     place, variance = place + move, step_rad * step_rad / (2 * stiffness)
