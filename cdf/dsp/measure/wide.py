@@ -53,7 +53,7 @@ def refined(meter: Meter, fold: Fold, rough: Measurement, extent: Extent, middle
         square, _ = take_step(evidence * block.cycles, meter.live, prior, values, covariance)
         if square < 0 or not powers[own].any():
             break
-        if square < 3 * len(prior):  # no more than the noise would ask for
+        if square < (3 * len(prior) if number == MOST_ROUNDS - 1 else 1):  # the powers settle slowly
             response = Response.of(values[:-2][meter.live], switch.of_live_slots(covariance))
             centre_hz, band_hz = occupied_hz(powers[own], fold.offset_hz(low + 0.5) - middle_hz, 1 / fold.cycle_s)
             strength = replace(rough.strength, centre_hz=centre_hz, band_hz=band_hz)

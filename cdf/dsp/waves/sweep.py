@@ -91,8 +91,7 @@ class Sweeper:
             if searched.size and not is_known:  # a spur, or what some signal has left
                 continue
             found = self._measure(leftover, patch)
-            narrow = [each for each in believed if each.extent.width_hz * self._tuner.dwell_s < 1]
-            if found and any(_holds(each.extent, found[0].extent, spills) for each in narrow):
+            if found and any(_holds(each.extent, found[0].extent, spills) for each in believed):
                 continue
             if found or (is_wide and patch.bounds_s):
                 others = [each for each in against if found and likeness(each.phasors, found[0].phasors) < 0.5]
@@ -191,8 +190,9 @@ def _holds(narrow: Extent, whole: Extent, spills: bool) -> bool:
 
 
 def _is_believable(signal: Signal) -> bool:
-    """In fewer cycles than it has rows, some h would explain anything."""
-    return signal.cycles_on >= len(signal.fits[0].rows)
+    """In fewer cycles than it has rows, or in more rows than there are slots, some h would explain anything."""
+    fit = signal.fits[0]
+    return signal.cycles_on >= len(fit.rows) and signal.extent.width_hz * fit.fold.timing.dwell_s < 1
 
 
 def _lasts(signal: Signal, searched: Searched) -> bool:

@@ -89,3 +89,10 @@ def test_a_second_core_changes_no_report():
     ahead = [event for event in pipeline.run(SceneSource(made).events()) if isinstance(event, Report)]
     assert ahead == reports(made, **ON_CHANNEL, **ALL)
     assert np.sum([len(report.bearings) for report in ahead]) >= 15
+
+
+def test_a_faint_pulse_is_found_whichever_row_the_search_takes_it_for():
+    pulse = {"bearing_deg": 146, "cn0_dbhz": 45, "start_s": 0.13, "stop_s": 0.148, "repeat_s": 0.1}
+    found = usable(on_the_channel(pico(pulse, PILOT, rate_hz=1024e3, duration_s=4.1), **ON_CHANNEL))
+    assert len(found) == 40
+    assert all(is_right(each, 146) for each in found)
