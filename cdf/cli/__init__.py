@@ -14,6 +14,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from cdf.base.errors import InputError
+from cdf.base.machine import keep_freed_memory
 from cdf.base.plain import plain_text
 from cdf.model.settings import DEFAULTS, OPTIONS
 
@@ -105,6 +106,7 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are small: more threads would only spin, on cores that a Raspberry Pi cannot spare.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    keep_freed_memory()
     codecs.register_error("cdf-spell-out", _spell_out)
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="cdf-spell-out")

@@ -1,4 +1,4 @@
-"""A second core for the replay of a band: it searches each window while the first core measures the one before."""
+"""A second core for the replay of a band: it searches each window while the first core measures an earlier one."""
 
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor

@@ -21,6 +21,7 @@ from cdf.model.records import Report
 from cdf.model.settings import Settings
 from cdf.model.stream import Block, End, Event, Idle, StreamInfo, channels_in_use_hz
 
+_WINDOWS_AHEAD = 3  # so that neither core waits when the other has one slow window
 _NO_BEARING = (
     "a switched signal is heard but gives no bearing: it may be off the channel or wider than "
     "--bandwidth, or the array file may not describe the aerials"
@@ -51,7 +52,7 @@ class Pipeline:
         self.settings = settings
         self.tap = tap
         self.with_spectra = False  # whether reports carry the angular spectrum
-        self.looks_ahead = False  # if so, a band's reports come a window late, and the settings must not change
+        self.looks_ahead = False  # if so, a band's reports come a few windows late, and the settings must not change
         self.triage = Triage()
         self._skipped_s = 0.0  # since the last report
         self._has_skipped = False
@@ -143,7 +144,7 @@ class Pipeline:
         if self.looks_ahead and self.settings.band and not self.timer.needs_bearings:
             chain.ahead.put(chain.finder, chain.finder.time(window, self.timer), self._notes.copy())
             self._notes.clear()
-            yield from self._finish(chain, leave=1)
+            yield from self._finish(chain, leave=_WINDOWS_AHEAD)
             return
         if newest is None or newest.waiting_s is None:
             yield self._after_skipping(chain, window)

@@ -1,5 +1,6 @@
-"""Small Hermitian matrices, for use inside compiled loops."""
+"""Small Hermitian matrices, mostly for use inside compiled loops."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,10 @@ from cdf.numeric.compiled import compiled
 
 Matrix = NDArray[np.complex128]
 Floats = NDArray[np.float64]
+
+_SINGLE_RANGE = 5e4  # from the least eigenvalue to the greatest, at which single precision puts the least 1% out
+# numpy's public routine works only in double precision, and scipy's keeps other threads waiting.
+_single_eigh = getattr(getattr(np.linalg, "_umath_linalg", None), "eigh_up", partial(np.linalg.eigh, UPLO="U"))
 
 
 @compiled
@@ -38,9 +43,32 @@ def invert(matrix: NDArray[Any], smallest: float) -> bool:
 
 
 @compiled
+def is_positive(matrix: Matrix) -> bool:
+    """Whether it is positive definite, in a sixth of the work of inverting it. It spoils the matrix."""
+    for p in range(len(matrix)):
+        if not matrix[p, p].real > 0:
+            return False
+        for k in range(p + 1, len(matrix)):
+            factor = matrix[k, p].conjugate() * (1 / matrix[p, p].real)
+            for n in range(k, len(matrix)):
+                matrix[n, k] -= factor * matrix[n, p]
+    return True
+
+
+@compiled
 def times_transpose(left: Matrix, right: Matrix) -> Matrix:
     """left·rightᵀ, by BLAS. Every product in a compiled loop has this one form, so that it is compiled once."""
     return np.asarray(np.dot(left, right.T))
+
+
+def eigen_of_uppers(matrices: Matrix) -> tuple[Floats, NDArray[np.complexfloating]]:
+    """`eigh` of several, given their upper halves. Single precision takes half as long, and is used where it serves."""
+    values, vectors = _single_eigh(matrices.astype(np.complex64))
+    values = values.astype(np.float64)
+    if not (is_fine := values[:, -1] < _SINGLE_RANGE * values[:, 0]).all():
+        vectors = vectors.astype(np.complex128)
+        values[~is_fine], vectors[~is_fine] = np.linalg.eigh(matrices[~is_fine], "U")
+    return values, vectors
 
 
 def likeness(one: Matrix, other: Matrix) -> float:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cdf.dsp.timing.folding import Fold
 from cdf.numeric.compiled import compiled
-from cdf.numeric.matrices import Floats, Matrix
+from cdf.numeric.matrices import Floats, Matrix, eigen_of_uppers
 
 
 class Modes(NamedTuple):
@@ -54,10 +54,10 @@ def modes_of(products: Matrix, starts: list[int], cycles: float, noise: float = 
     size = products.shape[1] - 1
     # Read with one place fewer to a line, the lags fall into the upper half of R's conjugate.
     upper = np.array([products[start : start + size].ravel()[: size * size] for start in starts])
-    powers, conjugates = np.linalg.eigh(upper.reshape(-1, size, size), "U")
+    powers, conjugates = eigen_of_uppers(upper.reshape(-1, size, size))
     noises = np.empty(len(starts))
     _settle_noise(powers, cycles, float(noise), float(least), noises)
-    return Modes(powers, np.ascontiguousarray(conjugates.swapaxes(1, 2)), noises)
+    return Modes(powers, np.ascontiguousarray(conjugates.swapaxes(1, 2), np.complex128), noises)
 
 
 @compiled

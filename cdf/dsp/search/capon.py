@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.numeric.compiled import compiled
-from cdf.numeric.matrices import Floats, Matrix, invert, times_transpose
+from cdf.numeric.matrices import Floats, Matrix, invert, is_positive, times_transpose
 
 JOINT_ROWS = 3  # to either side of a peak, that are fitted with it
 MISMATCH = 0.02  # of a signal's power: weaker modes may be the signal itself, through a filter that is not in the model
@@ -60,7 +60,7 @@ def find_peaks(
                 h[p] = complex(math.cos(p * p), math.sin(p * p))  # like no wave, so that it has some of every one
                 for q in range(count):
                     trial[p, q] = form[p, q] - sizes[start, p, q] * (1 / least)
-            if invert(trial, 0.0):  # no h has that much power
+            if is_positive(trial):  # no h has that much power
                 continue
             _strongest(form, sizes, start, h, twisted)
             power = _power(heard, sizes, start, strict, h)
@@ -146,7 +146,7 @@ def _add_form(heard: Matrix, sizes: Matrix, row: int, weights: Floats, scale: fl
 def _strongest(form: Matrix, sizes: Matrix, row: int, h: Matrix, spare: Matrix) -> None:
     """Moves h to where P is greatest, by h ← Q⁻¹G·h, and leaves it a mean power of one. It spoils Q."""
     for _ in range(12 if invert(form, 1e-15) else 0):
-        size = 0.0
+        size, last = 0.0, h[0] * h[1].conjugate() + h[-1] * h[-2].conjugate()
         for p in range(len(h)):
             spare[p] = 0
             for q in range(len(h)):
@@ -158,3 +158,5 @@ def _strongest(form: Matrix, sizes: Matrix, row: int, h: Matrix, spare: Matrix) 
             size += h[p].real * h[p].real + h[p].imag * h[p].imag
         for p in range(len(h)):
             h[p] *= math.sqrt(len(h) / size)
+        if abs(h[0] * h[1].conjugate() + h[-1] * h[-2].conjugate() - last) < 1e-4:
+            break

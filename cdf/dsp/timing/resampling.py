@@ -32,18 +32,19 @@ class Resampler:
         self, out: NDArray[np.complex64], parts: NDArray[Any], start: float, step: float, zero: float = 0.0
     ) -> None:
         """From [sample, I and Q], less `zero`. `start` and `step` are in samples."""
-        _resample(parts, zero, self._table, start - (self._taps // 2 - 1), step, out)
+        _resample(parts.reshape(-1), zero, self._table, start - (self._taps // 2 - 1), step, out)
 
 
 @compiled
 def _resample(
     parts: NDArray[Any], zero: float, table: NDArray[np.float32], start: float, step: float, out: NDArray[np.complex64]
 ) -> None:
-    real, imaginary = np.empty(len(parts), np.float32), np.empty(len(parts), np.float32)
-    for n in range(len(parts)):
-        real[n], imaginary[n] = np.float32(parts[n, 0]) - np.float32(zero), np.float32(parts[n, 1]) - np.float32(zero)
+    real, imaginary = np.empty(len(parts) // 2, np.float32), np.empty(len(parts) // 2, np.float32)
+    for n in range(len(real)):
+        real[n] = np.float32(parts[2 * n]) - np.float32(zero)
+        imaginary[n] = np.float32(parts[2 * n + 1]) - np.float32(zero)
     for n in range(len(out)):
-        place = np.uint64((start + n * step) * _FRACTIONS + 0.5)
+        place = np.uint64(np.int64((start + n * step) * _FRACTIONS + 0.5))
         whole, row = place // np.uint64(_FRACTIONS), place % np.uint64(_FRACTIONS)
         x = y = np.float32(0)
         for tap in range(table.shape[1]):

@@ -162,9 +162,9 @@ class Sweeper:
         """
         extent, least_hz = one.signal.extent, self._tuner.least_hz
         is_faint = one.estimate.strength.snr_db < 0
+        low_hz, high_hz = extent.low_hz - WIDEST_SHIFT_HZ, extent.high_hz + WIDEST_SHIFT_HZ
         for other in heard if one.estimate.flags or is_faint else ():
-            its = other.signal.extent
-            if its.low_hz - WIDEST_SHIFT_HZ > extent.high_hz or its.high_hz + WIDEST_SHIFT_HZ < extent.low_hz:
+            if (its := other.signal.extent).low_hz > high_hz or its.high_hz < low_hz or other is one:
                 continue
             is_wide = its.width_hz > 2 * least_hz
             rows_away = abs(its.centre_hz - extent.centre_hz) / self._tuner.rotation_hz
