@@ -31,17 +31,10 @@ def _best_runs(
         starts[n], sums[n] = start, best
 
 
-@compiled
 def powers_of(runs: NDArray[np.complex64], length: int) -> NDArray[np.float64]:
     """Σ|x|² over each run of this length."""
     parts = runs.reshape(-1).view(np.float32).reshape(-1, 2 * length)
-    sums = np.empty(len(parts))
-    for run in range(len(parts)):
-        total = np.float32(0)
-        for n in range(parts.shape[1]):
-            total += parts[run, n] * parts[run, n]
-        sums[run] = total
-    return sums
+    return np.asarray(np.einsum("rn,rn->r", parts, parts), np.float64)
 
 
 def rounded_ends(size: int, first: int, stop: int, share: float) -> NDArray[np.float64]:

@@ -26,7 +26,6 @@ from cdf.dsp.search.band import Searched
 from cdf.dsp.timing.folding import EDGE_ROWS, RAMP_CYCLES
 from cdf.model.settings import Settings
 from cdf.model.stream import StreamInfo
-from cdf.numeric.compiled import compiled
 
 _HEADROOM = 1.4  # the compact fitter needs twice the noise, and far sidebands that were not taken away add a little
 _SPARE_CYCLES = 12  # to either side of a burst, for the quiet that shows where it begins and ends
@@ -55,8 +54,10 @@ class Leftover:
         if steps < 2:
             return []
         by_cycle = scipy.fft.ifft(fold.spectrum[: bins * group], norm="forward")
-        power = np.empty((bins, steps), np.float32)
-        _sum_cells(by_cycle, run, fold.share / run, power)
+        parts = by_cycle.view(np.float32)[:, : 2 * steps * run]
+        parts *= parts
+        by_row = parts.reshape(bins * group, steps, 2 * run) @ np.full(2 * run, fold.share / run, np.float32)
+        power = by_row.reshape(bins, group, steps).sum(axis=1)
         bin_hz, step_s = group / fold.cycle_s, run * fold.cycle_s
         seen = Spectrogram(power, 0.9 * run * group, fold.low_hz, bin_hz, fold.time_s(0), step_s)
         noise = np.maximum(self.noise[: bins * group : group] * group, seen.noise())
@@ -146,15 +147,3 @@ def _opened(
     knots_hz = np.linspace(-0.5, 0.5, 257) * channel.rate_hz
     bins_hz = np.fft.fftfreq(rows * columns, 1 / channel.rate_hz)
     return meter, channel, np.interp(bins_hz, knots_hz, channel.gain(knots_hz)).astype(np.float32)
-
-
-@compiled
-def _sum_cells(by_cycle: NDArray[np.complex64], run: int, scale: float, power: NDArray[np.float32]) -> None:
-    """Σ|x|² over each run of cycles, and over the rows of each bin."""
-    group = len(by_cycle) // len(power)
-    for row in range(len(by_cycle)):
-        for step in range(power.shape[1]):
-            total = np.float32(0)
-            for n in range(step * run, (step + 1) * run):
-                total += by_cycle[row, n].real * by_cycle[row, n].real + by_cycle[row, n].imag * by_cycle[row, n].imag
-            power[row // group, step] = total * scale + (power[row // group, step] if row % group else 0)

@@ -14,7 +14,8 @@ class Loop(CPUDispatcher):
     _compiler: Any
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        options = options | {"nopython": True, "no_cfunc_wrapper": True}  # nothing calls it from C
+        # Nothing calls it from C, and plain loops have no array expressions to rewrite.
+        options = options | {"nopython": True, "no_cfunc_wrapper": True, "no_rewrites": True}
         dispatcher: Any = CPUDispatcher
         # Called by another loop, it becomes part of that one, so it needs no way in from Python, and no file.
         self._callee = dispatcher(function, targetoptions=options | {"no_cpython_wrapper": True})

@@ -1,4 +1,4 @@
-"""Three savings of 6% to 10% each in the time to compile. None changes what a loop does, or how fast."""
+"""Three savings of about a tenth each in the time to compile. None changes what a loop does, or how fast."""
 
 import gc
 from collections.abc import Iterator
@@ -8,14 +8,13 @@ from typing import Any
 import numba
 
 _core: Any = numba.core  # its insides are looked up only when used, so a numba without one loses only the shortcuts
-_FROM_PYTHON = "wrapper"  # numba's name for the module that unpacks a call's arguments
 _resolved: dict[Any, tuple[Any, Any]] = {}
 
 
 @contextmanager
 def shortcuts() -> Iterator[None]:
     """Use it under numba's own lock, so that no one else's function is compiled meanwhile."""
-    with _collecting_later(), _resolving_once(), _sparing_wrappers():
+    with _collecting_later(), _resolving_once(), _sparing_llvm():
         yield
 
 
@@ -49,19 +48,15 @@ def _resolving_once() -> AbstractContextManager[None]:
 
 
 @contextmanager
-def _sparing_wrappers() -> Iterator[None]:
-    """numba gives even `np.empty` a way in from C, which nothing uses, and optimises the way in from Python twice."""
+def _sparing_llvm() -> Iterator[None]:
+    """numba gives even `np.empty` a way in from C, which nothing uses, and optimises every function twice."""
     library = _core.codegen.JITCodeLibrary
-    optimise = library._optimize_functions  # noqa: SLF001
 
-    def optimise_unless_wrapper(self: Any, module: Any) -> None:
-        if module.name == _FROM_PYTHON:
-            module.data_layout = self._codegen._data_layout  # noqa: SLF001
-        else:
-            optimise(self, module)
+    def leave_for_later(self: Any, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout  # noqa: SLF001
 
     with (
-        _replaced(library, "_optimize_functions", optimise_unless_wrapper),
+        _replaced(library, "_optimize_functions", leave_for_later),
         _replaced(_core.cpu.CPUContext, "create_cfunc_wrapper", lambda *_, **__: None),
     ):
         yield

@@ -1,6 +1,6 @@
 """A loop and the types of its arguments as one line of JSON, so that it can be compiled before it is called.
 
-    ["cdf.numeric.spectra:powers_of", "complex64 2 C", "int64"]
+    ["cdf.dsp.search.blocks:_multiply_rows", "float32 2 C", "complex128 2 C"]
 
 An array is its element, its dimensions and its layout. A tuple is a list, and a named tuple is {its class: a list}.
 """
