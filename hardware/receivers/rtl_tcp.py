@@ -24,7 +24,8 @@ from .rtl import Cautions, RtlSettings, rtl_settings
 _PORT = 1234
 _GREETING = struct.Struct(">4sII")  # RTL0, the tuner, and how many gains it has
 _FREQUENCY, _RATE, _MANUAL_GAIN, _GAIN, _PPM, _DIGITAL_AGC, _DIRECT, _BIAS_TEE = 1, 2, 3, 4, 5, 8, 9, 14
-_CONNECTING_S, _GREETING_S = 3.0, 4.0
+_CONNECTING_S = 3.0
+_GREETING_S = 7.0  # rtl_tcp can take five seconds to finish with its last client
 _SETTLING_S = 0.5
 _FASTEST_HZ = 3.2e6
 _READ_BYTES = 1 << 23  # all that has come: on a busy computer, this thread's turns are far apart

@@ -99,6 +99,8 @@ def own_rows(
             if not is_usual and clear[row] > _VALLEY * abs(clear[valley]):
                 end = min(end, valley) if side else max(end, valley)  # a neighbour from the same direction
                 break
+            if not own[row] and is_usual and gentle[edge] > gentle[row]:
+                break  # a neighbour's skirt begins here, though rows nearer to it may happen to fit h
             if not (is_usual or (has_signal and own[row] and end == row - step)):
                 is_last = row in (0, rows - 1)  # or else the row is partly someone else's, and so is its power
                 spills = spills or (end == row - step and clear[row] > _SPILLING / (5 if is_last else 1) * clear[top])

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from cdf.numeric.compiled import compiled
 
-_BLOCK_BINS = 48  # whose median gives the continuum to a fifth
-_LINE_HEIGHT = 7.0  # over the continuum: three bins of noise reach it once in five million
+BLOCK_BINS = 48  # whose median gives the continuum to a fifth
+LINE_HEIGHT = 7.0  # over the continuum: three bins of noise reach it once in five million
 _COPIED = 1e-3  # of a line's power, by a seed that is 3% out
 _DYNAMIC_RANGE = 1e5  # further under the mean power lie the model's own flaws, which must not count as evidence
 _CLEAR_OF_NOISE = 1.15  # a continuum less than this over the noise is taken for noise
@@ -34,7 +34,7 @@ def weigh_columns(signal: NDArray[np.complex64], noise: NDArray[np.complex128], 
     rows, columns = signal.shape
     power = np.abs(signal).ravel()
     power *= power
-    width = min(_BLOCK_BINS, max(3, columns // 4))
+    width = min(BLOCK_BINS, max(3, columns // 4))
     medians = np.sort(power[: len(power) // width * width].reshape(-1, width))[:, width // 2]
     parts, excess, energy = np.empty((3, len(power)), np.float32), np.empty_like(power), np.zeros(rows)
     noise = noise / columns
@@ -78,7 +78,7 @@ def _weigh(
         sharp = (power[max(n - 1, 0)] + power[n] + power[min(n + 1, size - 1)]) * (1 / 3)
         floor = _CLEAR_OF_NOISE * noise[row, row].real
         column = n + columns - row_end
-        least_line = max(_LINE_HEIGHT * smooth, copied[column], copied[column + 1], copied[column + 2])
+        least_line = max(LINE_HEIGHT * smooth, copied[column], copied[column + 1], copied[column + 2])
         inverse = 1 / max(sharp if sharp > least_line else smooth, floor)
         share = max(0.0, 1 - floor * inverse)
         parts[0, n], parts[1, n], parts[2, n] = inverse, share, share * (power[n] - noise[row, row].real)

@@ -11,7 +11,7 @@ from cdf.dsp.timing.slots import Timing, dwell_cells
 from cdf.numeric.compiled import compiled
 
 _SURE = 4.5  # standard deviations
-_LEAST_CONTRAST = 0.1  # of the dip's depth: an aerial darker than this could pass for the all-off slot
+LEAST_CONTRAST = 0.1  # of the dip's depth: an aerial darker than this could pass for the all-off slot
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def _compare_shifts(
             total += levels[shift, cycle]
         if total < darkest and shift < slots:
             best, darkest = shift, total
-    least = _LEAST_CONTRAST * ((total - darkest) / lit - darkest / len(dark))
+    least = LEAST_CONTRAST * ((total - darkest) / lit - darkest / len(dark))
     for shift in range(slots * (cycles > 1)):
         above = squares = 0.0
         for cycle in range(cycles):

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from cdf.base.units import wrap
 from cdf.dsp.condition.channel import Baseband
 from cdf.dsp.timing.folding import fold_channel, rows_of
+from cdf.dsp.timing.marker import LEAST_CONTRAST
 from cdf.dsp.timing.sighting import DECISIVE, Sighting
 from cdf.dsp.timing.slots import Timing, segments
 from cdf.numeric.spectra import best_runs, peak_offset
@@ -27,7 +28,6 @@ _LEAST_REFERENCE = 14.0  # in log-likelihood; noise reaches it in one window of 
 _FALSE_SIGHTINGS = 1e-9  # a trial
 _LEAST_EXPLAINED = 0.75  # clicks, and the far sidebands of a signal off the channel, fit no better than 0.6
 _LEAST_FOLLOWING = 0.2  # of the power. A wide signal has less, and shows no pattern but that of an all-off slot.
-_LEAST_CONTRAST = 0.1  # of a slot's energy: an aerial darker than this could pass for the all-off slot
 _BIAS_SLOTS = 0.015  # modulation and other signals pull it by about this
 _WIDE_BIAS_SLOTS = 0.25  # and this, if next to nothing in the sidebands follows the reference
 _SLIP_SLOTS = 0.15  # between two parts of a window
@@ -103,7 +103,7 @@ def sight_pattern(baseband: Baseband, expected: Timing, live: NDArray[np.bool_],
         sigma / spread_s if reach else math.inf,
         math.sqrt(best),
         _slips(turned[drift] * gains[twist] / math.sqrt(noise), parts @ presence, harmonics, live, bias),
-        None if live.all() else -deficits.astype(np.float64) * (deficits > _LEAST_CONTRAST * best / count),
+        None if live.all() else -deficits.astype(np.float64) * (deficits > LEAST_CONTRAST * best / count),
     )
 
 

@@ -5,10 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from cdf.dsp.measure.weights import BLOCK_BINS, LINE_HEIGHT
 from cdf.numeric.compiled import compiled
 
-_MOST_BLOCK_BINS = 48
-_LINE_HEIGHT = 7.0  # over the continuum
 _DYNAMIC_RANGE = 1e4  # under the mean power lie the edges' own imperfections, which must not count as evidence
 _CLEAR_OF_NOISE = 1.35  # a continuum less than this over the floor is taken for noise
 
@@ -17,7 +16,7 @@ def inverse_spectrum(raw: NDArray[np.complex64]) -> tuple[NDArray[np.float32], f
     """1/S for each bin of this transform, and the noise floor N, in the units of |raw|²."""
     power = np.abs(raw)
     power *= power
-    width = min(_MOST_BLOCK_BINS, max(8, len(power) // 16))
+    width = min(BLOCK_BINS, max(8, len(power) // 16))
     blocks = len(power) // width
     medians = np.partition(power[: blocks * width].reshape(blocks, width), width // 2)[:, width // 2]
     logs = np.log(medians / math.log(2) + np.float32(power.sum() / (len(power) * _DYNAMIC_RANGE) + 1e-35))
@@ -43,5 +42,5 @@ def _invert(
         for n in range(first, first + length):
             f = n - size if n >= size else n
             sharp = (power[f - 1] + power[f] + power[f + 1 - size]) * (1 / 3)
-            out[f] = 1 / max(sharp if sharp > _LINE_HEIGHT * smooth else smooth, floor)
+            out[f] = 1 / max(sharp if sharp > LINE_HEIGHT * smooth else smooth, floor)
             smooth *= ratio
