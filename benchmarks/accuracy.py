@@ -136,10 +136,10 @@ def draw(voices, neighbours, streets, path):
         plot.set(title=f"earp-vhf, {modulation.upper()} voice", xlabel="C/N0 (dB-Hz)", ylim=(0.003, 10))
     for stronger_db, curve, marker in zip(STRONGER_DB, neighbours, "os^", strict=True):
         near.loglog(np.divide(APARTS_HZ, 1e3), shown(curve), marker=marker, label=f"{stronger_db} dB stronger")
-    near.set(title="pico-star, FM at 65 dB-Hz beside another", xlabel="the neighbour's offset (kHz)", ylim=(0.1, 3))
+    near.set(title="pico-star, FM at 65 dB-Hz beside another", xlabel="the neighbour's offset (kHz)", ylim=(0.05, 1))
     near.set_xticks(np.divide(APARTS_HZ, 1e3), [f"{hz / 1e3:g}" for hz in APARTS_HZ])
     near.minorticks_off()
-    near.set_yticks([0.1, 0.3, 1, 3])
+    near.set_yticks([0.05, 0.1, 0.3, 1])
     for channel_hz, curve, marker in zip(BANDS_HZ, streets, "os", strict=True):
         street.semilogy(SCATTER_DB, shown(curve), marker=marker, label=f"{channel_hz / 1e6:g} MHz")
         coverage.plot(

@@ -12,6 +12,7 @@ import platform
 import statistics
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from captures import CAR, CENTRE_HZ, LAP_S, crowd, judge, lap
@@ -51,21 +52,24 @@ def share_of_core(title, command, emitters, runs, lean=None):
 
 
 def two_cores(command, runs):
-    """By the clock, less the start."""
+    """By the clock, less the start. Two separate copies, each with a core, show the most that this machine can gain."""
 
     def wait_s(cores, *more):
         begun_s = time.perf_counter()
         lines = run(["taskset", "-c", cores, *command, *more])[2]
         return time.perf_counter() - begun_s, lines
 
-    gains, same = [], True
+    gains, ceilings, same = [], [], True
     for _ in range(runs):
         (one_s, one), (two_s, two) = wait_s("0"), wait_s("0,1")
         gains.append((one_s - wait_s("0", "--duration", 0.1)[0]) / (two_s - wait_s("0,1", "--duration", 0.1)[0]))
         same &= one == two
+        with ThreadPoolExecutor() as pool:
+            ceilings.append(sum(one_s / each_s for each_s, _ in pool.map(wait_s, "01")))
     print(
         f"  on two cores: {statistics.median(gains):.2f} times as fast ({min(gains):.2f} to {max(gains):.2f}), "
-        f"with {'the same' if same else 'OTHER'} bearings",
+        f"with {'the same' if same else 'OTHER'} bearings; "
+        f"two copies do {statistics.median(ceilings):.2f} times the work",
         flush=True,
     )
 

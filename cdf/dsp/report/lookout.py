@@ -18,7 +18,7 @@ from cdf.dsp.waves.estimate import Estimate
 from cdf.dsp.waves.sweep import Heard, Sweep, Sweeper
 from cdf.model.records import AMBIGUOUS
 
-_REST_WINDOWS = 4  # after a sweep that found only steady neighbours
+_REST_WINDOWS = 9  # after a sweep that found only steady neighbours
 _MOST_TRIES = 50  # windows in which to try naming a signal beside the channel; a spur would be tried for ever
 
 

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cdf.dsp.measure.fit import Fitter
+from cdf.dsp.measure.leftover import Leftover
 from cdf.engine.pipeline import Pipeline
 from cdf.model.records import Report
 from cdf.model.settings import Settings
@@ -96,3 +97,11 @@ def test_a_faint_pulse_is_found_whichever_row_the_search_takes_it_for():
     found = usable(on_the_channel(pico(pulse, PILOT, rate_hz=1024e3, duration_s=4.1), **ON_CHANNEL))
     assert len(found) == 40
     assert all(is_right(each, 146) for each in found)
+
+
+def test_radiated_clicks_are_not_taken_for_a_wide_signal(monkeypatch):
+    opened, open_patch = [], Leftover.open
+    monkeypatch.setattr(Leftover, "open", lambda *given: opened.append(given[1]) or open_patch(*given))
+    made = pico({"bearing_deg": 73, "modulation": "fm"}, rate_hz=1024e3, duration_s=0.5, switch={"transient_dbhz": 52})
+    assert len(usable(bearings(made, **ALL))) == 5
+    assert [patch for patch in opened if patch.bounds_s is None] == []
