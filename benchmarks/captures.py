@@ -15,6 +15,7 @@ from cdf.sim.source import SceneSource
 CENTRE_HZ, RASTER_HZ = 145e6, 25e3
 CAR = Path(__file__).resolve().parents[2] / "shared/aerials/car-2m.csv"
 LAP_S = 2643 * 378e-6  # the switch makes whole turns in this time, so that the samples can be played again and again
+FADE_S = 0.02
 
 
 def whips(table):
@@ -31,17 +32,25 @@ def whips(table):
 
 
 def lap(emitters, rate_hz=2.4e6, aerials=None):
-    """A second of 8-bit IQ, as bytes. `aerials` is a table like `CAR`."""
+    """A second of 8-bit IQ, as bytes. `aerials` is a table like `CAR`.
+
+    What would follow its end fades into its start. A jump there would be a click from every station at once.
+    """
     scene = Scene(
         array=load_array("pico-star"),
         receiver=Receiver(sample_rate_hz=rate_hz, centre_hz=CENTRE_HZ, dc_dbfs=-38),
         switch=SwitchFaults(start_slot=2.4),
         emitters=tuple(emitters),
-        duration_s=LAP_S,
+        duration_s=LAP_S + FADE_S,
     )
     source = SceneSource(scene)
     with whips(aerials) if aerials else nullcontext():
-        return b"".join(block.data.tobytes() for block in source.blocks(source.info))
+        samples = np.concatenate([block.data[:, 0] for block in source.blocks(source.info)])
+    samples, beyond = np.split(samples, [round(LAP_S * rate_hz)])
+    share = np.sin(np.linspace(0, np.pi / 2, len(beyond)))[:, None]
+    start = share * (samples[: len(beyond)] - 127.5) + share[::-1] * (beyond - 127.5)
+    samples[: len(beyond)] = np.clip(start + 128, 0, 255)
+    return samples.tobytes()
 
 
 def crowd(stations, rate_hz=2.4e6, street=None):

@@ -58,7 +58,10 @@ def _is_wide(signal: Signal) -> bool:
 def _joined(pieces: list[Signal]) -> Signal:
     """A keyed signal's centre is that of its tones, whichever is sent more."""
     first, *others = (each.extent for each in pieces)
-    others = [each for each in others if each.power > _IMAGE * first.power]  # not its skirts, nor itself fitted twice
+    # Not its skirts, nor the brief splatter of a jump in its phase, nor itself fitted twice.
+    window_s = max((fit.fold.count * fit.fold.cycle_s for each in pieces for fit in each.fits), default=1.0)
+    energies = [each.power * min(each.stop_s - each.start_s, window_s) for each in (first, *others)]
+    others = [each for each, energy in zip(others, energies[1:], strict=True) if energy > _IMAGE * energies[0]]
     extents = [first, *(each for each in others if not first.low_hz <= each.centre_hz <= first.high_hz)]
     if len(extents) == 1:
         return pieces[0]
