@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/band.py
 
-It needs what `speed.py` does, `taskset`, and about eight minutes, with a further twenty for each hour of noise.
+It needs what `speed.py` does, `taskset`, and about ten minutes, with a further twenty for each hour of noise.
 """
 
 import argparse
@@ -26,7 +26,7 @@ from cdf.model.settings import Settings
 from cdf.sim.scene import Receiver, Scene, SwitchFaults
 from cdf.sim.source import SceneSource
 
-LAPS = 10
+LAPS = 20
 
 
 def log_command(folder, emitters, rate_hz=2.4e6, aerials=None):
@@ -86,7 +86,7 @@ def false_signals(hours):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--brief", action="store_true", help="only the comparison with GNU Radio")
     parser.add_argument("--noise-hours", type=float, default=0, help="count false signals in this much, and do no more")
     options = parser.parse_args()
@@ -98,17 +98,17 @@ def main():
         parked, moving = crowd(24, street=0.0), crowd(24, street=14.0)
         command = log_command(folder, parked, aerials=CAR)
         samples = (folder / "crowd.cu8").read_bytes()
-        (long := folder / "long.cu8").write_bytes(samples * 4)
+        (long := folder / "long.cu8").write_bytes(samples * 2)
         (brief := folder / "brief.cu8").write_bytes(samples[:480_000])
 
         def lean():
             chains = ([*GNURADIO, path, 2.4e6, 300e3, "lean"] for path in (long, brief))
-            return net_cost(*chains, 1)[0] / (4 * LAP_S * LAPS - 0.1)
+            return net_cost(*chains, 1)[0] / (2 * LAP_S * LAPS - 0.1)
 
         share_of_core("24 stations on a car's whips, among scatter", command, parked, options.runs, lean)
         two_cores(command, options.runs)
         if not options.brief:
-            share_of_core("the same at 14 m/s", log_command(folder, moving, aerials=CAR), moving, options.runs, lean)
+            share_of_core("the same at 14 m/s", log_command(folder, moving, aerials=CAR), moving, 3, lean)
             for rate_hz, stations in ((2.4e6, 24), (2.4e6, 6), (2.4e6, 60), (6e6, 24), (10e6, 24)):
                 emitters = crowd(stations, rate_hz)
                 title = f"{stations} stations on perfect aerials at {rate_hz / 1e6:g} MS/s"

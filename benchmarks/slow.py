@@ -2,7 +2,10 @@
 
     .venv/bin/python benchmarks/slow.py
 
-It needs POSIX signals and `../shared`, and takes about five minutes. Nothing else should be running.
+It needs Linux and `../shared`, and takes about three minutes. Nothing else should be running.
+
+While cdf is stopped, a loop of the lowest priority keeps its core awake. A core that dozes between turns can be half as
+slow again when it wakes, which makes the share less than it says. `--dozing` lets it.
 """
 
 import argparse
@@ -16,12 +19,13 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, nullcontext, suppress
 
 from captures import CAR, CENTRE_HZ, RASTER_HZ, crowd, judge, lap
 
 RATE_HZ, WINDOW_S = 2.4e6, 0.1
 PERIOD_S = 0.02
+CORE = max(os.sched_getaffinity(0))
 BURST_BYTES = 1 << 18  # as rtl_tcp sends them
 SETTLING_S = 3.0  # of signal, in which cdf finds that it is too slow; its lateness is given apart
 TARGETS = {0.4: 0.7, 0.15: 0.2}  # for each share of the machine, the share of windows that must be usable
@@ -53,6 +57,17 @@ def processor_s():
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
+@contextmanager
+def kept_awake():
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as loop:
+        try:
+            os.sched_setaffinity(loop.pid, {CORE})
+            os.sched_setscheduler(loop.pid, os.SCHED_IDLE, os.sched_param(0))
+            yield
+        finally:
+            loop.kill()
+
+
 def throttle(child, share):
     """Until it ends. Gives the share of a core that it used, which is less if it idled or the machine was busy."""
     begun_s = due_s = time.monotonic()
@@ -82,6 +97,7 @@ def listen(samples, share, duration_s, chosen_hz):
             records.append(found)
 
     with subprocess.Popen(map(str, command), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as child:
+        os.sched_setaffinity(child.pid, {CORE})
         (reader := threading.Thread(target=read)).start()
         try:
             used = throttle(child, share)
@@ -122,12 +138,14 @@ def main():
     parser.add_argument("--shares", type=float, nargs="+", default=list(TARGETS))
     parser.add_argument("--stations", type=int, default=24)
     parser.add_argument("--duration", type=float, default=30, help="seconds of signal in each run")
+    parser.add_argument("--dozing", action="store_true")
     options = parser.parse_args()
     emitters = crowd(options.stations, street=0)
     samples = lap(emitters, aerials=CAR)
-    for share in options.shares:
-        for chosen_hz in (None, emitters[0].frequency_hz):
-            measure(samples, emitters, share, options.duration, chosen_hz)
+    with nullcontext() if options.dozing else kept_awake():
+        for share in options.shares:
+            for chosen_hz in (None, emitters[0].frequency_hz):
+                measure(samples, emitters, share, options.duration, chosen_hz)
 
 
 if __name__ == "__main__":
