@@ -4,7 +4,7 @@
 
 It needs Linux and `../shared`, and takes about three minutes. Nothing else should be running.
 
-While cdf is stopped, a loop of the lowest priority keeps its core awake. A core that dozes between turns can be half as
+While cdf is stopped, an empty loop keeps its core awake. A core that dozes between turns can be half as
 slow again when it wakes, which makes the share less than it says. `--dozing` lets it.
 """
 
@@ -19,7 +19,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 
 from captures import CAR, CENTRE_HZ, RASTER_HZ, crowd, judge, lap
 
@@ -58,32 +58,36 @@ def processor_s():
 
 
 @contextmanager
-def kept_awake():
-    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as loop:
+def filler(is_wanted):
+    """A process that only keeps the core awake, or that only sleeps."""
+    work = "while True: pass" if is_wanted else "import signal; signal.pause()"
+    with subprocess.Popen([sys.executable, "-c", work]) as loop:
         try:
             os.sched_setaffinity(loop.pid, {CORE})
-            os.sched_setscheduler(loop.pid, os.SCHED_IDLE, os.sched_param(0))
-            yield
+            yield loop
         finally:
             loop.kill()
 
 
-def throttle(child, share):
+def throttle(child, share, other):
     """Until it ends. Gives the share of a core that it used, which is less if it idled or the machine was busy."""
     begun_s = due_s = time.monotonic()
+    os.sched_setaffinity(0, os.sched_getaffinity(0) - {CORE} or {CORE})  # so that it can always stop them on time
     ran_s, before_s = 0.0, processor_s()
     while child.poll() is None:
+        os.kill(other.pid, signal.SIGSTOP)
         os.kill(child.pid, signal.SIGCONT)
         from_s = time.monotonic()
         time.sleep(max(0, share * (from_s + PERIOD_S - begun_s) - ran_s))
         os.kill(child.pid, signal.SIGSTOP)
+        os.kill(other.pid, signal.SIGCONT)
         ran_s += time.monotonic() - from_s
         due_s = max(due_s + PERIOD_S, time.monotonic() - PERIOD_S)
         time.sleep(max(0, due_s - time.monotonic()))
     return (processor_s() - before_s) / (time.monotonic() - begun_s)
 
 
-def listen(samples, share, duration_s, chosen_hz):
+def listen(samples, share, duration_s, chosen_hz, other):
     """cdf's records, each with how long after its window's end it came; what cdf said; and the share that it used."""
     dongle, records = Dongle(samples), []
     command = [sys.executable, "-m", "cdf", "log", dongle.address, "--array", "pico-star", "--band", "all"]
@@ -100,15 +104,15 @@ def listen(samples, share, duration_s, chosen_hz):
         os.sched_setaffinity(child.pid, {CORE})
         (reader := threading.Thread(target=read)).start()
         try:
-            used = throttle(child, share)
+            used = throttle(child, share, other)
         finally:
             child.kill()
         reader.join()
         return records, child.stderr.read(), used
 
 
-def measure(samples, emitters, share, duration_s, chosen_hz):
-    records, said, used = listen(samples, share, duration_s, chosen_hz)
+def measure(samples, emitters, share, duration_s, chosen_hz, other):
+    records, said, used = listen(samples, share, duration_s, chosen_hz, other)
     if not records:
         sys.exit(f"cdf gave no bearings, and said: {said}")
     windows = duration_s / WINDOW_S + 1  # the stream begins part way through one
@@ -142,10 +146,10 @@ def main():
     options = parser.parse_args()
     emitters = crowd(options.stations, street=0)
     samples = lap(emitters, aerials=CAR)
-    with nullcontext() if options.dozing else kept_awake():
+    with filler(not options.dozing) as other:
         for share in options.shares:
             for chosen_hz in (None, emitters[0].frequency_hz):
-                measure(samples, emitters, share, options.duration, chosen_hz)
+                measure(samples, emitters, share, options.duration, chosen_hz, other)
 
 
 if __name__ == "__main__":
