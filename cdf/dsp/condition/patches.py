@@ -20,7 +20,7 @@ BIN_HZ, STEP_S = 2500.0, 0.0015  # about the size of a cell: well inside a narro
 _BOX_BINS, _BOX_STEPS = np.array([2, 8, 32]), np.array([2, 8, 24, 64])  # the sizes that are tried
 _LEAST_RISE = 1.4  # since the floor itself is known only roughly
 _SKIRT = 0.12  # of the strongest part's power: a switch's sidebands lie mostly below this
-MOST_PATCHES = 8
+_MOST_PATCHES = 8
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Spectrogram:
         first, stop = (min(max((hz - self.low_hz) / self.bin_hz, 0), bins) for hz in near_hz)
         first, stop, lengths = int(first), math.ceil(stop), np.minimum(_BOX_STEPS, steps)
         steady = None
-        for _ in range(MOST_PATCHES):
+        for _ in range(_MOST_PATCHES):
             ratio = power[first:stop] / floors[first:stop]
             low, height, step, length = _best_box(ratio, _BOX_BINS, lengths, _least_means(round(self.looks, 1), steps))
             if not height:

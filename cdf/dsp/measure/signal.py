@@ -45,7 +45,7 @@ class Signal:
     extent: Extent
     fits: list[Fit]  # one for each of its tones; none if the compact fitter measured it
     cycles_on: int
-    is_alone: bool  # its fit covers the whole window, and has no other transmitter's turn in it
+    is_alone: bool  # its fit covers the whole window, with no other transmitter's turn or wide signal's sidebands
 
     @classmethod
     def of(

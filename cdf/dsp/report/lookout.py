@@ -8,7 +8,7 @@ from cdf.array.calibration import Calibration
 from cdf.array.geometry import Array
 from cdf.base.units import format_frequency, rough_frequency
 from cdf.dsp.condition.channel import TUNING_ROOM, Channel
-from cdf.dsp.condition.patches import MOST_PATCHES, WIDEST_SHIFT_HZ
+from cdf.dsp.condition.patches import WIDEST_SHIFT_HZ
 from cdf.dsp.condition.survey import Survey, Tuner
 from cdf.dsp.measure.signal import Extent
 from cdf.dsp.search.band import search_band
@@ -20,6 +20,7 @@ from cdf.model.records import AMBIGUOUS
 
 _REST_WINDOWS = 9  # after a sweep that found only steady neighbours
 _MOST_TRIES = 50  # windows in which to try naming a signal beside the channel; a spur would be tried for ever
+_MOST_SIGNALS = 8
 
 
 class Lookout:
@@ -85,7 +86,7 @@ class Lookout:
             return None
         searched = search_band(fold, self._live)
         middles_hz = searched.fold.low_hz + (np.arange(len(searched.fold)) + 0.5) / fold.cycle_s
-        return self._sweeper.sweep(searched, np.abs(middles_hz - offset_hz) < width_hz / 2, MOST_PATCHES)
+        return self._sweeper.sweep(searched, np.abs(middles_hz - offset_hz) < width_hz / 2, _MOST_SIGNALS)
 
 
 def is_on(channel: Channel, extent: Extent) -> bool:

@@ -13,7 +13,7 @@ from cdf.array.manifold import Manifold
 from cdf.array.steering import steering
 from cdf.base.units import wrap
 from cdf.dsp.measure.measurement import Guess, Response
-from cdf.dsp.waves.paths import IMPERFECTION, NEGLIGIBLE, Paths
+from cdf.dsp.waves.paths import IMPERFECTION, Paths
 from cdf.dsp.waves.peaks import Peaks
 from cdf.dsp.waves.plane_wave import LEAST_COS_ELEVATION, PlaneWaveFit, Wave
 from cdf.model.records import AMBIGUOUS, MULTIPATH
@@ -23,6 +23,7 @@ _WILD_RAD = 0.45
 _MOST_BROKEN = 0.2  # of the likelihood
 _SIZE_ERROR = 0.005  # how well an array's size is known; it limits elevation near the horizon
 _WIDEST_ELEVATION_RAD = math.radians(7)  # between two standard deviations either way
+_DECISIVE = 9.0  # in log-likelihood
 _NOISE_ROOM = 2.0  # times the noise's own misfit, since modulation can put all of it in one or two directions
 _ALIAS = 0.02  # of the match: a real array cannot tell apart two waves that differ by less
 
@@ -82,7 +83,7 @@ class Beamformer:
             count * misfit / (2 * misfit.min() + 2 * guess.phase_variance + 0.02) + (turns[near] / sigma_turns) ** 2 / 2
         )
         best, *others = np.argsort(cost)
-        return [trials[near[n]] for n in [best, *others[:1]] if cost[n] < cost[best] + NEGLIGIBLE / 2]
+        return [trials[near[n]] for n in [best, *others[:1]] if cost[n] < cost[best] + _DECISIVE / 2]
 
     def wave(self, phasors: NDArray[np.complex128]) -> tuple[Wave, Wave | None, NDArray[np.complex128]]:
         """The best wave, any rival, and the ideal aerials' values that they were fitted to."""

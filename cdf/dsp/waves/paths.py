@@ -46,7 +46,7 @@ _LEAST_BEAM = 0.63  # of the best: the direct wave is the strongest, so a plain 
 _STRONGER = 6.0  # a wave outshone by a power ratio r has the odds r⁻⁶ of being the direct one: 1.6% at 3 dB
 _IN_PHASE = 0.75  # of the variance of a real array's errors, which lie more in its cables' lengths than in its levels
 _SKIRTS = 1.25  # a peak's curvature takes g as known. This puts about 94% of errors within 2σ in simulated streets.
-NEGLIGIBLE = 9.0  # in log-likelihood under the best peak; a hundred such hold 1% as much as it
+_NEGLIGIBLE = 9.0  # in log-likelihood under the best peak; a hundred such hold 1% as much as it
 
 
 def _hypotheses() -> Floats:
@@ -225,7 +225,7 @@ def _weigh(
                     found[kept, 3], found[kept, 4] = disorder > 0.999, left / direct
                     found[kept, 5] = (echo > 0) * math.sin(s * step_rad)
                     found[kept, 6] = (echo > 0) * math.cos(s * step_rad)
-                    least, kept = max(least, area - NEGLIGIBLE), kept + 1
+                    least, kept = max(least, area - _NEGLIGIBLE), kept + 1
     return kept, least
 
 
