@@ -142,6 +142,10 @@ class Meter:
             own = self.fitter.rows(block, values, place)
             if own.leaks and seed.power < STRONG * block.noise:
                 continue
+            if own.spills and hint.wide is not None and not earlier and len(own.rows) < len(self.live):
+                # With a rough h, the signal's own outer rows can pass for a neighbour's.
+                values = trial.values if (trial := self.fitter.fit(block, values, own, is_rough=True)) else values
+                own = self.fitter.rows(block, values, place)
             if own.spills and hint.wide is not None:
                 hint.wide.extend(own.rows.tolist())
                 continue

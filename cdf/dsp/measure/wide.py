@@ -44,7 +44,7 @@ def refined(meter: Meter, fold: Fold, rough: Measurement, extent: Extent, middle
     prior, held = switch.prior(fold.timing.sigma_at((start_s + stop_s) / 2)), np.zeros_like(values)
     if values[-2]:
         held[-2], values[-2], prior[-2] = values[-2], 0, _DEAD_TIME_SLOTS**-2
-    covariance = np.empty((len(prior), len(prior)))
+    covariance, response = np.empty((len(prior), len(prior))), rough.response
     for number in range(MOST_ROUNDS):
         slopes = with_slopes(values + held, len(part))[:, len(part) + apart]
         evidence, powers = _weigh_rows(heard, rest, slopes, powers)
@@ -52,14 +52,14 @@ def refined(meter: Meter, fold: Fold, rough: Measurement, extent: Extent, middle
             continue  # the powers were only a guess
         square, _ = take_step(evidence * block.cycles, meter.live, prior, values, covariance)
         if square < 0 or not powers[own].any():
-            break
-        if square < (3 * len(prior) if number == MOST_ROUNDS - 1 else 1):  # the powers settle slowly
+            return rough
+        if square < (3 * len(prior) if number == MOST_ROUNDS - 1 else 1):
             response = Response.of(values[:-2][meter.live], switch.of_live_slots(covariance))
-            centre_hz, band_hz = occupied_hz(powers[own], fold.offset_hz(low + 0.5) - middle_hz, 1 / fold.cycle_s)
-            strength = replace(rough.strength, centre_hz=centre_hz, band_hz=band_hz)
-            slot_phasors = in_all_slots(response.phasors, meter.live)
-            return replace(rough, response=response, strength=strength, slot_phasors=slot_phasors)
-    return rough
+            break
+    # The powers show where the signal lies long before h has settled, so they serve even if it never does.
+    centre_hz, band_hz = occupied_hz(powers[own], fold.offset_hz(low + 0.5) - middle_hz, 1 / fold.cycle_s)
+    strength = replace(rough.strength, centre_hz=centre_hz, band_hz=band_hz)
+    return replace(rough, response=response, strength=strength, slot_phasors=in_all_slots(response.phasors, meter.live))
 
 
 def _weigh_rows(heard: Matrix, rest: Matrix, slopes: Matrix, powers: Floats) -> tuple[Matrix, Floats]:

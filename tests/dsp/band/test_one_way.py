@@ -105,3 +105,21 @@ def test_radiated_clicks_are_not_taken_for_a_wide_signal(monkeypatch):
     made = pico({"bearing_deg": 73, "modulation": "fm"}, rate_hz=1024e3, duration_s=0.5, switch={"transient_dbhz": 52})
     assert len(usable(bearings(made, **ALL))) == 5
     assert [patch for patch in opened if patch.bounds_s is None] == []
+
+
+@pytest.mark.parametrize("width_hz", [14e3, 20e3, 26e3, 40e3])
+def test_a_flat_signal_is_listed_at_its_own_centre_and_width_in_every_window(width_hz):
+    flat = {"bearing_deg": 100, "modulation": "noise", "width_hz": width_hz, "cn0_dbhz": 71, "carrier_offset_hz": 0}
+    beside = {"frequency_hz": PICO_HZ - 30e3 - width_hz / 2, "bearing_deg": 300, "modulation": "fm", "cn0_dbhz": 73}
+    found = [each for each in bearings(pico(flat, beside, duration_s=1.2), **ALL) if each.frequency_hz > PICO_HZ - 25e3]
+    assert len(usable(found)) == 12
+    assert [each.frequency_hz for each in found] == pytest.approx([PICO_HZ] * 12, abs=2000)
+    assert [each.bandwidth_hz for each in found] == pytest.approx([width_hz] * 12, abs=6000)
+    assert all(is_right(each, 100) for each in found)
+
+
+def test_a_jump_in_a_carriers_phase_does_not_move_it():
+    halves = [{"stop_s": 0.25}, {"start_s": 0.25, "carrier_offset_hz": 172.0}]  # half a turn apart by then
+    found = bearings(pico(*(each | {"bearing_deg": 73, "cn0_dbhz": 85} for each in halves), duration_s=0.4), **ALL)
+    assert [each.frequency_hz for each in found] == pytest.approx([PICO_HZ + 170] * len(found), abs=200)
+    assert len(usable(found)) >= 4
