@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cdf.dsp.timing.folding import Fold
@@ -53,7 +54,7 @@ def modes_of(products: Matrix, starts: list[int], cycles: float, noise: float = 
     """For the blocks that start at these rows. The noise is measured, as `least` or more, unless it is given."""
     size = products.shape[1] - 1
     # Read with one place fewer to a line, the lags fall into the upper half of R's conjugate.
-    upper = np.array([products[start : start + size].ravel()[: size * size] for start in starts])
+    upper = sliding_window_view(products.ravel(), size * size)[np.multiply(starts, size + 1)]
     powers, conjugates = eigen_of_uppers(upper.reshape(-1, size, size))
     noises = np.empty(len(starts))
     _settle_noise(powers, cycles, float(noise), float(least), noises)

@@ -57,11 +57,12 @@ def find_peaks(
         for start in range(first, stop):
             _add_form(heard, sizes, start, strict, 1.0, 0.0, form)
             for p in range(count):
-                h[p] = complex(math.cos(p * p), math.sin(p * p))  # like no wave, so that it has some of every one
                 for q in range(count):
                     trial[p, q] = form[p, q] - sizes[start, p, q] * (1 / least)
             if is_positive(trial):  # no h has that much power
                 continue
+            for p in range(count):
+                h[p] = complex(math.cos(p * p), math.sin(p * p))  # like no wave, so that it has some of every one
             _strongest(form, sizes, start, h, twisted)
             power = _power(heard, sizes, start, strict, h)
             # Over the beam's own noise, which is the share of R⁻²: a ghost has no more than that.

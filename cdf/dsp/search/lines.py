@@ -49,23 +49,32 @@ def find_lines(
     _find_runs(
         fold.spectrum, to_modes, weak, units, widths, gates, least - count * widths, spans, free, reach + 1, runs
     )
-    for block, tried in zip(*np.nonzero((runs[:, :, 0] >= 0) & (weak > count)[:, None]), strict=True):
-        (first, number, middle), shift = runs[block, tried].tolist(), int(spans[block, 0])
-        kept, near = modes.to_modes[block, : weak[block]], slice(max(0, middle - reach), middle + reach + 1)
-        line = kept.conj().T @ (kept @ fold.spectrum[shift : shift + rows, first : first + widths[number]])
-        line *= math.sqrt(units[block])
-        strong = weights[near] @ modes.to_modes[block, weak[block] :].T
-        pulls = weights[near].conj() @ line
-        fitted = np.linalg.solve(sizes[near] * (1 + 1e-3) - strong.conj() @ strong.swapaxes(1, 2), pulls)
-        explained = (pulls.conj() * fitted).real.sum(axis=(1, 2))
-        second, place = explained.argsort()[-2:].tolist()
-        row, excess = shift + near.start + place, float(explained[place]) - count * line.shape[1]
-        there = float(np.vdot(line, line).real) - weak[block] * line.shape[1] - 2 * math.sqrt(line.size)
+    blocks, tried = np.nonzero((runs[:, :, 0] >= 0) & (weak > count)[:, None])
+    if not len(blocks):
+        return
+    # All the runs are weighed at once, as [run, ...], since each call to numpy keeps another thread waiting.
+    (firsts, numbers, middles), quiet = runs[blocks, tried].T, weak[blocks]
+    lengths, within = widths[numbers], np.arange(widths[numbers].max())
+    in_rows = spans[blocks, :1] + np.arange(rows)
+    lines = fold.spectrum[in_rows[:, :, None], np.minimum(firsts[:, None] + within, columns - 1)[:, None]]
+    lines = lines * ((within < lengths[:, None]) * np.sqrt(units[blocks, None]))[:, None]
+    nulled = modes.to_modes[blocks, quiet.min() :] * (np.arange(quiet.min(), rows) >= quiet[:, None])[:, :, None]
+    lines -= nulled.conj().swapaxes(1, 2) @ (nulled @ lines)
+    near = np.clip(middles - reach, 0, max(0, rows - 2 * reach - 1))[:, None] + np.arange(min(rows, 2 * reach + 1))
+    stacked, shape = weights[near].reshape(len(near), -1, rows), (*near.shape, count, -1)
+    pulls, strong = (stacked.conj() @ lines).reshape(shape), stacked @ nulled.swapaxes(1, 2)
+    strong = strong.reshape(*shape[:3], nulled.shape[1])
+    fitted = np.linalg.solve(sizes[near] * (1 + 1e-3) - strong.conj() @ strong.swapaxes(2, 3), pulls)
+    explained = np.einsum("rlpj,rlpj->rl", pulls.conj(), fitted).real
+    there = np.einsum("rkj,rkj->r", lines.conj(), lines).real - quiet * lengths - 2 * np.sqrt(rows * lengths)
+    for run, (second, place) in enumerate(explained.argsort()[:, -2:].tolist()):
+        block, best = blocks[run], float(explained[run, place])
+        row, excess = int(spans[block, 0] + near[run, place]), best - count * int(lengths[run])
         is_wanted = spans[block, 1] <= row < spans[block, 2] and free[row]
-        if is_wanted and explained[place] > least[number] and excess > _EXPLAINED * there:
-            phasors = fitted[place] @ np.linalg.eigh(pulls[place].conj().T @ fitted[place])[1][:, -1]
+        if is_wanted and best > least[numbers[run]] and excess > _EXPLAINED * there[run]:
+            phasors = fitted[run, place] @ np.linalg.eigh(pulls[run, place].conj().T @ fitted[run, place])[1][:, -1]
             phasors *= math.sqrt(count) / np.linalg.norm(phasors)
-            margin = float(explained[place] - explained[second]) * fold.share
+            margin = (best - float(explained[run, second])) * fold.share
             yield row, phasors, excess * float(modes.noise[block]) / columns, margin
 
 
