@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cdf.doctor.capture import Capture
 from cdf.doctor.slips import Course
 from cdf.doctor.switching import Look, Switching
-from cdf.dsp.timing.signal_clock import FAINT_SLIP_SLOTS
+from cdf.dsp.timing.continuity import FAINT_SLIP_SLOTS
 
 _LONGEST_S = 1.0  # of a passage that is averaged
 _CHANGE = 0.02  # square radians

@@ -9,8 +9,8 @@ from cdf.doctor.evidence import Evidence
 from cdf.doctor.findings import STRONGER, Finding, format_time
 from cdf.doctor.spectrum import SpectralPeak
 from cdf.doctor.tuning import WEAK_DBHZ
+from cdf.dsp.timing.belief import MOST_CLOCK_ERROR
 from cdf.dsp.timing.reference import MOST_RATE_ERROR
-from cdf.dsp.timing.signal_clock import MOST_CLOCK_ERROR
 
 # A clocked switch may not drift at all.
 ALLOWED_ERROR = {"clocked": 1e-6, "blank": MOST_CLOCK_ERROR, "free": MOST_CLOCK_ERROR, "reference": MOST_RATE_ERROR}

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from cdf.model.records import GAP, MULTIPATH, OVERLOAD, RELATIVE, STALE, UNCALIBRATED, Bearing
+from cdf.model.records import GAP, RELATIVE, STALE, UNCALIBRATED, Bearing, usable
 
 SPOT_M = 25.0  # about the width of a building
 _M_PER_DEG = 111_200.0
@@ -27,11 +27,11 @@ def astray(bearing: Bearing) -> float | None:
         return None
     if not math.isfinite(bearing.sigma_deg + bearing.offset_s + bearing.duration_s + (bearing.frequency_hz or 0)):
         return None
-    if not flags or flags == (MULTIPATH,):
+    if bearing.usable:
         return _ASTRAY
     if RELATIVE in flags or UNCALIBRATED in flags or (STALE in flags and bearing.heading_deg is None):
         return None  # every such bearing is turned alike, so they would agree on a wrong place
-    return _MARRED if {GAP, OVERLOAD, MULTIPATH}.issuperset(flags) else _DOUBTFUL
+    return _MARRED if usable(set(flags) - {GAP}) else _DOUBTFUL
 
 
 @dataclass(slots=True)

@@ -42,8 +42,8 @@ def is_vague(sigma_deg: float, flags: Container[str]) -> bool:
 
 
 def usable(flags: Iterable[str]) -> bool:
-    """Whether a bearing with these flags is as good as its sigma says. Reflections are counted in that sigma."""
-    return all(flag == MULTIPATH for flag in flags)
+    """Whether a bearing with these flags is as good as its sigma says. That sigma counts reflections and clipping."""
+    return all(flag in (MULTIPATH, OVERLOAD) for flag in flags)
 
 
 class Bearing(msgspec.Struct, frozen=True, kw_only=True):
@@ -72,7 +72,7 @@ class Bearing(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def usable(self) -> bool:
-        """It has no flag, or only `multipath`. Then `sigma_deg` covers its error."""
+        """It has no flag but `multipath` or `overload`. Then `sigma_deg` covers its error."""
         return usable(self.flags)
 
 
@@ -114,6 +114,8 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     longitude_deg: Longitude | None = None
     skipped_s: Annotated[float, Meta(ge=0)] = 0.0  # of signal since the last report, for want of time; it was not lost
     band_skipped: bool = False  # there was time for the chosen channels alone
+    faulty_aerials: Annotated[tuple[int, ...], Meta(max_length=256)] = ()  # that hear too little, and are left out
+    rotation_hz: float | None = None  # turns of the switch a second, as measured
 
     @property
     def span_s(self) -> float:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from cdf.model.stream import SampleFormat, sample_format
 from cdf.sim import field
 from cdf.sim.modulation import envelope, phasor
-from cdf.sim.scene import Emitter, Scene
+from cdf.sim.scene import Emitter, Scene, Sparks
 from cdf.sim.switch import SwitchRun
 
 _MARGIN = 128  # samples at each end of a stretch that the filter spoils
@@ -70,11 +70,29 @@ def _inputs(scene: Scene, switch: SwitchRun, time_s: NDArray[np.float64]) -> lis
         first *= 1 + _BEACON_DEPTH * phasor(switch.cycles).imag
     if faults.transient_dbhz is not None:
         first += switch.clicks() * np.float32(10 ** (faults.transient_dbhz / 20))
+    for spur in scene.spurs:
+        first += phasor((spur.frequency_hz - scene.receiver.centre_hz) * time_s) * np.float32(
+            10 ** (spur.cn0_dbhz / 20)
+        )
+    if scene.sparks:
+        first += _sparks(scene, scene.sparks, time_s)
     if array.second is None:
         return [first]
     turns = (array.second.shift_hz + faults.second_error_hz) * time_s + faults.second_phase_deg / 360
     second = _aerial_port(scene, switch, time_s, array.second_sequence) * phasor(turns)
     return [first, second] if scene.has_twin_channel else [first + second]
+
+
+def _sparks(scene: Scene, sparks: Sparks, time_s: NDArray[np.float64]) -> NDArray[np.complex64]:
+    """Each second's are drawn from its own seed, so stretches that overlap agree. An area A has the density A²·rate."""
+    step_s, heard = time_s[1] - time_s[0], np.zeros(len(time_s), np.complex64)
+    size = math.sqrt(10 ** (sparks.level_db / 10) / sparks.rate_hz / 2) / step_s
+    for second in range(max(0, math.floor(time_s[0])), math.floor(time_s[-1]) + 1):
+        rng = np.random.default_rng([scene.seed, second])
+        places = np.rint((second + rng.random(rng.poisson(sparks.rate_hz)) - time_s[0]) / step_s).astype(np.int64)
+        sizes, inside = size * rng.standard_normal(2 * len(places)).view(complex), (places >= 0) & (places < len(heard))
+        np.add.at(heard, places[inside], sizes[inside])
+    return heard
 
 
 def _aerial_port(

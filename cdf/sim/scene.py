@@ -88,7 +88,7 @@ class Emitter(Table, frozen=True, kw_only=True):
 
 class SwitchFaults(Table, frozen=True, kw_only=True):
     clock_error_ppm: Annotated[float, Meta(ge=-2e5, le=2e5)] = 0.0
-    clock_drift_ppm_per_s: Annotated[float, Meta(ge=-100, le=100)] = 0.0
+    clock_drift_ppm_per_s: Annotated[float, Meta(ge=-1e4, le=1e4)] = 0.0
     start_slot: Annotated[float, Meta(ge=-1e6, le=1e6)] = 0.0  # how far into the cycle it is at sample 0
     settle_s: Annotated[float, Meta(ge=0, le=1)] = 0.0  # dead time centred on each edge
     transient_dbhz: Annotated[float, Meta(ge=0, le=160)] | None = None  # each spectral line of the clicks
@@ -138,6 +138,27 @@ class Loss(Table, frozen=True, kw_only=True):
     reported: bool = False  # whether the sample index shows it
 
 
+class Sparks(Table, frozen=True, kw_only=True):
+    """Impulses at random times, with sizes that are spread as noise is."""
+
+    rate_hz: Annotated[float, Meta(gt=0, le=1e4)] = 110.0
+    level_db: _Level = 20.0  # their mean power, over the noise
+
+
+class Spur(Table, frozen=True, kw_only=True):
+    """A line of the receiver's own, which does not pass through the switch."""
+
+    frequency_hz: Frequency
+    cn0_dbhz: Annotated[float, Meta(ge=0, le=160)] = 55.0
+
+
+class LooseAerial(Table, frozen=True, kw_only=True):
+    aerial: Annotated[int, Meta(ge=1)]
+    level_db: _Level = -50.0
+    start_s: _Instant = 0.0
+    stop_s: _Instant = MAX_DURATION_S
+
+
 class Scene(Table, frozen=True, kw_only=True):
     array: Array
     receiver: Receiver
@@ -149,6 +170,9 @@ class Scene(Table, frozen=True, kw_only=True):
     route: Route | None = None
     emitters: Annotated[tuple[Emitter, ...], Meta(max_length=1000)] = field(name="emitter", default=())
     losses: Annotated[tuple[Loss, ...], Meta(max_length=1000)] = field(name="loss", default=())
+    sparks: Sparks | None = None
+    spurs: Annotated[tuple[Spur, ...], Meta(max_length=64)] = field(name="spur", default=())
+    loose: Annotated[tuple[LooseAerial, ...], Meta(max_length=1000)] = ()
 
     def __post_init__(self) -> None:
         receiver = self.receiver
@@ -158,6 +182,10 @@ class Scene(Table, frozen=True, kw_only=True):
             raise ValueError("cable_gains_db and cable_phases_deg need one entry for each aerial")
         if self.array.aerials.moving and (self.site.coupling_db is not None or self.switch.cable_gains_db):
             raise ValueError("a moving aerial is alone, so it has no coupling and no unequal cables")
+        if any(each.aerial > self.array.aerials.total or self.array.aerials.moving for each in self.loose):
+            raise ValueError("a [[loose]] aerial must be one of the array's fixed aerials")
+        if any(abs(each.frequency_hz - receiver.centre_hz) > receiver.sample_rate_hz / 2 for each in self.spurs):
+            raise ValueError("a [[spur]] is outside the capture; move centre_hz or raise sample_rate_hz")
         shift_hz = self.array.second.shift_hz if self.array.second else 0.0
         for emitter in self.emitters:
             if emitter.position and not self.route:

@@ -41,6 +41,9 @@ class SwitchRun:
         faults = self._scene.switch
         gains_db, phases_deg = np.array(faults.cable_gains_db or 0), np.array(faults.cable_phases_deg or 0)
         voltages = voltages[:, :-1] * 10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg))
+        for loose in self._scene.loose:
+            is_loose = (loose.start_s <= self.slot_time_s) & (self.slot_time_s < loose.stop_s)
+            voltages[is_loose, loose.aerial - 1] *= 10 ** (loose.level_db / 20)
         aerial = np.take(sequence, self._edges[:-1] % len(sequence))
         value = np.where(aerial > 0, voltages[np.arange(len(aerial)), aerial - 1], 0)
         if faults.leakage_db is not None:

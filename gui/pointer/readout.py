@@ -4,6 +4,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QFontMetrics
 from PySide6.QtWidgets import QGridLayout, QWidget
 
+from cdf.model.records import MULTIPATH
+
 from ..parts import theme, words
 from ..parts.widgets import Text
 from ..state.controller import Controller
@@ -94,8 +96,10 @@ class Readout(QWidget):
             self._flags.say(f"▲ Do not trust: {words.doubts(bearing.flags)}", theme.FLAGGED)
         elif bearing.reflection_deg is not None:
             self._flags.say(f"A reflection comes from {words.degrees(bearing.reflection_deg, 0)}", theme.SCALE)
+        elif MULTIPATH in bearing.flags:
+            self._flags.say("Reflections are heard; the ± includes them", theme.SCALE)
         else:
-            self._flags.say("Reflections are heard; the ± includes them" * bool(bearing.flags), theme.SCALE)
+            self._flags.say("Overloaded, but this bearing holds" * bool(bearing.flags), theme.SCALE)
 
     def _list(self, view: PpiView, room: int) -> None:
         """Live ones first, if there is not room for all."""

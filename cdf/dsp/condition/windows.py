@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from cdf.model.stream import Block, StreamInfo
 
 _CLIPPED_SHARE = 1e-3
+_LEAST_SAMPLES = 128  # that are taken for a millisecond at a low rate, so that their peak is a steady figure
 _NARROW_PEAKS = (2**11 - 1, 2**13 - 1)  # of 12-bit and 14-bit converters
 _LARGEST_FLOAT = 1e12  # beyond any converter; its square would not survive single precision for long
 
@@ -49,19 +50,45 @@ class Window(Block):
         variance = float(np.vdot(parts, parts)) / parts.shape[1]
         return 10 * math.log10(variance / self.info.format.full_scale**2 + 1e-300)
 
+    @cached_property
+    def peaks(self) -> tuple[list[float], list[float]]:
+        """The least and the greatest number in each millisecond."""
+        return self._by_ms.min(axis=1).tolist(), self._by_ms.max(axis=1).tolist()
+
+    @property
+    def _by_ms(self) -> NDArray[Any]:
+        length = min(max(round(self.info.sample_rate_hz / 1000), _LEAST_SAMPLES), len(self.data))
+        return self.data[: len(self.data) // length * length, 0].reshape(len(self.data) // length, -1)
+
+    @cached_property
+    def _clipped(self) -> NDArray[np.float64] | None:
+        """The share of each millisecond's numbers that lie at the converter's limit; None if none do."""
+        least, most = min(self.peaks[0]), max(self.peaks[1])
+        if self.data.dtype.kind == "f":  # floats have no limit of their own, but clipped ones pile up at about ±1
+            high = peak if 0.99 < (peak := max(most, -least)) <= 1.01 else math.inf
+            low = -high
+        else:
+            low, high = _limits(self.data.dtype, int(least), int(most))
+        if low < least and most < high:
+            return None
+        numbers = self._by_ms
+        counts = ((numbers <= low) | (numbers >= high)).view(np.uint8).sum(axis=1, dtype=np.uint32)
+        return counts / numbers.shape[1] if counts.sum() > 2 else None
+
     def is_clipped(self) -> bool:
         """Whether more than one number in a thousand lies at the converter's limit."""
-        some = self._some
-        if some.dtype.kind == "f":  # floats have no limit of their own, but clipped ones pile up at about ±1
-            peak = np.abs(some).max()
-            at_limit = (np.abs(some) == peak) & (0.99 < peak <= 1.01)
-        else:
-            least, most = int(some.min()), int(some.max())
-            low, high = _limits(some.dtype, least, most)
-            if low < least and most < high:
-                return False
-            at_limit = (some <= low) | (some >= high)
-        return bool(np.count_nonzero(at_limit) > max(2, _CLIPPED_SHARE * some.size))
+        return self._clipped is not None and bool(self._clipped.mean() > _CLIPPED_SHARE)
+
+    def distortion(self, start_s: float, stop_s: float) -> float:
+        """The power that clipping has made in this stretch, against full scale.
+
+        If a share c of a Gaussian is clipped, that is within 1 dB of 0.6·c^1.5. A steadier signal makes less.
+        """
+        if (shares := self._clipped) is None:
+            return 0.0
+        first, stop = ((at_s - self.start_s) / self.duration_s * len(shares) for at_s in (start_s, stop_s))
+        first = min(max(int(first), 0), len(shares) - 1)
+        return 0.6 * float(np.mean(shares[first : max(math.ceil(stop), first + 1)] ** 1.5))
 
 
 def _limits(dtype: np.dtype[Any], least: int, most: int) -> tuple[int, int]:

@@ -23,7 +23,7 @@ from cdf.dsp.measure.band import rows_in
 from cdf.dsp.measure.compact.meter import CompactMeter, Stretch
 from cdf.dsp.measure.signal import Signal
 from cdf.dsp.search.band import Searched
-from cdf.dsp.timing.folding import EDGE_ROWS, RAMP_CYCLES
+from cdf.dsp.timing.folding import EDGE_ROWS, RAMP_CYCLES, drop_clicks
 from cdf.model.settings import Settings
 from cdf.model.stream import StreamInfo
 
@@ -44,8 +44,7 @@ class Leftover:
             first, stop = max(0, int(rows[0]) - reach), min(len(fold), int(rows[-1]) + reach + 1)
             waves = fit.waves(first - int(rows[0] - fit.rows[0]), stop - int(rows[0] - fit.rows[0]))
             blas.cgemm(-1.0, fit.spectrum.T, waves.T, 1.0, self.fold.spectrum[first:stop].T, overwrite_c=1)  # Y −= A·z
-        self.fold.spectrum[:, fold.click_column] = 0
-        _drop_combs(self.fold.spectrum, fold.timing.slots)
+        drop_clicks(self.fold.spectrum, fold.timing.slots)
 
     def patches(self, low_hz: float, high_hz: float) -> list[Patch]:
         """Their powers are against full scale. Two like ones that may be the tones of FSK are given as one."""
@@ -124,17 +123,6 @@ class Leftover:
         )
         timing = replace(fold.timing, dwell_s=channel.dwell_s)  # the samples are in step with the switch
         return meter, fold.offset_hz(middle / columns), meter.stretches(baseband, timing)
-
-
-def _drop_combs(spectrum: NDArray[np.complex64], slots: int) -> None:
-    """Clicks that the aerials radiate make equal lines a slot rate apart, in a column that depends on the tuning."""
-    if len(spectrum) >= 4 * slots:
-        teeth = spectrum[: len(spectrum) // slots * slots].reshape(-1, slots, spectrum.shape[1])
-        sizes = np.abs(teeth[:: len(teeth) // 8 + 1])
-        least = sizes.min(axis=0)
-        rows, columns = np.nonzero((least > 5 * least.mean()) & (sizes.max(axis=0) < 3 * least))
-        for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
-            spectrum[row::slots, column] = 0
 
 
 def _are_twins(one: Patch, other: Patch) -> bool:

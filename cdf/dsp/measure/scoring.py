@@ -17,6 +17,7 @@ from cdf.numeric.compiled import compiled
 from cdf.numeric.matrices import Floats, Matrix, invert, times_transpose
 
 MOST_ROUNDS = 6
+_LEAST_UNIT = 0.5  # a weaker slot's errors are counted against this level: its own phase may mean nothing
 _LONGEST_STEP = 0.4  # radians or nepers: beyond that the slopes mean little
 
 
@@ -127,7 +128,8 @@ def take_step(
     units, slope, size = np.empty(count, np.complex128), np.empty(count), 0.0
     for n in range(count):
         p = n if n < slots else n - slots
-        units[n] = (values[p] if p < slots and live[p] else 1.0) * (1j if n < slots else 1.0)
+        unit = values[p] + 1e-30 if p < slots and live[p] else 1 + 0j
+        units[n] = unit * max(1.0, _LEAST_UNIT / abs(unit)) * (1j if n < slots else 1.0)
         slope[n] = (units[n].conjugate() * (2 * evidence[2 * unknowns, p] - prior[n] * values[p])).real
     for n in range(count):
         for m in range(count):

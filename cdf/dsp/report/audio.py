@@ -3,6 +3,7 @@
 from cdf.base.errors import InputError
 from cdf.dsp.condition.windows import Window
 from cdf.dsp.report.analysis import Analysis
+from cdf.dsp.report.clipping import despite_clipping
 from cdf.dsp.report.finder import Finder, Memory, Timed
 from cdf.dsp.systems.fm_audio import FmAudio
 from cdf.dsp.timing.timer import SwitchTimer
@@ -47,6 +48,6 @@ class AudioFinder(Finder):
 
     def finish(self, timed: Timed, timer: SwitchTimer) -> Analysis:
         window, timing = timed.window, timed.timing
-        found = self._estimator.estimate(window, timing) if timing else []
+        found = [despite_clipping(each, window) for each in self._estimator.estimate(window, timing)] if timing else []
         bearings_deg: dict[object, float] = {number: each.bearing_deg for number, each in enumerate(found)}
         return Analysis(window, timing and timer.review(window, timing, bearings_deg), [], [found])

@@ -13,13 +13,14 @@ from cdf.base.units import format_range
 from cdf.dsp.condition.channel import FLAT_CAPTURE
 from cdf.dsp.condition.survey import Tuner
 from cdf.dsp.condition.windows import Window
+from cdf.dsp.report.clipping import despite_clipping
 from cdf.dsp.report.picture import Picture, picture_of
 from cdf.dsp.report.tracks import Sighted, Tracks
 from cdf.dsp.search.band import Searched, require_band, search_band
 from cdf.dsp.timing.folding import EDGE_ROWS, fold_capture
 from cdf.dsp.timing.slots import Timing
 from cdf.dsp.waves.estimate import Estimate
-from cdf.dsp.waves.sweep import Sweep, Sweeper
+from cdf.dsp.waves.sweep import Heard, Sweep, Sweeper
 from cdf.model.records import RESYNC
 from cdf.model.settings import Settings
 from cdf.model.stream import StreamInfo, window_in_use_s
@@ -57,7 +58,7 @@ class BandFinder:
             notes.append(f"only the part of the band from {heard} is in this capture")
         if settings.calibration:
             notes += settings.calibration.check(array, False, [info.centre_hz])
-        self._live, self._centre_hz, self._rotation_hz = array.live, info.centre_hz, tuner.rotation_hz
+        self._live, self._centre_hz = array.live, info.centre_hz
         self._settings, self._tracks, self._notes = settings, tracks, notes
         self._sweeper = Sweeper(array, info.centre_hz, tuner, settings.calibration)
         self._sweeper.beamformer_at(reach_hz)  # which refuses an array that is too large
@@ -72,11 +73,12 @@ class BandFinder:
         searched = fold and search_band(fold, self._live)
         return searched if searched and searched.size else None
 
-    def listing(self, searched: Searched) -> Listing:
+    def listing(self, searched: Searched, window: Window) -> Listing:
         fold, most, least_db = searched.fold, self._settings.most_signals, self._settings.squelch_db
-        sweep = self._sweeper.sweep(searched, self._wanted(round(fold.low_hz * fold.cycle_s + 0.5), len(fold)), most)
+        first = round(fold.low_hz * fold.cycle_s + 0.5)
+        sweep = self._sweeper.sweep(searched, self._wanted(first, len(fold), float(f"{1 / fold.cycle_s:.4g}")), most)
         heard = [
-            each
+            Heard(each.signal, despite_clipping(each.estimate, window))
             for each in sweep.heard
             if self._settings.in_band(self._centre_hz + each.signal.extent.centre_hz)
             and (least_db is None or each.estimate.strength.snr_db >= least_db)
@@ -102,10 +104,8 @@ class BandFinder:
         picture = partial(picture_of, sweep.leftover, self._centre_hz, drawn)
         return Listing(sorted(signals, key=lambda signal: signal.frequency_hz), picture, sweep)
 
-    def _wanted_rows(self, first: int, count: int) -> NDArray[np.bool_]:
+    def _wanted_rows(self, first: int, count: int, rotation_hz: float) -> NDArray[np.bool_]:
         """Those in which a wanted signal may peak. Rows count from the one at the capture's centre."""
-        middles_hz = self._centre_hz + (first + np.arange(count)) * self._rotation_hz
-        near = [
-            np.abs(middles_hz - middles_hz.clip(low, high)) < 3 * self._rotation_hz for low, high in self._settings.band
-        ]
+        middles_hz = self._centre_hz + (first + np.arange(count)) * rotation_hz
+        near = [np.abs(middles_hz - middles_hz.clip(low, high)) < 3 * rotation_hz for low, high in self._settings.band]
         return np.asarray(np.any(near, axis=0))

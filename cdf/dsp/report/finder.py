@@ -9,6 +9,7 @@ from cdf.base.units import compass_deg
 from cdf.dsp.condition.channel import TUNING_ROOM, Baseband
 from cdf.dsp.condition.survey import Survey
 from cdf.dsp.condition.windows import Window
+from cdf.dsp.report.aerials import AerialWatch
 from cdf.dsp.report.analysis import Analysis
 from cdf.dsp.report.band import Listed
 from cdf.dsp.report.tracks import Tracks
@@ -31,6 +32,7 @@ class Memory:
     """What outlasts a finder, when a setting changes or a scan moves on."""
 
     tracks: Tracks = field(default_factory=Tracks)
+    aerials: AerialWatch = field(default_factory=AerialWatch)
     said: set[str] = field(default_factory=set)  # the wording of the notes that have been given
 
 
@@ -72,6 +74,9 @@ class Finder:
                 f"with under {LEAST_DWELL_SAMPLES} samples a dwell the receiver's filter mixes the aerials, so every "
                 "bearing is flagged; slow the switch or raise the sample rate"
             )
+        if memory.aerials.sequence != array.sequence:
+            memory.aerials = AerialWatch(array.sequence)
+        self._aerials = memory.aerials
         self._said = memory.said if settings.scanning else set()
         cycle_s = array.dwell_s(info.sample_rate_hz) * len(array.sequence)
         self.least_window_s = LEAST_CYCLES * cycle_s
@@ -118,13 +123,17 @@ class Finder:
         for signal in signals:
             if on_channel(signal, analysis) is None:  # or it has that channel's records
                 bearings.append(self._record(window, signal.frequency_hz, signal.estimate, flags, signal.number))
+        heard = [*(each for found in analysis.estimates for each in found), *(each.estimate for each in signals)]
+        changes = tuple(self._aerials.follow(heard if lock == "locked" else ()))
         return Report(
             offset_s=round(window.start_s, 9),
             duration_s=round(window.duration_s, 9),
             lock=lock if timing else "searching",
             lost_samples=window.lost_samples,
             bearings=tuple(bearings),
-            notes=self._new_notes(),
+            notes=self._new_notes() + changes,
+            faulty_aerials=tuple(sorted(self._aerials.faulty)),
+            rotation_hz=round(1 / (timing.dwell_s * timing.slots), 3) if timing and lock != "resync" else None,
         )
 
     def _new_notes(self) -> tuple[str, ...]:

@@ -6,10 +6,12 @@ from dataclasses import replace
 from cdf.base.errors import InputError
 from cdf.dsp.condition.channel import TUNING_ROOM, Baseband, Channel
 from cdf.dsp.condition.setup import Setup
+from cdf.dsp.condition.sparks import without_sparks
 from cdf.dsp.condition.survey import Survey, Tuner
 from cdf.dsp.condition.windows import Window
 from cdf.dsp.report.analysis import Analysis
 from cdf.dsp.report.band import BandFinder, Listing
+from cdf.dsp.report.clipping import despite_clipping
 from cdf.dsp.report.finder import Finder, Memory, Timed
 from cdf.dsp.report.lookout import Lookout, covering
 from cdf.dsp.report.methods import choose
@@ -81,6 +83,7 @@ class IqFinder(Finder):
         return frequencies_hz
 
     def time(self, window: Window, timer: SwitchTimer) -> Timed:
+        window = window if self.array.second else without_sparks(window)  # a pair must be treated alike
         basebands = [channel.select(window) for channel in self._channels]
         for number, channel in enumerate(self._seconds):
             basebands[number] = replace(basebands[number], second=channel.select(window))
@@ -102,7 +105,7 @@ class IqFinder(Finder):
         if timing is None:
             return Analysis(window, None, basebands, [[] for _ in basebands])
         estimates = [self._estimate(baseband, timing) for baseband in basebands]
-        band = self._band.listing(timed.searched) if self._band and timed.searched else None
+        band = self._band.listing(timed.searched, window) if self._band and timed.searched else None
         if self._lookout and timed.survey:
             for number, found in enumerate(estimates if self._method == "ml" else ()):
                 if not found or any(each.strength.spills or each.stretch_s for each in found):
@@ -111,6 +114,7 @@ class IqFinder(Finder):
             is_empty = not any(estimates) and RESYNC not in timing.flags  # a wrong timing moves signals
             if self._names_others and is_empty and (note := self._lookout.beside(timed.survey, timing, self._channels)):
                 self._notes.append(note)
+        estimates = [[despite_clipping(each, window) for each in found] for found in estimates]
         bearings_deg: dict[object, float] = (
             {each.number: each.estimate.bearing_deg for each in band.signals} if band else {}
         )

@@ -10,9 +10,9 @@ from cdf.base.units import wrap
 from cdf.dsp.condition.channel import Baseband
 from cdf.dsp.condition.survey import Survey
 from cdf.dsp.condition.windows import Window
+from cdf.dsp.timing.belief import MOST_CLOCK_ERROR
 from cdf.dsp.timing.clock import Clock
 from cdf.dsp.timing.edges import sight_edges, timing_of
-from cdf.dsp.timing.signal_clock import MOST_CLOCK_ERROR
 from cdf.dsp.timing.slots import Timing, dwell_cells
 from cdf.model.records import RELATIVE, RESYNC
 

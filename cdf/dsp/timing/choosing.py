@@ -1,7 +1,7 @@
 """Choosing what to time the switch by. Every signal in the capture shares it, so the clearest speaks for all."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import islice
 
@@ -24,6 +24,19 @@ _ON_TUNE_SLOTS = 0.2  # over this lag, a signal 0.8 slot rates off the channel t
 Seen = tuple[Sighting, Baseband]  # with the channel that it was seen in
 
 
+@dataclass(frozen=True)
+class Rates:
+    """Those at which the edges are sought: drifts behind the nominal slots, within `reach` of `drift`."""
+
+    nominal_s: float
+    drift: float
+    reach: float
+
+
+def strongest(looks: Iterable[Seen | None]) -> Seen | None:
+    return max(filter(None, looks), key=lambda look: look[0].strength, default=None)
+
+
 def is_on_tune(baseband: Baseband) -> bool:
     """Whether most of its power lies near the channel. A neighbour whose sidebands the filter cuts can fake a count."""
     samples, lag = baseband.samples, max(1, round(_ON_TUNE_SLOTS * baseband.channel.dwell_s * baseband.channel.rate_hz))
@@ -34,11 +47,9 @@ def is_on_tune(baseband: Baseband) -> bool:
 class Pilots:
     """Signals outside the chosen channels, to time the switch by in one window. They are sought only if asked for."""
 
-    def __init__(
-        self, survey: Survey | None, chosen: Sequence[Baseband], last: Channel | None, most_drift: float
-    ) -> None:
+    def __init__(self, survey: Survey | None, chosen: Sequence[Baseband], last: Channel | None, rates: Rates) -> None:
         """`last` served in the window before, and is kept for as long as its edges are plain."""
-        self._survey, self._chosen, self._last, self._most_drift = survey, chosen, last, most_drift
+        self._survey, self._chosen, self._last, self._rates = survey, chosen, last, rates
 
     @cached_property
     def basebands(self) -> list[Baseband]:
@@ -47,7 +58,7 @@ class Pilots:
             return []
         tuner, last = survey.tuner, self._last
         if last and last.bandwidth_hz == tuner.least_hz and not self._is_chosen(last):
-            seen = by_edges([kept], self._most_drift) if is_on_tune(kept := last.select(survey.window)) else None
+            seen = by_edges([kept], self._rates) if is_on_tune(kept := last.select(survey.window)) else None
             if seen and seen[0].strength >= PLAIN_STRENGTH:
                 return [kept]
         tried: list[Baseband] = []
@@ -66,7 +77,7 @@ class Pilots:
                     )
                     if not tried or is_on_tune(baseband):
                         tried.append(baseband)
-        best = by_edges(tried, self._most_drift)
+        best = by_edges(tried, self._rates)
         return [best[1]] if best else tried[:2]
 
     def _is_chosen(self, channel: Channel) -> bool:
@@ -77,35 +88,38 @@ class Pilots:
 
 
 @lru_cache(maxsize=4)
-def _edges_of(baseband: Baseband, most_drift: float) -> Sighting | None:
-    return sight_edges(baseband, most_drift, baseband.channel.dwell_s)
+def _edges_of(baseband: Baseband, rates: Rates) -> Seen | None:
+    dwell_s = 1 / (1 / rates.nominal_s - rates.drift) if rates.drift else rates.nominal_s
+    # A slow switch's rate cannot be foretold to less than moves its edges by a few tenths of a slot in the window.
+    reach = max(rates.reach, 0.3 / (baseband.stop_s - baseband.start_s) if rates.drift else 0.0)
+    if (seen := sight_edges(baseband, reach, dwell_s)) and rates.drift:
+        seen = replace(seen, lag=seen.lag + rates.drift * seen.time_s, drift=seen.drift + rates.drift)
+    return (seen, baseband) if seen else None
 
 
-def by_edges(basebands: Sequence[Baseband], most_drift: float) -> Seen | None:
+def by_edges(basebands: Sequence[Baseband], rates: Rates) -> Seen | None:
     """The quick way."""
-    found = [(seen, band) for band in basebands if (seen := _edges_of(band, most_drift))]
-    return max(found, key=lambda seen: seen[0].strength, default=None)
+    return strongest(_edges_of(band, rates) for band in basebands)
 
 
 def by_edges_and_pattern(
-    edges: Seen | None,
     basebands: Sequence[Baseband],
     pilots: Pilots | None,
     expected: Timing,
     live: NDArray[np.bool_],
-    drifts: tuple[float, float],
+    rates: Rates,
+    drift_room: float,
 ) -> Seen | None:
-    """The thorough way, given the quick one. `drifts` are the most there can be, and the doubt in the expected one."""
+    """The thorough way. The pattern is sought within `drift_room` of the expected rate."""
 
-    def by_pattern(bands: Sequence[Baseband], best: Seen | None = None) -> Seen | None:
-        found = [(seen, band) for band in bands if (seen := sight_pattern(band, expected, live, drifts[1]))]
-        return max([*found, *filter(None, [best])], key=lambda seen: seen[0].strength, default=None)
+    def by_pattern(bands: Sequence[Baseband]) -> Seen | None:
+        found = ((sight_pattern(band, expected, live, rates.nominal_s, drift_room), band) for band in bands)
+        return strongest((seen, band) for seen, band in found if seen)
 
-    pattern = by_pattern(basebands)
-    uncounted = pattern and pattern[0].counts is not None and pattern[0].period == 1  # it may be a far sideband
+    edges, pattern = by_edges(basebands, rates), by_pattern(basebands)
+    uncounted = pattern and pattern[0].count and not pattern[0].is_counted  # it may be a far sideband
     if (pattern is None or uncounted or pattern[0].lag_sigma > _FINE_SLOTS) and pilots and (others := pilots.basebands):
-        pattern = by_pattern(others, pattern)
-        edges = max(filter(None, [edges, by_edges(others, drifts[0])]), key=lambda seen: seen[0].strength, default=None)
+        edges, pattern = strongest([edges, by_edges(others, rates)]), strongest([by_pattern(others), pattern])
     if edges is None or pattern is None:
         return edges or pattern
     (fine, baseband), whole = edges, pattern[0]
@@ -113,10 +127,10 @@ def by_edges_and_pattern(
     agree = abs(apart) < _AGREEING_SLOTS + 3 * (fine.lag_sigma + whole.lag_sigma)
     if baseband.channel.bandwidth_hz * expected.dwell_s > 1 and fine.strength >= PLAIN_STRENGTH / 2:
         # A signal wider than the slot rate overlaps its own sidebands, so its pattern is good for the count at most.
-        return (replace(fine, lag=whole.lag_at(fine.time_s) + apart, counts=whole.counts), baseband) if agree else edges
+        return (replace(fine, lag=whole.lag_at(fine.time_s) + apart, count=whole.count), baseband) if agree else edges
     if not agree and fine.strength >= PLAIN_STRENGTH and whole.lag_sigma > _FINE_SLOTS:
         return edges
     if agree and (fine.strength >= PLAIN_STRENGTH or 3 * fine.lag_sigma < whole.lag_sigma):
         lag = whole.lag_at(fine.time_s) + apart
-        return replace(fine, lag=lag, counts=whole.counts, broken=fine.broken or whole.broken), baseband
+        return replace(fine, lag=lag, count=whole.count, broken=fine.broken or whole.broken), baseband
     return replace(whole, broken=whole.broken or (agree and fine.broken)), pattern[1]

@@ -29,6 +29,8 @@ RAMP_CYCLES = 3  # at each end, so that a strong carrier does not leak into the 
 CYCLES_A_ROW = 3  # with fewer, chance would decide most of the covariance of the rows
 EDGE_ROWS = 3  # at each end of a fold, in which a signal has too few sidebands left
 
+_REPEATING, _OVER_OTHERS = 0.25, 6.0  # of a column's power; and times the usual column's, which noise never reaches
+
 _FOR_CHANNEL, _FOR_CAPTURE = Resampler(16), Resampler(32)
 
 
@@ -116,10 +118,10 @@ class Rows:
         has_room = has_room and min(-rows.start, rows.stop - 1) >= max(EDGE_ROWS, self.reach + 1)
         return has_room and duration_s * self._rotation_hz >= CYCLES_A_ROW * len(rows)
 
-    def _equaliser(self, columns: int) -> NDArray[np.float32]:
-        """Undoes the channel's filter, which leaves the noise white."""
+    def _equaliser(self, columns: int, speed: float) -> NDArray[np.float32]:
+        """Undoes the channel's filter, which leaves the noise white. `speed` is the switch's, over its nominal."""
         turns = self.numbers.start + (np.arange(len(self.numbers) * columns) - columns // 2) / columns
-        return np.asarray(1 / np.interp(turns, self._knots, self._gain), np.float32).reshape(-1, columns)
+        return np.asarray(1 / np.interp(turns * speed, self._knots, self._gain), np.float32).reshape(-1, columns)
 
 
 rows_of = per_channel(Rows)
@@ -137,9 +139,8 @@ def fold_channel(baseband: Baseband, timing: Timing) -> Fold | None:
     stream, timing, count = _in_step(_FOR_CHANNEL, parts, 0.0, baseband.start_s, channel.rate_hz, timing, per_cycle)
     if not count:
         return None
-    return _folded(
-        stream, timing, count, rows.numbers, channel.offset_hz, rows.equaliser(len(stream)), baseband.scale**-2
-    )
+    equaliser = rows.equaliser(len(stream), round(channel.dwell_s / timing.dwell_s, 3))
+    return _folded(stream, timing, count, rows.numbers, channel.offset_hz, equaliser, baseband.scale**-2)
 
 
 def fold_capture(window: Window, timing: Timing) -> Fold | None:
@@ -156,6 +157,19 @@ def fold_capture(window: Window, timing: Timing) -> Fold | None:
     gain = 10 ** min(30, -window.power_dbfs() / 10)
     rows = _rows_between(-FLAT_CAPTURE * rate_hz, FLAT_CAPTURE * rate_hz, 1 / cycle_s)
     return _folded(stream, timing, count, rows, 0.0, np.float32(math.sqrt(gain) / form.full_scale), gain)
+
+
+def drop_clicks(spectrum: NDArray[np.complex64], slots: int) -> None:
+    """Empties each column that holds mostly the switch's clicks.
+
+    A click is so short that its lines are as strong a slot rate further on, where a signal's have fallen away.
+    """
+    if (teeth := len(spectrum) // slots) >= 2:
+        sizes = np.abs(spectrum[: teeth * slots].reshape(teeth, slots, -1)[:: teeth // 8 + 1])
+        repeating = np.square(sizes.min(axis=0)).mean(axis=0)
+        # Noise repeats by chance, but then it is no louder than in the other columns.
+        loud = np.flatnonzero(repeating > _OVER_OTHERS * np.sort(repeating)[len(repeating) // 2])
+        spectrum[:, loud[repeating[loud] > _REPEATING * np.square(np.abs(spectrum[:, loud])).mean(axis=0)]] = 0
 
 
 def _rows_between(low_hz: float, high_hz: float, rotation_hz: float) -> range:

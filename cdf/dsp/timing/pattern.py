@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from cdf.base.units import wrap
 from cdf.dsp.condition.channel import Baseband
-from cdf.dsp.timing.folding import fold_channel, rows_of
-from cdf.dsp.timing.marker import LEAST_CONTRAST
+from cdf.dsp.timing.count import Count
+from cdf.dsp.timing.folding import drop_clicks, fold_channel, rows_of
 from cdf.dsp.timing.sighting import DECISIVE, Sighting
 from cdf.dsp.timing.slots import Timing, segments
 from cdf.numeric.spectra import best_runs, peak_offset
@@ -40,7 +40,9 @@ _MOST_TWIST = 4  # harmonics from the reference to the carrier: the strongest on
 Complex = NDArray[np.complex64]
 
 
-def sight_pattern(baseband: Baseband, expected: Timing, live: NDArray[np.bool_], drift_room: float) -> Sighting | None:
+def sight_pattern(
+    baseband: Baseband, expected: Timing, live: NDArray[np.bool_], nominal_s: float, drift_room: float
+) -> Sighting | None:
     """The first slot's lag behind slots of the nominal length. Drift is sought `drift_room` around the expected."""
     rows, slots = rows_of(baseband.channel), len(live)
     if len(rows.numbers) <= slots or rows.numbers[0] >= 0 or rows.numbers[-1] <= 0:
@@ -49,6 +51,7 @@ def sight_pattern(baseband: Baseband, expected: Timing, live: NDArray[np.bool_],
     if fold is None or fold.count < 4:
         return None
     spectrum = fold.spectrum
+    drop_clicks(spectrum, slots)
     near = np.flatnonzero(np.abs(rows.numbers) <= rows.reach + _MOST_TWIST)
     found = _harmonics(spectrum, int(near[0]), int(near[-1]), 2 * slots)
     if found is None:
@@ -94,7 +97,8 @@ def sight_pattern(baseband: Baseband, expected: Timing, live: NDArray[np.bool_],
     sigma = math.hypot(1 / (_STEPS * math.sqrt(2 * around[1] - around[0] - around[2] + 1e-9)), bias)
     tops = by_drift.max(axis=1)[max(0, drift - 1) : drift + 2].tolist()
     faster = float(drifts[drift]) + (step * peak_offset(*tops) if len(tops) == 3 else 0.0)
-    nominal_s, deficits = baseband.channel.dwell_s, best - by_half_slots[::2]
+    deficits, middles = best - by_half_slots[::2], (np.arange(slots) + 0.5 + late) / slots
+    phasors = np.exp(2j * np.pi * np.outer(middles, harmonics - twists[twist])) @ (total * gains[twist])
     return Sighting(
         centre_s,
         (centre_s / nominal_s - expected.position(centre_s) + late) % slots,
@@ -103,7 +107,7 @@ def sight_pattern(baseband: Baseband, expected: Timing, live: NDArray[np.bool_],
         sigma / spread_s if reach else math.inf,
         math.sqrt(best),
         _slips(turned[drift] * gains[twist] / math.sqrt(noise), parts @ presence, harmonics, live, bias),
-        None if live.all() else -deficits.astype(np.float64) * (deficits > LEAST_CONTRAST * best / count),
+        None if live.all() else Count.of(deficits.tolist(), (deficits * count / best).tolist(), phasors),
     )
 
 

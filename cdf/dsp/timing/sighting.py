@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from cdf.dsp.timing.count import Count
 from cdf.numeric.compiled import compiled
 
 DECISIVE = 12.0  # in log-likelihood: wrong once in 160,000 times
@@ -34,12 +35,12 @@ class Sighting:
     drift_sigma: float
     strength: float  # in standard deviations of noise
     broken: bool  # part of the window has the shape somewhere else
-    counts: NDArray[np.float64] | None = None  # log-likelihoods that the first slot is 0, 1, ... periods later still
+    count: Count | None = None
 
     @property
-    def period(self) -> int:
-        """The lag is known modulo this many periods."""
-        return len(self.counts) if self.counts is not None and np.count_nonzero(self.counts > -DECISIVE) == 1 else 1
+    def is_counted(self) -> bool:
+        """Whether it alone shows which period is the first."""
+        return self.count is not None and len(self.count.rivals(DECISIVE)) == 1
 
     def lag_at(self, time_s: float) -> float:
         return self.lag + self.drift * (time_s - self.time_s)

@@ -4,13 +4,8 @@ Timing has two parts. The edges say where slots begin. The count says which slot
 the sample clock, the all-off slot, a known transmitter, or a signal that stays the same across a slip.
 """
 
-import copy
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-
-import numpy as np
-from numpy.typing import NDArray
 
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
@@ -18,60 +13,35 @@ from cdf.base.units import wrap
 from cdf.dsp.condition.channel import Baseband
 from cdf.dsp.condition.survey import Survey
 from cdf.dsp.condition.windows import Window
-from cdf.dsp.timing.choosing import PLAIN_STRENGTH, Pilots, Seen, by_edges, by_edges_and_pattern, is_on_tune
+from cdf.dsp.timing.belief import Belief
 from cdf.dsp.timing.clock import Clock
-from cdf.dsp.timing.continuity import same_carrier, same_signal_shift
-from cdf.dsp.timing.drift import DriftFilter
+from cdf.dsp.timing.continuity import History
+from cdf.dsp.timing.count import Count
 from cdf.dsp.timing.edges import LEAST_SAMPLES_PER_DWELL
 from cdf.dsp.timing.marker import read_marker
-from cdf.dsp.timing.rate import RateSearch
+from cdf.dsp.timing.sighter import CLEAR_STRENGTH, Look, Sighter
 from cdf.dsp.timing.sighting import DECISIVE, Sighting
 from cdf.dsp.timing.slots import Timing
 from cdf.dsp.timing.start import MIMICKED_SLOTS, LooseStart
+from cdf.dsp.timing.track import BIAS_SLOTS, Track
 from cdf.model.records import RELATIVE, RESYNC
 from cdf.model.stream import StreamInfo
 
-MOST_CLOCK_ERROR = 300e-6  # the 200 ppm that a free switch is allowed, and the receiver's own error
-_CLOCK_WANDER = 0.3e-6  # after one second; a bare crystal in a draught
-_COASTING_SLOTS = 0.12  # when the edges' place is less sure than this, the count is lost
-_SLIP_SLOTS = 0.03
 FIRST_SIGHT_SLOTS = 0.08  # a receiver's own delay, which a clocked switch is forgiven once
-FAINT_SLIP_SLOTS = 0.012
-_AS_STATED_SLOTS = 0.004
-_STATED_SIGMA_SLOTS = 0.02
-_CLEAR_STRENGTH = PLAIN_STRENGTH / 2
-_MEMORY_WINDOWS = 4
-_JUMP_DEG = 3.0
-
-
-@dataclass(frozen=True)
-class _Sure:
-    """A window whose timing was in no doubt."""
-
-    number: int
-    baseband: Baseband
-    timing: Timing
-    seen: Sighting
+_UNTIL_KNOWN = "bearings are relative until a known transmitter fixes them (--known-bearing)"
 
 
 class SignalClock(Clock):
     def __init__(self, array: Array, info: StreamInfo, notes: list[str]) -> None:
-        sample_rate_hz = info.sample_rate_hz
-        self._sync = array.switch.sync
-        self._live = array.live
-        self._has_marker = array.has_marker
-        self._dwell_s = array.dwell_s(sample_rate_hz)
-        self._per_dwell = self._dwell_s * sample_rate_hz
-        self._has_pattern = array.is_plain and self._per_dwell >= LEAST_SAMPLES_PER_DWELL
+        self._array, self._sync, self._notes = array, array.switch.sync, notes
+        self._live, self.has_marker = array.live, array.has_marker
+        self._dwell_s = array.dwell_s(info.sample_rate_hz)
+        self._per_dwell = self._dwell_s * info.sample_rate_hz
         self._stated_lag = array.switch.offset_samples / self._per_dwell
-        self._notes = notes
-        self._counted = self._sync == "clocked"  # whether the first slot is known
+        self._stated_sigma = (FIRST_SIGHT_SLOTS + 0.5 / self._per_dwell) / 4
+        self._belief = Belief(len(self._live), self._dwell_s, self.has_marker, self._sync == "clocked")
         if self._sync == "clocked":
-            self._most_drift = 0.0
-            self._filter = DriftFilter(self._stated_lag, _STATED_SIGMA_SLOTS, 0.0, 0.0)
-        else:
-            self._most_drift = MOST_CLOCK_ERROR / self._dwell_s
-            self._filter = DriftFilter(0.0, 1.0, self._most_drift, _CLOCK_WANDER / self._dwell_s)
+            self._belief.start(self._stated_lag, self._stated_sigma, is_counted=True)
         if self._per_dwell < LEAST_SAMPLES_PER_DWELL:
             cause = f"a dwell of {self._per_dwell:.2g} samples is too short to see the switching edges"
             if self._sync != "clocked":
@@ -80,273 +50,157 @@ class SignalClock(Clock):
         self._start: LooseStart | None = None
         if info.loose_start and self._sync == "clocked":
             # An all-off slot gives the count, so nothing is presumed and there is nothing to tell.
-            told = [] if self._has_marker else notes
+            told = [] if self.has_marker else notes
             self._start = LooseStart(self._stated_lag, self._per_dwell, len(self._live), told)
-        self._rate = RateSearch(self._most_drift, _CLOCK_WANDER / self._dwell_s)
-        self._odds = np.zeros(len(self._live))  # log-likelihoods of each shift of the count, summed over windows
-        self._slips = 0  # sightings in a row
-        self._ever_seen = False
-        self._misses: list[float] = []  # of the sightings at odds with the track, since one last agreed with it
-        self._in_doubt = False
-        self._number = 0
-        self._history: deque[_Sure] = deque(maxlen=3)
-        self._recent_deg: dict[object, list[float]] = {}  # each signal's last two bearings
-
-    @property
-    def has_marker(self) -> bool:
-        return self._has_marker
+        self.sighter = Sighter(array, info.sample_rate_hz, self._belief, self._timing)
+        self._history = History(self._dwell_s)
+        self._window_s = 0.0
+        self._waves: deque[Count] = deque(maxlen=64)  # whose word on the count has been taken
 
     @property
     def wants_count(self) -> bool:
-        return not self._counted or bool(self._start and self._start.presumed and not self._has_marker)
+        return not self._belief.is_counted or bool(self._start and self._start.presumed and not self.has_marker)
 
     def update(self, window: Window, basebands: Sequence[Baseband], survey: Survey | None = None) -> Timing | None:
-        self._number += 1
-        self._filter.advance(window.middle_s)
-        while self._history and self._number - self._history[0].number > _MEMORY_WINDOWS:
-            self._history.popleft()
+        belief, self._window_s = self._belief, window.duration_s
+        belief.advance(window.middle_s)
+        self._history.next_window()
         if self._start:
             self._start.follow(window)
-            self._in_doubt |= self._start.pending
-        adrift = self._filter.lag_sigma > _COASTING_SLOTS
-        if adrift:
-            self._counted = False
-        last = self._history[-1].baseband.channel if self._history and self.sees_edges else None
-        pilots = Pilots(survey, basebands, last, self._most_drift)
-        best = self._unless_mimicked(self._look(window, basebands, pilots), basebands)
-        follows_on, self.sees_edges = self.sees_edges, best is not None
-        if best is None:
-            return None if adrift else self._unseen(window, basebands)
-        seen, baseband = best
-        tolerance = _SLIP_SLOTS if self._ever_seen else FIRST_SIGHT_SLOTS + 0.5 / self._per_dwell
-        starting = bool(self._start and self._start.pending)
-        if seen.broken or (starting and not self._take_start(window, seen)):
-            if seen.broken and self._in_doubt:  # a wrong rate breaks every window, so look for it more widely
-                self._slips = max(self._slips, 1)
-            self._in_doubt = True
-            return self._flagged(self._timing(self._restarted(seen), window), RESYNC)
-        slipped = not adrift and not starting and not self._filter.expects(seen, tolerance)
-        if slipped and not self._follow_slip(window, baseband, seen):
-            return self._flagged(self._timing(self._restarted(seen), window), RESYNC)
-        if slipped and self._start:
-            self._start.slipped = True
-        self._slips = self._slips + 1 if slipped else 0
-        if self._slips > 1:  # so it is the rate that is wrong
-            self._filter.adopt(0.0, self._most_drift)
-        if (adrift or slipped) and (learnt := self._rate.add(seen)) and learnt[1] < self._filter.drift_sigma:
-            self._filter.adopt(*learnt)
-        if adrift or slipped or starting or not self._ever_seen:
-            self._filter.restart(seen)
-            self._odds[:] = 0
-        else:
-            self._filter.update(seen)
-            self._rate.forget()
-        self._ever_seen, self._in_doubt, self._misses = True, False, []
-        if not follows_on and seen.period > 1:  # whatever was lost in the silence, this signal has its own count
-            slipped = self._counted = False
-        sure = not self._has_marker or self._check_marker(window, baseband, seen)
-        timing = self._timing(self._filter, window)
-        self._history.append(_Sure(self._number, baseband, timing, seen))
-        return self._flagged(timing) if sure and not slipped else self._flagged(timing, RESYNC)
+            belief.is_borne_out &= not self._start.pending
+        look = self.sighter.look(basebands, survey, self._history.channel if self.sees_edges else None)
+        follows_on, self.sees_edges = self.sees_edges, look is not None
+        if look is None:
+            return None if belief.is_adrift else self._unseen(basebands)
+        if look.seen.broken or (self._start and self._start.pending and not self._take_start(self._start, look.seen)):
+            belief.is_borne_out = False
+            return self._flagged(self._timing(belief.moved_to(look.seen)), is_sure=False)
+        is_sure = self._take_in(look, follows_on)
+        if not belief.expects(look.seen):
+            return self._flagged(self._timing(belief.moved_to(look.seen)), is_sure=False)
+        timing = self._timing(belief.summary())
+        self._history.add(look.baseband, timing, look.seen)
+        return self._flagged(timing, is_sure)
 
     def review(self, timing: Timing, bearings_deg: Mapping[object, float]) -> Timing:
-        if self._has_marker:
+        if self.has_marker or not (self._history.shows_loss(bearings_deg) and self._belief.is_counted):
             return timing
-        recent, jumped = self._recent_deg, False
-        for signal, new_deg in bearings_deg.items():
-            old_deg = recent.pop(signal, [])
-            jumped |= any(abs(wrap(new_deg - old, 360)) > _JUMP_DEG for old in old_deg)
-            recent[signal] = [*old_deg[-1:], new_deg]
-        self._recent_deg = dict(list(recent.items())[-2 * max(len(bearings_deg), 16) :])  # those heard lately
-        return timing.flagged(RESYNC, RELATIVE) if jumped and self._explains_jump() else timing
+        self._notes.append(
+            f"a steady signal jumped by whole aerials, so samples seem to have been lost; {_UNTIL_KNOWN}"
+        )
+        self.lose_count()
+        return timing.flagged(RESYNC, RELATIVE)
 
     def pass_over(self, window: Window) -> None:
         if self._start:
             self._start.follow(window)
 
     def skip(self) -> None:
-        self._history.clear()
-        self._recent_deg.clear()
-
-    def _explains_jump(self) -> bool:
-        """Whether lost samples are why a bearing has just jumped. If so the count is lost.
-
-        A loss of whole slots, or nearly, leaves the edges in place but hands each aerial's phase to another.
-        """
-        if not self._counted or not self._history or self._history[-1].number != self._number:
-            return False
-        *earlier, latest = self._on_channel(self._history[-1].baseband)
-        now = latest.baseband, latest.timing
-        for sure in earlier:
-            then = sure.baseband, sure.timing
-            drift = 1 / self._dwell_s - 1 / sure.timing.dwell_s  # as known then; since, it may have absorbed the loss
-            expected = sure.seen.lag + drift * (latest.seen.time_s - sure.seen.time_s)
-            least = max(FAINT_SLIP_SLOTS, 2 * (latest.seen.lag_sigma + sure.seen.lag_sigma))
-            edges_moved = abs(wrap(latest.seen.lag - expected, 1)) > least
-            if (edges_moved or same_carrier(then, now)) and same_signal_shift(
-                then, now, 0.05 if edges_moved else 0.002
-            ):
-                self._notes.append(
-                    "a steady signal jumped by whole aerials, so samples seem to have been lost; "
-                    "bearings are relative until a known transmitter fixes them (--known-bearing)"
-                )
-                self.lose_count()
-                return True
-        return False
+        self._history.clear(with_bearings=True)
 
     def recount(self, slots: int) -> None:
-        self._filter.shift(slots)
+        self._belief.recount(slots)
         self._history.clear()
-        self._counted = True
         if self._start:
-            self._start.confirm(self._filter.lag)
+            self._start.confirm(self._belief.best.lag)
 
     def lose_count(self) -> None:
+        self._belief.lose_count()
         self._history.clear()
-        self._rate.forget()
-        self._odds[:] = 0
-        self._counted = False
 
-    def _look(self, window: Window, basebands: Sequence[Baseband], pilots: Pilots) -> Seen | None:
-        """A channel that holds mostly noise or a neighbour is the last resort."""
-        if clear := list(filter(is_on_tune, basebands)):
-            return self._look_at(window, clear, pilots) or (
-                self._look_at(window, basebands, None) if len(clear) < len(basebands) else None
+    def _take_in(self, look: Look, follows_on: bool) -> bool:
+        """Whether this window's timing is then in no doubt."""
+        belief, (seen, baseband, is_spoilt) = self._belief, look
+        miss, was_counted, is_first = belief.best.miss(seen), belief.is_counted, belief.seen_s is None
+        is_afresh = not follows_on and seen.is_counted  # whatever was lost in the silence, this has its own count
+        was_followed = not (belief.is_adrift or is_afresh)
+        if is_afresh and not belief.expects(seen):
+            belief.lose_count()
+
+        def recount(moved: Track) -> int | None:
+            return self._history.shift_to((baseband, self._timing(moved)))
+
+        is_clear = self.has_marker or (abs(miss) < MIMICKED_SLOTS and seen.strength >= CLEAR_STRENGTH)
+        is_surprise = belief.observe(seen, not is_afresh, is_clear, None if self.has_marker else recount)
+        is_sure = belief.is_placed and not (is_spoilt or (is_surprise and was_followed))
+        if self._start and is_surprise and belief.expects(seen):
+            self._start.slipped = True
+        if seen.count:
+            before = belief.best.lag_at(seen.time_s)
+            is_likeliest = belief.weigh(seen, self._added_up(seen.count)) or self._sync == "clocked"
+            has_moved = round(belief.best.lag_at(seen.time_s) - before) % len(self._live) != 0
+            is_sure &= is_likeliest and (belief.is_counted or _shows_dark_slot(seen.count))
+            is_sure &= not (has_moved and was_counted and was_followed)
+            if not belief.is_counted:
+                self._explain_dark_slots(seen.count)
+        elif is_surprise and is_first and self._sync == "clocked":
+            self._notes.append(
+                f"the switching edges are {miss * self._per_dwell:+.1f} samples from where the array file puts them; "
+                "if that is the receiver's delay, add it to offset_samples"
             )
-        other = self._look_at(window, pilots.basebands, None) if pilots.basebands else None
-        if other and (other[0].period > 1 or other[0].strength >= PLAIN_STRENGTH):
-            return other
-        looks = filter(None, [other, self._look_at(window, basebands, None)])  # a glance may catch only a scrap of it
-        return max(looks, key=lambda look: look[0].strength, default=None)
+        if not (self.has_marker or belief.is_counted) and was_followed and (was_counted or is_surprise):
+            self._notes.append(
+                "the switching edges moved, so samples were lost or the switch is not as its array file says; "
+                + _UNTIL_KNOWN
+            )
+        if is_sure and abs(belief.best.drift) > 2 * belief.most_drift + 3 * seen.drift_sigma:
+            error = -belief.best.drift * self._dwell_s
+            self._notes.append(
+                f"the switch turns at {(1 + error) / (self._dwell_s * len(self._live)):.5g} Hz, which is {error:+.2%} "
+                "from its array file; cdf follows it"
+            )
+        return is_sure
 
-    def _unless_mimicked(self, look: Seen | None, basebands: Sequence[Baseband]) -> Seen | None:
-        """What was found elsewhere may be several signals together. It cannot overrule a channel's clear edges."""
-        if look is None or not (self._ever_seen and self._counted) or any(look[1] is each for each in basebands):
-            return look
-        own = None if self._filter.expects(look[0], _SLIP_SLOTS) else by_edges(basebands, self._most_drift)
-        return own if own and own[0].strength >= _CLEAR_STRENGTH and self._filter.expects(own[0], _SLIP_SLOTS) else look
+    def _added_up(self, count: Count) -> Count:
+        """The same wave again says nothing new, but one from another place does."""
+        if self._belief.is_counted:
+            self._waves.clear()
+        if self._belief.is_counted or not count.waves or any(map(count.is_like, self._waves)):
+            return count._replace(waves=None)
+        self._waves.append(count)
+        return count
 
-    def _look_at(self, window: Window, basebands: Sequence[Baseband], pilots: Pilots | None) -> Seen | None:
-        edges = by_edges(basebands, self._most_drift)
-        settled = self._ever_seen and (self._counted or not self._has_marker) and not self._in_doubt
-        if edges and settled and edges[0].strength >= PLAIN_STRENGTH and self._filter.expects(edges[0], _SLIP_SLOTS):
-            return edges
-        if not self._has_pattern:
-            return edges
-        widest = self._most_drift + abs(self._filter.drift)
-        room = widest if self._slips else min(widest, 4 * self._filter.drift_sigma)
-        return by_edges_and_pattern(
-            edges, basebands, pilots, self._timing(self._filter, window), self._live, (self._most_drift, room)
-        )
+    def _explain_dark_slots(self, count: Count) -> None:
+        """If a strong signal has two dark slots side by side, which either of two aerials would explain."""
+        dark, sequence = count.rivals(3 * DECISIVE), self._array.sequence
+        is_pair = len(dark) == 2 and dark[1] - dark[0] in (1, len(sequence) - 1) and sequence.count(0) == 1
+        if is_pair and dark == count.rivals(1):
+            before, after = (sequence[(sequence.index(0) + side) % len(sequence)] for side in (-1, 1))
+            self._notes.append(
+                f"aerial {before} or aerial {after} seems to hear nothing, and cannot be told from the all-off slot "
+                "beside it, so bearings are relative; check those two whips and their leads, or give --known-bearing"
+            )
 
-    def _unseen(self, window: Window, basebands: Sequence[Baseband]) -> Timing:
+    def _unseen(self, basebands: Sequence[Baseband]) -> Timing:
         """Too little signal to show the edges: carry on by the clock."""
-        timing = self._timing(self._filter, window)
-        unconfirmed = self._sync == "blank" and not any(
-            read_marker(baseband, timing, self._live).shifts == {0} for baseband in basebands
+        timing = self._timing(self._belief.summary())
+        is_confirmed = self._sync != "blank" or any(
+            count.evidence[0] == 0 and _shows_dark_slot(count)
+            for count in (read_marker(baseband, timing, self._live).count for baseband in basebands)
         )
-        return self._flagged(timing, RESYNC) if self._in_doubt or unconfirmed else self._flagged(timing)
+        return self._flagged(timing, is_confirmed and self._belief.is_placed)
 
-    def _take_start(self, window: Window, seen: Sighting) -> bool:
+    def _take_start(self, start: LooseStart, seen: Sighting) -> bool:
         """Go back to the slot that the switch starts in, for the edges to be measured from there."""
-        assert self._start
-        if not self._start.accepts(seen):
+        if not start.accepts(seen):
             return False
-        self._counted = self._counted and self._start.keeps_count(seen)
-        self._filter = DriftFilter(self._start.lag, _STATED_SIGMA_SLOTS, 0.0, 0.0)
-        self._filter.advance(window.middle_s)
+        is_counted = self._belief.is_counted and start.keeps_count(seen)
+        self._belief.start(start.lag + wrap(seen.lag - start.lag, 1), self._stated_sigma, is_counted)
         self._history.clear()
         return True
 
-    def _follow_slip(self, window: Window, baseband: Baseband, seen: Sighting) -> bool:
-        """Move to edges that are not where they should be, or decide to wait for more evidence."""
-        moved = self._restarted(seen)
-        miss = self._filter.miss(seen)
-        self._in_doubt = True
-        if not self._has_marker:
-            now = (baseband, self._timing(moved, window))
-            for sure in self._on_channel(baseband):
-                shift = same_signal_shift((sure.baseband, sure.timing), now, likeness=0.002)
-                if shift is not None:
-                    moved.shift(shift)
-                    self._filter = moved
-                    return True
-            if not self._is_confirmed(seen, miss):
-                if self._sync == "clocked" and not self._ever_seen:
-                    self._explain_first_miss(miss)
-                return False
-            if self._counted:
-                self._notes.append(
-                    "the switching edges moved, so samples were lost or the switch is not as its array file "
-                    "says; bearings are relative until a known transmitter fixes them (--known-bearing)"
-                )
-        self._filter = moved
-        self.lose_count()
-        return True
-
-    def _is_confirmed(self, seen: Sighting, miss: float) -> bool:
-        """Losing the count is for good, and lost samples move the edges and leave them there. So it takes two clear
-        sightings that agree. Several signals together can mimic faint edges anywhere, and strong ones half a slot out.
-        """
-        if abs(miss) > MIMICKED_SLOTS or seen.strength < _CLEAR_STRENGTH:
-            return False
-        self._misses.append(miss)
-        return any(abs(wrap(miss - other, 1)) < _SLIP_SLOTS + 4 * seen.lag_sigma for other in self._misses[:-1])
-
-    def _explain_first_miss(self, miss: float) -> None:
-        self._notes.append(
-            f"the switching edges are {miss * self._per_dwell:+.1f} samples from where the array file puts them; "
-            "if that is the receiver's delay, add it to offset_samples"
-        )
-
-    def _check_marker(self, window: Window, baseband: Baseband, seen: Sighting) -> bool:
-        """Count the slots from the all-off one; False if this window's count is in doubt."""
-        reading = read_marker(baseband, self._timing(self._filter, window), self._live)
-        if len(reading.shifts) == 1:
-            (shift,) = reading.shifts
-            jumped = self._counted and shift != 0
-            self._filter.shift(shift)
-            self._counted = True
-            return not jumped and not reading.broken
-        if seen.counts is not None:
-            return self._check_counts(seen, seen.counts)
-        if 0 not in reading.shifts:
-            self._counted = False
-        # An aerial in a null makes a second dark slot, which is no reason to doubt a count already made.
-        return self._counted and not reading.broken and (len(reading.shifts) == 2 or self._sync == "clocked")
-
-    def _check_counts(self, seen: Sighting, counts: NDArray[np.float64]) -> bool:
-        """The same by the pattern. Windows too faint to settle the count add up, but each must bear it out."""
-        own = np.roll(counts, -round(self._filter.lag_at(seen.time_s) - seen.lag))
-        if self._counted and own[0] > -DECISIVE:
-            return bool(own[0] == own.max()) or self._sync == "clocked"
-        jumped, self._odds = self._counted, own + self._odds * (not self._counted)
-        shift = int(self._odds.argmax())
-        self._counted = np.count_nonzero(self._odds > self._odds[shift] - DECISIVE) == 1
-        if self._counted:
-            self._filter.shift(shift)
-            self._odds[:] = 0
-        return self._counted and not jumped and bool(own[shift] == own.max())
-
-    def _on_channel(self, baseband: Baseband) -> list[_Sure]:
-        return [sure for sure in self._history if sure.baseband.channel.tuning == baseband.channel.tuning]
-
-    def _restarted(self, seen: Sighting) -> DriftFilter:
-        drift_filter = copy.copy(self._filter)
-        drift_filter.restart(seen)
-        return drift_filter
-
-    def _timing(self, drift_filter: DriftFilter, window: Window) -> Timing:
-        slots, dwell_s = len(self._live), 1 / (1 / self._dwell_s - drift_filter.drift)
-        lag, (surest_s, sigma), drift_sigma = (
-            drift_filter.lag,
-            drift_filter.surest(window.duration_s / 2),
-            drift_filter.drift_sigma,
-        )
-        if self._sync == "clocked" and abs(wrap(lag - self._stated_lag, 1)) < _AS_STATED_SLOTS + 2 * sigma:
+    def _timing(self, track: Track) -> Timing:
+        slots, dwell_s = len(self._live), 1 / (1 / self._dwell_s - track.drift)
+        lag, (surest_s, sigma) = track.lag, track.surest(self._window_s / 2)
+        if self._sync == "clocked" and abs(wrap(lag - self._stated_lag, 1)) < BIAS_SLOTS + 2 * sigma:
             lag, sigma = lag - wrap(lag - self._stated_lag, 1), 0.0  # the clock is finer than any measurement
-        position = (window.middle_s / self._dwell_s - lag) % slots
-        return Timing(window.middle_s - position * dwell_s, dwell_s, slots, frozenset(), sigma, surest_s, drift_sigma)
+        origin_s = track.time_s - (track.time_s / self._dwell_s - lag) % slots * dwell_s
+        return Timing(origin_s, dwell_s, slots, frozenset(), sigma, surest_s, max(track.drift_variance, 0) ** 0.5)
 
-    def _flagged(self, timing: Timing, *flags: str) -> Timing:
-        return timing.flagged(*flags) if self._counted else timing.flagged(RELATIVE, *flags)
+    def _flagged(self, timing: Timing, is_sure: bool) -> Timing:
+        return timing.flagged(*[RESYNC] * (not is_sure), *[RELATIVE] * (not self._belief.is_counted))
+
+
+def _shows_dark_slot(count: Count) -> bool:
+    """Or two, since an aerial may be loose or in a null."""
+    return len(dark := count.rivals(DECISIVE)) <= 2 and dark == count.rivals(1)

@@ -84,6 +84,8 @@ class SwitchTimer:
         elif not (self._known and self._known.frequency_hz in channels_in_use_hz(settings, info, with_beacon=True)):
             self._known = _if_beacon(known)
         self._switching = _switching(array)
+        if isinstance(self._clock, SignalClock):
+            self._clock.sighter.calibration = settings.calibration
 
     def follow(self, block: Block) -> None:
         """For every block, before its windows."""
@@ -153,6 +155,7 @@ class SwitchTimer:
                 )
             return ReferenceClock(array, info, self._notes) if sync == "reference" else BeaconClock(array), None
         clock = SignalClock(array, info, self._notes)
+        clock.sighter.calibration = settings.calibration
         if settings.known_bearing_deg is None:
             if sync == "free" and not array.has_marker:
                 self._notes.append(
@@ -165,7 +168,7 @@ class SwitchTimer:
         if not channels_in_use_hz(settings, info, with_beacon=True):
             raise InputError("with --band, --known-bearing needs its transmitter's channel; give --known-frequency")
         if beacon_hz is None and (array.has_marker or not clock.wants_count):
-            self._notes.append("--known-bearing is not used, since the first aerial is known; see `cdf calibrate`")
+            self._notes.append("--known-bearing is not used while the first aerial is known; see `cdf calibrate`")
         known_hz = beacon_hz or channels_in_use_hz(settings, info)[0]
         return clock, KnownTransmitter(settings.known_bearing_deg, known_hz, beacon_hz is not None, self._notes)
 

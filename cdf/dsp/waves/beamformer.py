@@ -1,7 +1,7 @@
 """From what the slots hear to a bearing, an elevation, and how far to believe them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,8 +15,10 @@ from cdf.base.units import wrap
 from cdf.dsp.measure.measurement import Guess, Response
 from cdf.dsp.waves.paths import IMPERFECTION, Paths
 from cdf.dsp.waves.peaks import Peaks
+from cdf.dsp.waves.phases import peaks_by_phases
 from cdf.dsp.waves.plane_wave import LEAST_COS_ELEVATION, PlaneWaveFit, Wave
 from cdf.model.records import AMBIGUOUS, MULTIPATH
+from cdf.numeric.matrices import likeness
 
 _REFLECTED = 0.03  # of the direct wave's power: other paths at −15 dB are flagged
 _WILD_RAD = 0.45
@@ -25,6 +27,9 @@ _SIZE_ERROR = 0.005  # how well an array's size is known; it limits elevation ne
 _WIDEST_ELEVATION_RAD = math.radians(7)  # between two standard deviations either way
 _DECISIVE = 9.0  # in log-likelihood
 _NOISE_ROOM = 2.0  # times the noise's own misfit, since modulation can put all of it in one or two directions
+_FAINT = 10**-0.8  # of the middle aerial's power; coupling on a car leaves none so low
+_LEAST_SOUND = 5  # aerials, to show that they make one wave without the faint ones
+_ONE_WAVE = 0.12  # of their power left over. With more, reflections are strong enough to have made a null.
 _ALIAS = 0.02  # of the match: a real array cannot tell apart two waves that differ by less
 
 
@@ -36,6 +41,9 @@ class WaveFit:
     flags: frozenset[str]
     peaks: Peaks
     is_broken: bool  # what was heard is like no wave at all
+    response: Response  # that it was read from
+    faulty: tuple[int, ...] = ()  # aerials that were left out
+    widening: float = 1.0  # of sigma, for want of them
 
     def is_contradicted_by(self, other_deg: float) -> bool:
         return abs(wrap(other_deg - self.bearing_deg, 360)) > 3 * self.sigma_deg + 2
@@ -52,6 +60,7 @@ class Beamformer:
         self._manifold = Manifold(array, frequency_hz, band)
         self.waves = PlaneWaveFit(self._manifold.positions_rad, free_phase=True)
         self._calibration_rad = math.radians(band.sigma_deg if band else 0)
+        self._aerials = np.array(array.sequence)[array.live]
         self._to_aerials = array.slots_to_aerials
         self._to_ideal = self._manifold.uncouple @ self._to_aerials
 
@@ -100,6 +109,51 @@ class Beamformer:
 
     def read(self, response: Response) -> WaveFit | None:
         """None for a signal that is the same at every aerial, such as a spur inside the receiver."""
+        sizes = sorted(np.abs(response.phasors).tolist())
+        if sizes[0] ** 2 < _FAINT * sizes[len(sizes) // 2] ** 2 and (mended := self._without_faulty(response)):
+            return mended
+        return self._read(response)
+
+    def by_phases(self, read: WaveFit) -> WaveFit:
+        """The same again, were the levels to say nothing."""
+        wave, _, values = self.wave(read.response.phasors)
+        slots = np.zeros(self._slots, complex)
+        slots[self._order] = np.exp(1j * np.angle(read.response.phasors))
+        steps = [np.roll(slots, side) * slots.conj() for side in (-1, 1)]
+        blends = self._to_aerials @ np.transpose([(steps[0] ** n + steps[1] ** n).imag[self._order] for n in (1, 2)])
+        peaks = peaks_by_phases(self.waves, values, wave, read.response.phase_variance, blends)
+        bearing_rad, sigma_rad, _ = peaks.summary()
+        flags = frozenset(read.flags & {AMBIGUOUS} | ({MULTIPATH} if peaks.unexplained > _REFLECTED else set()))
+        sigma_deg = math.degrees(sigma_rad) * read.widening
+        return replace(read, bearing_deg=math.degrees(bearing_rad), sigma_deg=sigma_deg, flags=flags, peaks=peaks)
+
+    def _without_faulty(self, response: Response) -> WaveFit | None:
+        """If the other aerials make one wave, a faint one is loose or broken, and is given what that wave would."""
+        phasors = response.phasors.copy()
+        is_faulty = np.abs(phasors) ** 2 < _FAINT * np.median(np.abs(phasors) ** 2)
+        if len(set(self._aerials[~is_faulty].tolist())) < _LEAST_SOUND:
+            return None
+        sound, trials = phasors[~is_faulty], self.grid_vectors[:, ~is_faulty]
+        model = self.grid_vectors[(np.abs(trials.conj() @ sound) / np.linalg.norm(trials, axis=1)).argmax()]
+        for _ in range(8):  # each round leaves under half of the last one's error
+            gain = np.vdot(model[~is_faulty], sound) / np.vdot(model[~is_faulty], model[~is_faulty])
+            phasors[is_faulty] = gain * model[is_faulty]
+            wave = self.wave(phasors)[0]
+            model = self.heard_from(wave.direction)
+        is_as_calibrated = np.abs(response.phasors[is_faulty]) > np.abs(phasors[is_faulty]) / 2
+        misfit = 1 - likeness(model[~is_faulty], sound) - response.phase_variance - response.level_variance
+        if misfit > _ONE_WAVE or is_as_calibrated.any():
+            return None
+        phasors /= math.sqrt(np.vdot(phasors, phasors).real / len(phasors))
+        if (read := self._read(replace(response, phasors=phasors))) is None:
+            return None
+        # Those aerials' share of what is known of the bearing was made up.
+        pulls = np.square(self.waves.weights(wave)[0].dot(self._to_aerials))
+        widening = max(1 - pulls[is_faulty].sum() / pulls.sum() / (1 - is_faulty.mean()), 0.05) ** -0.5
+        faulty = tuple(sorted(set(self._aerials[is_faulty].tolist())))
+        return replace(read, sigma_deg=read.sigma_deg * widening, elevation_deg=None, faulty=faulty, widening=widening)
+
+    def _read(self, response: Response) -> WaveFit | None:
         wave, rival, values = self.wave(response.phasors)
         if not (size := wave.cos_elevation) >= LEAST_COS_ELEVATION:
             return None
@@ -135,9 +189,8 @@ class Beamformer:
             spread = 2 * math.hypot(response.sigma_rad(of_slots[1]), paths_rad * size, _SIZE_ERROR)
             low, high = math.acos(min(1, size + spread)), math.acos(max(0, size - spread))
             elevation_deg = math.degrees(math.acos(min(1, size))) if high - low < _WIDEST_ELEVATION_RAD else None
-        return WaveFit(
-            math.degrees(bearing_rad), math.degrees(sigma_rad), elevation_deg, frozenset(flags), peaks, is_broken
-        )
+        bearing_deg, sigma_deg = math.degrees(bearing_rad), math.degrees(sigma_rad)
+        return WaveFit(bearing_deg, sigma_deg, elevation_deg, frozenset(flags), peaks, is_broken, response)
 
 
 def _one_wave(wave: Wave, rival: Wave | None, sigma_rad: float, mean_noise: float) -> Peaks:

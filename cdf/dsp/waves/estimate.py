@@ -24,6 +24,8 @@ class Estimate:
     stretch_s: tuple[float, float] | None = None  # start and stop, if less than the window was used
     slot_phasors: NDArray[np.complex128] | None = None  # what each slot hears of this transmitter
     reflection_deg: float | None = None
+    faulty: tuple[int, ...] = ()  # aerials that heard so little that they were left out
+    by_phases: Callable[["Estimate"], "Estimate"] | None = None  # gives it again, were the levels to say nothing
     # Over bearings, with peaks no narrower than a blur; both are in radians.
     likelihood: Callable[[NDArray[np.float64], float], NDArray[np.float64]] | None = None
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from cdf.dsp.measure.channel import ChannelMeter
 from cdf.dsp.measure.compact.meter import CompactMeter, Stretch
 from cdf.dsp.measure.measurement import SURE_TURNS, Measurement
 from cdf.dsp.timing.slots import Timing
-from cdf.dsp.waves.beamformer import Beamformer
+from cdf.dsp.waves.beamformer import Beamformer, WaveFit
 from cdf.dsp.waves.estimate import Estimate
 from cdf.dsp.waves.separate import separator_for
 from cdf.model.records import AMBIGUOUS, MULTIPATH, usable
@@ -106,6 +107,21 @@ def _read_wave(beamformer: Beamformer, first: Measurement) -> Estimate | None:
         elevation_deg=None if flags else reading.elevation_deg,
         stretch_s=measured.bounds_s,
         slot_phasors=measured.slot_phasors,
+        faulty=reading.faulty,
+        by_phases=partial(_by_phases, beamformer, reading),
+    )
+
+
+def _by_phases(beamformer: Beamformer, reading: WaveFit, found: Estimate) -> Estimate:
+    again = beamformer.by_phases(reading)
+    return replace(
+        found,
+        bearing_deg=again.bearing_deg,
+        sigma_deg=again.sigma_deg,
+        flags=found.flags - {MULTIPATH} | again.flags,
+        likelihood=again.peaks.density,
+        elevation_deg=None,
+        reflection_deg=None,
     )
 
 

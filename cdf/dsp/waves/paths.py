@@ -33,19 +33,19 @@ from cdf.numeric.compiled import compiled
 IMPERFECTION = 0.017  # rms that filters and edges leave on a perfect array
 BROKEN = 0.65  # and the error of one whose cables may be any length, so that it hears no wave at all
 # Values, each with its prior. Steps of three or four are close enough for 16 real measurements to fall between.
-_ARRAY_ERRORS = {IMPERFECTION: 0.55, 0.045: 0.2, 0.12: 0.15, 0.3: 0.08, BROKEN: 0.02}  # ε; 0.3 is an uncalibrated roof
-_POWERS = (0.002, 0.01, 0.04, 0.12, 0.3)  # of other paths, in all that is heard: −27 to −5 dB
+ARRAY_ERRORS = {IMPERFECTION: 0.55, 0.045: 0.2, 0.12: 0.15, 0.3: 0.08, BROKEN: 0.02}  # ε; 0.3 is an uncalibrated roof
+POWERS = (0.002, 0.01, 0.04, 0.12, 0.3)  # of other paths, in all that is heard: −27 to −5 dB
 _KINDS = {(0, 0): 0.4, (1, 0): 0.3, (0, 1): 0.2, (0.1, 1): 0.1}  # μ and ρ, as shares of that power
 _ROOMS = {0.12: 0.03, 0.3: 0.03, 0.6: 0.03}  # μ indoors, where a direct wave stands 9 dB above the rest to 2 dB below
 _LEAKS = {0.002: 0.05, 0.015: 0.05}  # κ: eight aerials at −35 dB, in any phases and in step
-_ELEVATED = 0.15, 0.7  # the prior of a wave from well above the horizon: in the open, and in a room
+ELEVATED = 0.15, 0.7  # the prior of a wave from well above the horizon: in the open, and in a room
 _STEP_RAD = 0.125  # of phase at the array's rim between trial bearings; a is straight over it, to well within ε
 _REACH = 12  # steps from a lobe's peak to its side; other paths cannot have pulled it further
 _SHARPEST = 0.01  # an ε²/μ, low enough to show the peaks that scatter hides from a plain beam
 _LEAST_BEAM = 0.63  # of the best: the direct wave is the strongest, so a plain beam hears it within 4 dB
 _STRONGER = 6.0  # a wave outshone by a power ratio r has the odds r⁻⁶ of being the direct one: 1.6% at 3 dB
 _IN_PHASE = 0.75  # of the variance of a real array's errors, which lie more in its cables' lengths than in its levels
-_SKIRTS = 1.25  # a peak's curvature takes g as known. This puts about 94% of errors within 2σ in simulated streets.
+SKIRTS = 1.25  # a peak's curvature takes g as known. This puts about 94% of errors within 2σ in simulated streets.
 _NEGLIGIBLE = 9.0  # in log-likelihood under the best peak; a hundred such hold 1% as much as it
 
 
@@ -55,22 +55,22 @@ def _hypotheses() -> Floats:
     Those with no reflection come first, then those with the strongest.
     """
     priors: dict[tuple[float, float, float], float] = defaultdict(float)
-    for error, power, kind in itertools.product(_ARRAY_ERRORS, _POWERS, _KINDS):
+    for error, power, kind in itertools.product(ARRAY_ERRORS, POWERS, _KINDS):
         scatter, echo = kind[0] * power, kind[1] * power
         if echo:  # under the array's error a reflection is as good as scatter, and scatter beside one as none
             scatter, echo = (echo, 0) if echo < error**2 else (scatter * (scatter > error**2 / 4), echo)
-        priors[error**2, scatter, echo] += _ARRAY_ERRORS[error] * _KINDS[kind] / len(_POWERS)
+        priors[error**2, scatter, echo] += ARRAY_ERRORS[error] * _KINDS[kind] / len(POWERS)
     rows = [
-        (error**2, 0.0, 0, _ARRAY_ERRORS[error] * _ROOMS[sky], _ELEVATED[1], 0.0, sky, 0.0)
-        for error, sky in itertools.product(_ARRAY_ERRORS, _ROOMS)
+        (error**2, 0.0, 0, ARRAY_ERRORS[error] * _ROOMS[sky], ELEVATED[1], 0.0, sky, 0.0)
+        for error, sky in itertools.product(ARRAY_ERRORS, _ROOMS)
     ]
-    rows += [(IMPERFECTION**2, 0.0, 0, prior, _ELEVATED[0], 0.0, 0.0, leak) for leak, prior in _LEAKS.items()]
+    rows += [(IMPERFECTION**2, 0.0, 0, prior, ELEVATED[0], 0.0, 0.0, leak) for leak, prior in _LEAKS.items()]
     for error, scatter, echo in sorted(priors, key=lambda row: (row[2] > 0, -row[2], row[1], row[0])):
         if echo and not rows[-1][1]:  # a scout, too unlikely to count, which finds the sectors that are worth trying
-            rows.append((error, echo, 2, 1e-6, _ELEVATED[0], scatter, 0.0, 0.0))
+            rows.append((error, echo, 2, 1e-6, ELEVATED[0], scatter, 0.0, 0.0))
         # A sector may be wider where its spread, ρ·w²/12, is lost among the rest.
         width = next((w for w in (8, 4, 2) if echo * (w * _STEP_RAD) ** 2 / 12 < (error + scatter) / 4), 1)
-        rows.append((error, echo, width, priors[error, scatter, echo], _ELEVATED[0], scatter, 0.0, 0.0))
+        rows.append((error, echo, width, priors[error, scatter, echo], ELEVATED[0], scatter, 0.0, 0.0))
     return np.array(rows)
 
 
@@ -219,7 +219,7 @@ def _weigh(
                         area = -np.inf
                 if area > least:
                     # Noise is known better than as white, and a perfect array's own flaws do not bend a bearing.
-                    by_paths = max(variance - (error + noise) / 2 * reach, 0.0) * _SKIRTS * _SKIRTS
+                    by_paths = max(variance - (error + noise) / 2 * reach, 0.0) * SKIRTS * SKIRTS
                     found[kept, 0], found[kept, 1] = area, bearing_rad
                     found[kept, 2] = by_paths + _IN_PHASE * (error - IMPERFECTION * IMPERFECTION) * reach
                     found[kept, 3], found[kept, 4] = disorder > 0.999, left / direct

@@ -22,7 +22,7 @@ from cdf.dsp.search.band import Searched
 from cdf.dsp.waves.beamformer import Beamformer
 from cdf.dsp.waves.estimate import USELESS_DEG, Estimate
 from cdf.dsp.waves.ml import measure_compactly, read_waves, untwisted
-from cdf.model.records import AMBIGUOUS, is_vague
+from cdf.model.records import AMBIGUOUS, OVERLOAD, is_vague
 from cdf.numeric.matrices import likeness
 
 _CLEAR_DB = 16.0  # no ghost of a nulled neighbour is so strong
@@ -39,6 +39,8 @@ class Heard:
     def is_sure(self) -> bool:
         """Whether it must be a signal. A strong steady one is, even if its bearing is in doubt."""
         found, is_narrow = self.estimate, self.signal.fits
+        if OVERLOAD in found.flags:  # so it may be a product of clipping
+            return False
         if is_narrow and not found.stretch_s and found.strength.snr_db > _CLEAR_DB:
             return True
         if not is_narrow and found.flags and found.strength.snr_db < _CLEAR_DB / 2:
