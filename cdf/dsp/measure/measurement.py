@@ -29,6 +29,7 @@ class Response:
     level_variance: float  # of each level, from noise and modulation
     scatter: NDArray[np.float64] | None = None  # [segment, slot]: what each part of the window adds to the errors
     timing_sigma_slots: float = 0.0  # if the covariance leaves the timing's doubt out
+    hidden_rad: NDArray[np.float64] | None = None  # [error, slot]: standard deviations of errors that are no noise
 
     @classmethod
     def of(cls, phasors: NDArray[np.complex128], covariance: NDArray[np.float64]) -> "Response":
@@ -42,6 +43,8 @@ class Response:
         if self.scatter is not None:
             parts = self.scatter @ weights
             variance = max(float(parts @ parts), variance if len(parts) < SEGMENTS // 2 else variance / 3)
+        if self.hidden_rad is not None:
+            variance += float(np.square(self.hidden_rad @ weights).sum())
         return math.sqrt(max(variance, 0))
 
     @property

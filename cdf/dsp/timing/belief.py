@@ -8,10 +8,11 @@ flags are read from the weights.
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import product
 
 from cdf.base.units import wrap
-from cdf.dsp.timing.count import Count
-from cdf.dsp.timing.sighting import DECISIVE, Sighting
+from cdf.dsp.timing.count import DECISIVE, Count
+from cdf.dsp.timing.sighting import Sighting
 from cdf.dsp.timing.track import UNKNOWN_SLOTS, Track
 
 MOST_CLOCK_ERROR = 300e-6  # of a crystal: the 200 ppm that a free switch is allowed, and the receiver's own error
@@ -23,6 +24,7 @@ _ADRIFT_SLOTS = 0.12  # with edges less sure than this, a window that shows none
 # for good, so it has to be seen twice.
 _LOST, _FALSE = {True: 1e-3, False: 1e-5}, {True: 1e-4, False: 1e-3}
 _UNSTEADIER, _STEADIER = 1e-4, 1e-2  # and that the clock moves one step along `_WANDERS`
+_PULLED, _PULL_SLOTS = 0.02, 0.015  # the share of sightings that modulation or a neighbour pulls further, and how far
 _SURPRISE = 1e-2  # of likelihood, for each slot of lag. A smaller jump cannot be told from a sighting's own errors.
 _DOUBT, _NEGLIGIBLE = 1e-3, 1e-7  # of the weight: rivals that are flagged, and ones that are dropped
 _MOST_TRACKS = 32  # two pulses leave one for each slot that may have come between them
@@ -90,7 +92,7 @@ class Belief:
     def expects(self, seen: Sighting) -> bool:
         """Whether the sighting carries the best track on."""
         best = self.best
-        most = 5 * math.sqrt(best.drift_variance + seen.drift_sigma**2) + 0.02 * self.most_drift
+        most = 5 * math.sqrt(best.drift_variance + seen.drift_sigma**2) + 4 * self._slack(seen)
         is_in_place = abs(best.miss(seen)) < SLIP_SLOTS + 4 * math.sqrt(best.miss_variance(seen))
         return is_in_place and abs(seen.drift - best.drift) <= most
 
@@ -193,15 +195,25 @@ class Belief:
         """One for each number of slots that may have gone by, with how much of the sighting it explains."""
         sigma, miss = math.sqrt(track.miss_variance(seen)), track.miss(seen)
         is_lost, reach = sigma >= UNKNOWN_SLOTS, min(int(5.5 * sigma + 0.5), _MOST_TRACKS // 2)
-        for slots in (0,) if is_lost else range(-reach, reach + 1):
-            branch = track.copy()
+        # What makes a sighting noisy may be a neighbour, which pulls further than noise. Without an all-off slot that
+        # cannot be allowed for, or a loss of samples would pass.
+        far = math.hypot(_PULL_SLOTS, min(5 * seen.lag_sigma, _ADRIFT_SLOTS) * self._has_marker)
+        # A lone sighting that has set the rate may later prove to have been pulled; one among many hardly matters.
+        is_telling = reach == 0 and track.variance_at(seen.time_s) > sigma**2 / 2
+        pulls = (
+            ((1 - _PULLED, 0.0), (_PULLED, far))
+            if is_telling or (not reach and abs(miss) > 2 * sigma)
+            else ((1.0, 0.0),)
+        )
+        for slots, (chance, pull) in product((0,) if is_lost else range(-reach, reach + 1), pulls):
+            branch = track.copy(chance)
             if is_lost:
                 branch.restart(seen)
-            elif not (likelihood := branch.take_lag(seen, miss + slots)):
+            elif not (likelihood := branch.take_lag(seen, miss + slots, pull)):
                 continue
             else:
                 branch.weight *= likelihood
-            fit, sharpness = branch.take_drift(seen, 0.005 * self.most_drift)
+            fit, sharpness = branch.take_drift(seen, self._slack(seen))
             explained = branch.weight * fit
             branch.weight = explained * sharpness
             yield branch, explained
@@ -216,10 +228,19 @@ class Belief:
             other.drift, other.drift_variance, other.wander = seen.drift, self.most_drift**2, wander
         for jump in jumps:
             jump.restart(seen)
-            jump.weight *= math.prod(jump.take_drift(seen, 0.005 * self.most_drift))
+            jump.weight *= math.prod(jump.take_drift(seen, self._slack(seen)))
             if shift is not None:
                 _pin(jump, shift + round(self.moved_to(seen).lag - jump.lag))
         return jumps
+
+    def _slack(self, seen: Sighting) -> float:
+        """What a sighting's drift may be out by, besides noise. A neighbour pulls the two ends of a window unequally.
+
+        With no all-off slot, only the drift can carry the count from one pulse to the next, so it has to be believed.
+        """
+        is_pulled = self._has_marker and self.most_drift and seen.lag_sigma < _PULL_SLOTS
+        pull = _PULL_SLOTS * min(seen.drift_sigma / seen.lag_sigma, 1e6) if is_pulled else 0.0
+        return max(pull, 0.005 * self.most_drift)
 
     def _at_any_rate(self, seen: Sighting) -> float:
         """How sharply a sighting's drift is foretold by knowing only that it is a crystal's."""
@@ -244,6 +265,7 @@ class Belief:
         at_s = self.seen_s or 0.0
         later = track.lag_at(at_s) - than.lag_at(at_s)
         room = SLIP_SLOTS + 3 * math.sqrt(track.variance_at(at_s) + than.variance_at(at_s))
+        room += _ADRIFT_SLOTS * self._has_marker  # nothing then hangs on a small slip, and the fit allows for it
         return round(later) % len(track.counts) if abs(wrap(later, 1)) < room else None
 
     def _settle(self) -> None:

@@ -53,14 +53,16 @@ class Pilots:
 
     @cached_property
     def basebands(self) -> list[Baseband]:
-        """The one that shows the edges best; or if none does, the two strongest."""
+        """The one that shows the edges best. Unless they are plain, so do the two strongest, and the last."""
         if (survey := self._survey) is None:
             return []
         tuner, last = survey.tuner, self._last
+        kept: list[Baseband] = []
         if last and last.bandwidth_hz == tuner.least_hz and not self._is_chosen(last):
-            seen = by_edges([kept], self._rates) if is_on_tune(kept := last.select(survey.window)) else None
+            kept = [last.select(survey.window)]
+            seen = by_edges(list(filter(is_on_tune, kept)), self._rates)
             if seen and seen[0].strength >= PLAIN_STRENGTH:
-                return [kept]
+                return kept
         tried: list[Baseband] = []
         for patch in islice(survey.patches(), 3 if survey.is_thorough else 1):
             width_hz = tuner.width_for(patch)
@@ -78,7 +80,10 @@ class Pilots:
                     if not tried or is_on_tune(baseband):
                         tried.append(baseband)
         best = by_edges(tried, self._rates)
-        return [best[1]] if best else tried[:2]
+        if best and best[0].strength >= PLAIN_STRENGTH:
+            return [best[1]]
+        # Faint edges may be only the switch's clicks, which say nothing of the first slot.
+        return list({each.channel: each for each in (*kept, *tried[:2], *(best[1:] if best else ()))}.values())
 
     def _is_chosen(self, channel: Channel) -> bool:
         return any(
@@ -125,7 +130,8 @@ def by_edges_and_pattern(
     (fine, baseband), whole = edges, pattern[0]
     apart = wrap(fine.lag - whole.lag_at(fine.time_s), 1)
     agree = abs(apart) < _AGREEING_SLOTS + 3 * (fine.lag_sigma + whole.lag_sigma)
-    if baseband.channel.bandwidth_hz * expected.dwell_s > 1 and fine.strength >= PLAIN_STRENGTH / 2:
+    is_wide, is_rough = (each.channel.bandwidth_hz * expected.dwell_s > 1 for each in (baseband, pattern[1]))
+    if is_wide and (is_rough or whole.lag_sigma > _FINE_SLOTS) and fine.strength >= PLAIN_STRENGTH / 2:
         # A signal wider than the slot rate overlaps its own sidebands, so its pattern is good for the count at most.
         return (replace(fine, lag=whole.lag_at(fine.time_s) + apart, count=whole.count), baseband) if agree else edges
     if not agree and fine.strength >= PLAIN_STRENGTH and whole.lag_sigma > _FINE_SLOTS:

@@ -12,9 +12,8 @@ from cdf.array.geometry import Array
 from cdf.array.manifold import Manifold
 from cdf.array.steering import horizon
 
-_DARK = (
-    0.1  # of an aerial's power: a slot no lighter than this over the darkest may be a faulty aerial, or the all-off one
-)
+DECISIVE = 12.0  # in log-likelihood: wrong once in 160,000 times
+_DARK = 0.1  # of an aerial's power: a slot within this of the darkest may be a faulty aerial, or the all-off one
 # In log-likelihood, for that much contrast. What leaks into the all-off slot leaks into a lost aerial's too, so it is
 # hardly ever the lighter of the two; but the filters' ringing leaves each unsure by about a hundredth.
 _LIGHTER = 56.0
@@ -61,6 +60,11 @@ class Count(NamedTuple):
 
     def rivals(self, within: float) -> list[int]:
         return [shift for shift, each in enumerate(self.evidence) if each > -within]
+
+    @property
+    def shows_dark_slot(self) -> bool:
+        """Or two, since an aerial may be loose or in a null."""
+        return len(dark := self.rivals(DECISIVE)) <= 2 and dark == self.rivals(1)
 
     def with_waves(self, array: Array, frequency_hz: float, band: Band | None) -> "Count":
         """Among choices that are all dark, it leans to those that leave a wave on the slots that are lit.

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.dsp.condition.channel import Baseband
-from cdf.dsp.timing.count import Count
-from cdf.dsp.timing.sighting import DECISIVE
+from cdf.dsp.timing.count import DECISIVE, Count
 from cdf.dsp.timing.slots import Timing, dwell_cells
 from cdf.numeric.compiled import compiled
 

@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 
 from cdf.base.units import wrap
 from cdf.dsp.condition.channel import Baseband
-from cdf.dsp.timing.count import Count
+from cdf.dsp.timing.count import DECISIVE, Count
 from cdf.dsp.timing.folding import drop_clicks, fold_channel, rows_of
-from cdf.dsp.timing.sighting import DECISIVE, Sighting
+from cdf.dsp.timing.sighting import Sighting
 from cdf.dsp.timing.slots import Timing, segments
 from cdf.numeric.spectra import best_runs, peak_offset
 
@@ -28,6 +28,7 @@ _LEAST_REFERENCE = 14.0  # in log-likelihood; noise reaches it in one window of 
 _FALSE_SIGHTINGS = 1e-9  # a trial
 _LEAST_EXPLAINED = 0.75  # clicks, and the far sidebands of a signal off the channel, fit no better than 0.6
 _LEAST_FOLLOWING = 0.2  # of the power. A wide signal has less, and shows no pattern but that of an all-off slot.
+_LEAST_SWITCHED = 0.25  # of the sidebands that the all-off slots alone would make. A spur in the receiver has none.
 _BIAS_SLOTS = 0.015  # modulation and other signals pull it by about this
 _WIDE_BIAS_SLOTS = 0.25  # and this, if next to nothing in the sidebands follows the reference
 _SLIP_SLOTS = 0.15  # between two parts of a window
@@ -87,6 +88,7 @@ def sight_pattern(
         best < scipy.special.gammainccinv(count, _FALSE_SIGHTINGS)
         or best < _LEAST_EXPLAINED * (following / noise - (len(total) - count) * 1.5)
         or (live.all() and following < _LEAST_FOLLOWING * (all_told - bins))
+        or following - float(np.abs(total).max()) ** 2 < _LEAST_SWITCHED * (1 - count / slots) * following
         or best - by_half_slots[1::2].max() < DECISIVE / 2
     ):
         return None

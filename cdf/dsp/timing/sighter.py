@@ -20,10 +20,11 @@ from cdf.dsp.timing.choosing import (
     is_on_tune,
     strongest,
 )
+from cdf.dsp.timing.count import DECISIVE
 from cdf.dsp.timing.edges import LEAST_SAMPLES_PER_DWELL, rough_slot_rate_hz
 from cdf.dsp.timing.marker import read_marker
 from cdf.dsp.timing.pattern import sight_pattern
-from cdf.dsp.timing.sighting import DECISIVE, Sighting
+from cdf.dsp.timing.sighting import Sighting
 from cdf.dsp.timing.slots import Timing
 from cdf.dsp.timing.track import Track
 
@@ -113,7 +114,10 @@ class Sighter:
                 continue
             expected = self._timing_of(self._belief.moved_to(other[0]))
             if self._has_pattern and baseband.channel.bandwidth_hz * self._dwell_s < 1:
-                if not sight_pattern(baseband, expected, self._live, self._dwell_s, 0.0):
+                whole = sight_pattern(baseband, expected, self._live, self._dwell_s, 0.0)
+                if not whole or (whole.count and not whole.count.shows_dark_slot):
+                    continue
+                if found and found[0].is_counted and not found[0].broken and found[0].strength > whole.strength:
                     continue
                 other = by_edges_and_pattern([baseband], None, expected, self._live, rates, 0.0)
             elif found and not found[0].broken and found[0].strength > 1.05 * other[0].strength:

@@ -7,10 +7,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from cdf.dsp.timing.count import Count
+from cdf.dsp.timing.count import DECISIVE, Count
 from cdf.numeric.compiled import compiled
 
-DECISIVE = 12.0  # in log-likelihood: wrong once in 160,000 times
 _LEAST_STRENGTH = 6.5  # standard deviations of noise; it is reached by chance in under 1e-7 of windows
 _BREAK_STRENGTH = 5.0
 

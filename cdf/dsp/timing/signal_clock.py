@@ -16,11 +16,11 @@ from cdf.dsp.condition.windows import Window
 from cdf.dsp.timing.belief import Belief
 from cdf.dsp.timing.clock import Clock
 from cdf.dsp.timing.continuity import History
-from cdf.dsp.timing.count import Count
+from cdf.dsp.timing.count import DECISIVE, Count
 from cdf.dsp.timing.edges import LEAST_SAMPLES_PER_DWELL
 from cdf.dsp.timing.marker import read_marker
 from cdf.dsp.timing.sighter import CLEAR_STRENGTH, Look, Sighter
-from cdf.dsp.timing.sighting import DECISIVE, Sighting
+from cdf.dsp.timing.sighting import Sighting
 from cdf.dsp.timing.slots import Timing
 from cdf.dsp.timing.start import MIMICKED_SLOTS, LooseStart
 from cdf.dsp.timing.track import BIAS_SLOTS, Track
@@ -129,7 +129,7 @@ class SignalClock(Clock):
             before = belief.best.lag_at(seen.time_s)
             is_likeliest = belief.weigh(seen, self._added_up(seen.count)) or self._sync == "clocked"
             has_moved = round(belief.best.lag_at(seen.time_s) - before) % len(self._live) != 0
-            is_sure &= is_likeliest and (belief.is_counted or _shows_dark_slot(seen.count))
+            is_sure &= is_likeliest and (belief.is_counted or seen.count.shows_dark_slot)
             is_sure &= not (has_moved and was_counted and was_followed)
             if not belief.is_counted:
                 self._explain_dark_slots(seen.count)
@@ -175,7 +175,7 @@ class SignalClock(Clock):
         """Too little signal to show the edges: carry on by the clock."""
         timing = self._timing(self._belief.summary())
         is_confirmed = self._sync != "blank" or any(
-            count.evidence[0] == 0 and _shows_dark_slot(count)
+            count.evidence[0] == 0 and count.shows_dark_slot
             for count in (read_marker(baseband, timing, self._live).count for baseband in basebands)
         )
         return self._flagged(timing, is_confirmed and self._belief.is_placed)
@@ -199,8 +199,3 @@ class SignalClock(Clock):
 
     def _flagged(self, timing: Timing, is_sure: bool) -> Timing:
         return timing.flagged(*[RESYNC] * (not is_sure), *[RELATIVE] * (not self._belief.is_counted))
-
-
-def _shows_dark_slot(count: Count) -> bool:
-    """Or two, since an aerial may be loose or in a null."""
-    return len(dark := count.rivals(DECISIVE)) <= 2 and dark == count.rivals(1)

@@ -7,10 +7,6 @@ from cdf.base.units import wrap
 from cdf.dsp.timing.sighting import Sighting
 
 BIAS_SLOTS = 0.004  # what a sighting may be out by, however strong the signal
-_PULLED, _PULL_SLOTS = (
-    0.02,
-    0.015,
-)  # the share of sightings that modulation or another signal pulls further, and how far
 UNKNOWN_SLOTS = 6.0  # a lag with this standard deviation could be anywhere
 
 
@@ -64,16 +60,16 @@ class Track:
     def miss_variance(self, seen: Sighting) -> float:
         return self.variance_at(seen.time_s) + seen.lag_sigma**2 + BIAS_SLOTS**2
 
-    def take_lag(self, seen: Sighting, miss: float) -> float:
-        """Moves to the sighting, taken to be this far off. Gives the likelihood of that, for each slot of lag."""
-        usual = self.miss_variance(seen)
-        rare = usual + _PULL_SLOTS**2
-        by_usual, by_rare = (1 - _PULLED) * _gaussian(miss, usual), _PULLED * _gaussian(miss, rare)
-        until_s = seen.time_s - self.time_s
+    def take_lag(self, seen: Sighting, miss: float, pull: float = 0.0) -> float:
+        """Moves to the sighting, taken to be this far off. Gives the likelihood of that, for each slot of lag.
+
+        `pull` is the standard deviation of an error that the sighting does not know of.
+        """
+        variance, until_s = self.miss_variance(seen) + pull**2, seen.time_s - self.time_s
         with_lag = self.lag_variance + until_s * self.covariance
         with_drift = self.covariance + until_s * self.drift_variance
-        self._absorb(miss, usual if by_usual > by_rare else rare, with_lag, with_drift)
-        return by_usual + by_rare
+        self._absorb(miss, variance, with_lag, with_drift)
+        return math.exp(-(miss**2) / (2 * variance)) / math.sqrt(math.tau * variance)
 
     def take_drift(self, seen: Sighting, slack: float) -> tuple[float, float]:
         """The same for the drift that it shows. The likelihood is the product of how well that fits, and how sharply.
@@ -107,7 +103,3 @@ class Track:
         self.lag_variance -= with_lag**2 / variance
         self.covariance -= with_lag * with_drift / variance
         self.drift_variance -= with_drift**2 / variance
-
-
-def _gaussian(miss: float, variance: float) -> float:
-    return math.exp(-(miss**2) / (2 * variance)) / math.sqrt(math.tau * variance)

@@ -29,7 +29,7 @@ _DECISIVE = 9.0  # in log-likelihood
 _NOISE_ROOM = 2.0  # times the noise's own misfit, since modulation can put all of it in one or two directions
 _FAINT = 10**-0.8  # of the middle aerial's power; coupling on a car leaves none so low
 _LEAST_SOUND = 5  # aerials, to show that they make one wave without the faint ones
-_ONE_WAVE = 0.12  # of their power left over. With more, reflections are strong enough to have made a null.
+_NO_NULL = 7.0  # reflections with power m take d from an aerial with the chance exp(−d²/m): here, one in a thousand
 _ALIAS = 0.02  # of the match: a real array cannot tell apart two waves that differ by less
 
 
@@ -110,9 +110,18 @@ class Beamformer:
     def read(self, response: Response) -> WaveFit | None:
         """None for a signal that is the same at every aerial, such as a spur inside the receiver."""
         sizes = sorted(np.abs(response.phasors).tolist())
-        if sizes[0] ** 2 < _FAINT * sizes[len(sizes) // 2] ** 2 and (mended := self._without_faulty(response)):
+        mended = self._without_faulty(response) if sizes[0] ** 2 < _FAINT * sizes[len(sizes) // 2] ** 2 else None
+        if mended and MULTIPATH not in mended.flags:
             return mended
-        return self._read(response)
+        read = self._read(response)
+        if not (mended and read):
+            return mended or read
+        # Among reflections it may be in a null after all, and then leaving it out has hidden how strong they are.
+        apart_deg = wrap(read.bearing_deg - mended.bearing_deg, 360)
+        were_it_null = min(math.hypot(read.sigma_deg, apart_deg), 2 * mended.sigma_deg)
+        return replace(
+            mended, sigma_deg=math.sqrt((mended.sigma_deg**2 + max(mended.sigma_deg, were_it_null) ** 2) / 2)
+        )
 
     def by_phases(self, read: WaveFit) -> WaveFit:
         """The same again, were the levels to say nothing."""
@@ -131,7 +140,7 @@ class Beamformer:
         """If the other aerials make one wave, a faint one is loose or broken, and is given what that wave would."""
         phasors = response.phasors.copy()
         is_faulty = np.abs(phasors) ** 2 < _FAINT * np.median(np.abs(phasors) ** 2)
-        if len(set(self._aerials[~is_faulty].tolist())) < _LEAST_SOUND:
+        if not is_faulty.any() or len(set(self._aerials[~is_faulty].tolist())) < _LEAST_SOUND:
             return None
         sound, trials = phasors[~is_faulty], self.grid_vectors[:, ~is_faulty]
         model = self.grid_vectors[(np.abs(trials.conj() @ sound) / np.linalg.norm(trials, axis=1)).argmax()]
@@ -140,9 +149,9 @@ class Beamformer:
             phasors[is_faulty] = gain * model[is_faulty]
             wave = self.wave(phasors)[0]
             model = self.heard_from(wave.direction)
-        is_as_calibrated = np.abs(response.phasors[is_faulty]) > np.abs(phasors[is_faulty]) / 2
+        missing = 1 - np.abs(response.phasors[is_faulty] / phasors[is_faulty]).max()  # a calibration may expect it
         misfit = 1 - likeness(model[~is_faulty], sound) - response.phase_variance - response.level_variance
-        if misfit > _ONE_WAVE or is_as_calibrated.any():
+        if missing < 0.5 or missing**2 < _NO_NULL * misfit:
             return None
         phasors /= math.sqrt(np.vdot(phasors, phasors).real / len(phasors))
         if (read := self._read(replace(response, phasors=phasors))) is None:

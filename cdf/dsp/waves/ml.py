@@ -15,6 +15,7 @@ from cdf.dsp.measure.change import CHANGE_RAD
 from cdf.dsp.measure.channel import ChannelMeter
 from cdf.dsp.measure.compact.meter import CompactMeter, Stretch
 from cdf.dsp.measure.measurement import SURE_TURNS, Measurement
+from cdf.dsp.measure.tone import tone_in_step
 from cdf.dsp.timing.slots import Timing
 from cdf.dsp.waves.beamformer import Beamformer, WaveFit
 from cdf.dsp.waves.estimate import Estimate
@@ -40,10 +41,16 @@ class MaximumLikelihood:
                     for stretch, several in parts
                     for each in several or read_waves(beamformer, measure_compactly(compact, beamformer, [stretch]))
                 )
-        measured = self._meter.by_folding(baseband, timing)
-        if measured is None:
-            measured = measure_compactly(compact, beamformer, compact.stretches(baseband, timing))
-        return read_waves(beamformer, measured)
+        if tone := tone_in_step(baseband, timing, beamformer.live):
+            measured = self._measure(tone.taken_from(baseband, timing), timing)
+            return read_waves(beamformer, [tone.allowed_for(each, timing, beamformer.live) for each in measured])
+        return read_waves(beamformer, self._measure(baseband, timing))
+
+    def _measure(self, baseband: Baseband, timing: Timing) -> list[Measurement]:
+        if (measured := self._meter.by_folding(baseband, timing)) is not None:
+            return measured
+        compact = self._meter.compact
+        return measure_compactly(compact, self._beamformer, compact.stretches(baseband, timing))
 
 
 def measure_compactly(
