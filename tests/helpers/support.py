@@ -11,10 +11,12 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 import scipy.signal
 
+from cdf.array.geometry import load_array
 from cdf.base.documents import convert
 from cdf.engine.pipeline import Pipeline
 from cdf.model.records import Report
@@ -82,6 +84,12 @@ def pico(*emitters, rate_hz=512e3, faults=None, **more):
     )
 
 
+def star(*emitters, rate_hz=256e3, **more):
+    """The `pico-star` preset, whose switch crosses the ring at each step. Emitters are at 73° unless they say."""
+    array = msgspec.to_builtins(load_array("pico-star"))
+    return pico(*({"bearing_deg": 73.0} | each for each in emitters), rate_hz=rate_hz, **{"array": array} | more)
+
+
 def reports(events, **settings):
     """Of a scene, or of any events."""
     if isinstance(events, Scene):
@@ -108,6 +116,14 @@ def errors_deg(found, true_deg):
 
 def worst_deg(found, true_deg):
     return np.abs(errors_deg(found, true_deg)).max(initial=0)
+
+
+def confident_wrong(found, true_deg):
+    return [b for b in usable(found) if abs(errors_deg([b], true_deg)[0]) > max(3, 4 * b.sigma_deg)]
+
+
+def notes(heard):
+    return [note for report in heard for note in report.notes]
 
 
 def rms(values):

@@ -79,7 +79,8 @@ def _is_image(one: Signal, of: Signal) -> bool:
     if not faint.overlaps(strong.mirrored(), _NEAR_HZ):
         return False
     # The fainter it is, the likelier an image, and the more its neighbours may have bent it.
-    unlike = 1 - likeness(one.phasors, of.phasors.conj())
+    response = one.best.response
+    unlike = 1 - likeness(one.phasors, of.phasors.conj()) - 3 * (response.phase_variance + response.level_variance)
     return unlike < 4 * _UNLIKE or (
         faint.power < _USUAL_IMAGE * strong.power and (unlike < _UNLIKE_WIDE or _is_wide(of))
     )

@@ -111,7 +111,8 @@ class Meter:
             if abuts or stop - first < LEAST_CYCLES:
                 continue
             if stop - first == fold.count:
-                return [Signal.of([self.measurement(found, hint, None)], hint.middle_hz, found.fit, fold.count)]
+                measured = [self.measurement(found, hint, None)]
+                return [Signal.of(measured, hint.middle_hz, found.fit, fold.count, found.block is block)]
             likely = run.first + (run.first > 0), stop if stop < run.sure_stop else max(stop, run.stop - 1)
             if own := self._during(block, hint, found, *likely):
                 bounds_s = fold.time_s(first), fold.time_s(stop)

@@ -5,6 +5,7 @@ from cdf.dsp.condition.windows import Window
 from cdf.dsp.report.analysis import Analysis
 from cdf.dsp.report.clipping import despite_clipping
 from cdf.dsp.report.finder import Finder, Memory, Timed
+from cdf.dsp.report.silence import NO_BEARING
 from cdf.dsp.systems.fm_audio import FmAudio
 from cdf.dsp.timing.timer import SwitchTimer
 from cdf.model.records import UNCALIBRATED
@@ -50,4 +51,7 @@ class AudioFinder(Finder):
         window, timing = timed.window, timed.timing
         found = [despite_clipping(each, window) for each in self._estimator.estimate(window, timing)] if timing else []
         bearings_deg: dict[object, float] = {number: each.bearing_deg for number, each in enumerate(found)}
-        return Analysis(window, timing and timer.review(window, timing, bearings_deg), [], [found])
+        timing = timing and timer.review(window, timing, bearings_deg)
+        if timer.has_lost_signal and self._expects_bearings:
+            self._notes.append(NO_BEARING)
+        return Analysis(window, timing, [], [found])

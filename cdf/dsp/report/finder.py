@@ -61,6 +61,7 @@ class Finder:
         self.array = array
         self.window_s = window_in_use_s(settings, info)
         self._given_width_hz = None if info.is_audio else settings.bandwidth_hz or info.bandwidth_hz
+        self._expects_bearings = settings.squelch_db is None and not (settings.band or settings.scanning)
         self._station_name = settings.station_name
         self._channel_names: dict[float | None, str] = dict(settings.channel_names)
         self._notes: list[str] = []

@@ -15,6 +15,7 @@ from cdf.dsp.report.clipping import despite_clipping
 from cdf.dsp.report.finder import Finder, Memory, Timed
 from cdf.dsp.report.lookout import Lookout, covering
 from cdf.dsp.report.methods import choose
+from cdf.dsp.report.silence import Silence
 from cdf.dsp.systems.pairs import second_channel
 from cdf.dsp.timing.slots import Timing
 from cdf.dsp.timing.timer import SwitchTimer
@@ -53,6 +54,7 @@ class IqFinder(Finder):
             self._lookout = Lookout(array, info.centre_hz, self._tuner, settings.calibration)
         self._least_db = -math.inf if settings.squelch_db is None else settings.squelch_db
         self._names_others = not (settings.band or settings.scanning or settings.channels)
+        self._silence = Silence(array)
         self._band: BandFinder | None = None
         if settings.band:
             if not frequencies_hz and (self._method != "ml" or settings.emitters > 1) and array.is_plain:
@@ -103,6 +105,7 @@ class IqFinder(Finder):
     def finish(self, timed: Timed, timer: SwitchTimer) -> Analysis:
         window, timing, basebands = timed.window, timed.timing, list(timed.basebands)
         if timing is None:
+            self._explain_silence(window, None, False, timer)
             return Analysis(window, None, basebands, [[] for _ in basebands])
         estimates = [self._estimate(baseband, timing) for baseband in basebands]
         band = self._band.listing(timed.searched, window) if self._band and timed.searched else None
@@ -121,7 +124,15 @@ class IqFinder(Finder):
         for channel, found in zip(self._channels, estimates, strict=True):
             if found:
                 bearings_deg[channel.tuning] = found[0].bearing_deg
-        return Analysis(window, timer.review(window, timing, bearings_deg), basebands, estimates, band)
+        timing = timer.review(window, timing, bearings_deg)
+        self._explain_silence(window, timing, bool(bearings_deg), timer)
+        return Analysis(window, timing, basebands, estimates, band)
+
+    def _explain_silence(self, window: Window, timing: Timing | None, has_bearings: bool, timer: SwitchTimer) -> None:
+        is_explained = self._lookout and self._lookout.has_named  # and that signal shows that the array file is right
+        has_lost_signal = timer.has_lost_signal and self._expects_bearings and not is_explained
+        if note := self._silence.explain(window, timing, has_bearings, has_lost_signal):
+            self._notes.append(note)
 
     def _estimate(self, baseband: Baseband, timing: Timing) -> list[Estimate]:
         return self._estimators[baseband.channel].estimate(baseband, timing)

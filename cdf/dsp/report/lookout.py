@@ -28,7 +28,7 @@ class Lookout:
         self._live, self._centre_hz, self._tuner = array.live, centre_hz, tuner
         self._sweeper = Sweeper(array, centre_hz, tuner, calibration)
         self._rests: dict[Channel, int] = {}
-        self._tries = 0
+        self._tries, self.has_named = 0, False
 
     def sweep_round(self, survey: Survey, timing: Timing, channel: Channel, found: list[Estimate]) -> Sweep | None:
         """None if nothing suggests that the channel has missed a signal, or has heard only part of one."""
@@ -65,7 +65,7 @@ class Lookout:
             extent = heard.signal.extent
             # An ambiguous bearing leaves the frequency in doubt too.
             if AMBIGUOUS not in heard.estimate.flags and not any(is_on(each, extent) for each in channels):
-                self._tries = _MOST_TRIES
+                self._tries, self.has_named = _MOST_TRIES, True
                 width_hz = extent.width_hz
                 wide = f"about {rough_frequency(float(f'{width_hz:.2g}'))}" if width_hz > 1e3 else "under 1 kHz"
                 return (
