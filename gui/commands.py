@@ -16,12 +16,12 @@ from .dialogs.connect import SourceDialog
 from .dialogs.doctor import DoctorDialog
 from .dialogs.feeds import FeedsDialog
 from .dialogs.forms import CalibrateDialog, ask_path, show_text
-from .driving.gain import STEP_DB
 from .parts import theme
 from .parts.widgets import offer
 from .workspace import Workspace
 
 _WIND_S = 5.0
+_GAIN_STEP_DB = 6.0  # an S-point
 _RECORDINGS = "All files (*);;SigMF (*.sigmf-meta *.sigmf);;Sound files (*.wav *.flac);;Scenes (*.toml)"
 _MOUSE = """Drop a recording, an array file, a calibration or a list of channels on the window to use it.
 
@@ -71,9 +71,11 @@ class Commands:
         )
         self._feeds = add("Feeds…", "Ctrl+F", "Feed other programs", lambda: FeedsDialog(window, controller).open())
         self._doctor = add("Doctor…", "F2", "Examine the set-up", lambda: DoctorDialog(window, controller).open())
+        self._track = add("Track the gain", "G", "Let cdf turn the gain down and up", self._toggle_tracking, True)
         self._gains = [
-            add("Less gain", "-", "Lower the receiver's gain by 6 dB", lambda: window.gain.step(-STEP_DB)),
-            add("More gain", "+", "Raise the receiver's gain by 6 dB", lambda: window.gain.step(STEP_DB)),
+            add("Less gain", "-", "Lower the gain by about 6 dB", lambda: controller.send(m.StepGain(-_GAIN_STEP_DB))),
+            add("More gain", "+", "Raise the gain by about 6 dB", lambda: controller.send(m.StepGain(_GAIN_STEP_DB))),
+            self._track,
         ]
         self.pages = {
             window.spectrum: add("Spectrum", "1", "Show the spectrum and waterfall", checkable=True),
@@ -172,7 +174,7 @@ class Commands:
             self.log: "" if status.kind == "remote" else fixed,
             self._feeds: "" if status.kind == "remote" else fixed,
             self._doctor: fixed,
-            **dict.fromkeys(self._gains, self._window.gain.why_fixed),
+            **dict.fromkeys(self._gains, self._controller.why_gain_fixed()),
             self.listen: fixed,
             self.calibrate: fixed,
             self._method: fixed or "There is no other method for this source." * (len(status.methods) < 2),
@@ -188,6 +190,7 @@ class Commands:
         self.listen.setChecked(status.listening)
         self.calibrate.setChecked(status.calibrated is not None)
         self.loop.setChecked(status.loop)
+        self._track.setChecked(status.gain_setting == "track")
         self.play.setIconText("Replay" if status.ended else "Play" if status.paused else "Pause")
 
     def show_middle(self, shows: Literal["compass", "both", "map"]) -> None:
@@ -205,6 +208,10 @@ class Commands:
         self._controller.memory.daylight = self.daylight.isChecked()
         self._window.banner.clear()
         theme.use_daylight(self.daylight.isChecked())
+
+    def _toggle_tracking(self) -> None:
+        """Turning it off holds the gain where it is."""
+        self._controller.send(m.SetGain("track") if self._track.isChecked() else m.StepGain(0))
 
     def _toggle_tones(self) -> None:
         is_wanted = self._tones.isChecked()

@@ -15,7 +15,6 @@ from .bars.playback import StageBar
 from .bars.preparing import PreparingBar
 from .bars.status import Banner, Lamps
 from .driving.cue import Cue
-from .driving.gain import Gain
 from .map.pane import MapPane
 from .pages.history import HistoryPage
 from .pages.methods import MethodsPage
@@ -40,7 +39,7 @@ class Workspace(QMainWindow):
     def __init__(self, controller: Controller) -> None:
         super().__init__()
         self.controller = controller
-        self.gain, self.cue, self.map = Gain(controller), Cue(), MapPane(controller)
+        self.cue, self.map = Cue(), MapPane(controller)
         self.middle = QSplitter(childrenCollapsible=False)
         self.ppi, self.readout, self.banner, self._lamps = Ppi(), Readout(), Banner(), Lamps()
         self.spectrum, self.history, self.transmissions = (
@@ -48,7 +47,7 @@ class Workspace(QMainWindow):
             HistoryPage(controller),
             TransmissionsPage(controller),
         )
-        self.methods, self.scope, self.settings = MethodsPage(), ScopePage(), SettingsPage(controller, self.gain)
+        self.methods, self.scope, self.settings = MethodsPage(), ScopePage(), SettingsPage(controller)
         self._upper = Panel("Spectrum", self.spectrum)
         self.signals = SignalsPage(controller)
         self._lower = Panel("Bearings", self.history, self.transmissions, self.methods, self.signals)

@@ -16,6 +16,7 @@ from cdf.dsp.report.iq import IqFinder
 from cdf.dsp.timing.timer import SwitchTimer
 from cdf.engine.ahead import Ahead
 from cdf.engine.triage import Service, Triage
+from cdf.model.gain import GainHistory
 from cdf.model.pose import Placer
 from cdf.model.records import Report
 from cdf.model.settings import Settings
@@ -37,6 +38,7 @@ class _Chain:
     windower: Windower
     finder: Finder
     placer: Placer = field(default_factory=Placer)
+    gains: GainHistory = field(default_factory=GainHistory)
     ahead: Ahead = field(default_factory=Ahead)
     skipped_gap: bool = False  # so the next report must tell of it
 
@@ -123,6 +125,7 @@ class Pipeline:
             if block.uncounted:
                 yield from self._flush(block)
             self.timer.follow(block)
+            chain.gains.follow(block.index, block.gain_db, block.gain_changing)
             for window in chain.windower.push(block):
                 yield from self._serve(chain, window, block)
 
@@ -188,7 +191,7 @@ class Pipeline:
             and not (self.settings.band or self.settings.scanning)
         ):
             self._notes.append(_NO_BEARING)
-        report = finder.report(analysis, self._notes)
+        report = chain.gains.allow_for(finder.report(analysis, self._notes), window.index, window.stop)
         self._notes.clear()
         if self.tap:
             self.tap(analysis)

@@ -174,7 +174,7 @@ class _Files:
     def append(self, block: Block) -> None:
         last = self._last
         afresh = last is None or block.info != last.info or block.index < last.stop
-        if last is None or afresh or block.uncounted or (block.index, block.pose) != (last.stop, last.pose):
+        if last is None or afresh or block.uncounted or block.index != last.stop or _state(block) != _state(last):
             entry = f"{',' if last else ''}\n    {json.dumps(self._capture(block, afresh))}".encode()
             _write(self._meta, self._tail_at + len(_TAIL), b" " * len(entry))  # a full disk fails here, harmlessly
             _write(self._meta, self._tail_at, entry + _TAIL)
@@ -201,6 +201,8 @@ class _Files:
             "core:frequency": info.centre_hz,
             "core:datetime": info.time_text(block.index / info.sample_rate_hz),
             "cdf:uncounted": block.uncounted or None,
+            "cdf:gain_db": block.gain_db,
+            "cdf:gain_changing": block.gain_changing or None,
         }
         if (pose := block.pose) is not None:
             capture["cdf:pose"] = msgspec.to_builtins(pose)
@@ -213,6 +215,11 @@ class _Files:
             capture["cdf:unclocked"] = info.unclocked or None
             capture["cdf:setup"] = msgspec.to_builtins(changed) or None
         return {key: value for key, value in capture.items() if value is not None}
+
+
+def _state(block: Block) -> object:
+    """What a capture says of all its samples."""
+    return block.pose, block.gain_db, block.gain_changing
 
 
 def _write(file: FileIO, position: int, content: bytes) -> None:

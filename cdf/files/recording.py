@@ -61,6 +61,8 @@ class Part:
     count: int
     uncounted: bool = False
     pose: Pose | None = None
+    gain_db: float | None = None
+    gain_changing: bool = False
 
     @property
     def stop(self) -> int:
@@ -99,9 +101,15 @@ class Recording(Source):
                     raw = file.read(size)
                     if len(raw) < size:
                         raise InputError(f"{self.data.name} was truncated while it was being read")
-                    samples = self._packing.unpack(part.info, raw)
-                    broken = uncounted and done == skipped
-                    yield Block(part.info, part.index + done, samples, uncounted=broken, pose=part.pose)
+                    yield Block(
+                        part.info,
+                        part.index + done,
+                        self._packing.unpack(part.info, raw),
+                        uncounted=uncounted and done == skipped,
+                        pose=part.pose,
+                        gain_db=part.gain_db,
+                        gain_changing=part.gain_changing,
+                    )
         yield End()
 
     def _parts_from(self, index: float) -> Iterator[tuple[Part, int, bool]]:

@@ -96,7 +96,8 @@ def _recording(path: Path, origin: str, meta: Metadata, data: Data, options: Sou
         skipped += capture.header_bytes
         info = _retuned(origin, info, capture, index / clock_hz)
         count = min(stop, total) - start
-        parts.append(Part(info, index, skipped + start * info.sample_bytes, count, capture.uncounted, capture.pose))
+        carried = capture.uncounted, capture.pose, capture.gain_db, capture.gain_changing
+        parts.append(Part(info, index, skipped + start * info.sample_bytes, count, *carried))
         index += stop - start
     return Recording(path, data, _overridden(parts, options, clock_hz), notes=notes)
 

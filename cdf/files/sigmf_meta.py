@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Meta, field
 
 from cdf.array.geometry import Array
+from cdf.model.gain import GainDb
 from cdf.model.pose import Pose
 from cdf.model.stream import Bandwidth, Frequencies, Frequency, RunName, WindowLength
 
@@ -48,6 +49,8 @@ class SigmfCapture(msgspec.Struct, kw_only=True):
     loose_start: bool = field(name="cdf:loose_start", default=False)
     unclocked: bool = field(name="cdf:unclocked", default=False)
     pose: Pose | None = field(name="cdf:pose", default=None)
+    gain_db: GainDb | None = field(name="cdf:gain_db", default=None)
+    gain_changing: bool = field(name="cdf:gain_changing", default=False)
     setup: dict[str, Any] = field(name="cdf:setup", default={})
 
 

@@ -40,7 +40,8 @@ NUMBER, WHOLE, TEXT, SWITCH = Kind(float, float | str), Kind(int, int), Kind(str
 FREQUENCY, TIME = Kind(parse_frequency_hz, float | str), Kind(_time, datetime)
 BAND, RANGE = Kind(band, str | list[str]), Kind(parse_range_hz, float | str | list[float | str])
 FILE, ADDRESS, POSITION = Kind(Path, str), Kind(str, int | str), Kind(str, str | tuple[float, float])
-GAIN, SQUELCH = Kind(float, float | str), Kind(float, float | str)  # or auto
+GAIN, SQUELCH = Kind(float, float | str), Kind(float, float | str)  # or a word
+_GAIN_WORDS = ("auto", "track")
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,11 @@ class Option:
         """From what is typed after its flag, or in the window."""
         least, most, unit = self.within
         word = text.strip().lower()
-        if self.kind in (GAIN, SQUELCH) and word == "auto":
-            return word if self.kind is GAIN else None
+        if self.kind is GAIN and word.isalpha():
+            self.check(word)
+            return word
+        if self.kind is SQUELCH and word == "auto":
+            return None
         if self.kind in (NUMBER, GAIN, SQUELCH):
             return parse_quantity(text, unit, (least, most))
         if self.kind is FREQUENCY and least >= 1e3:
@@ -79,8 +83,10 @@ class Option:
 
     def check(self, value: Any) -> None:
         least, most, unit = self.within
-        if value is None or (self.kind, value) == (GAIN, "auto"):
+        if value is None or (self.kind is GAIN and value in _GAIN_WORDS):
             return
+        if self.kind is GAIN and isinstance(value, str):
+            raise InputError(f"there is no gain {value!r}; give a number of dB, {listed(_GAIN_WORDS, 'or')}")
         if self.choices and value not in self.choices:
             raise InputError(f"there is no {self.flag[2:]} {value!r}; use {listed(self.choices, 'or')}")
         if self.kind is WHOLE and (isinstance(value, float) or value not in range(int(least), int(most) + 1)):

@@ -69,6 +69,7 @@ class Bearing(msgspec.Struct, frozen=True, kw_only=True):
     bandwidth_hz: float | None = None
     reflection_deg: Angle | None = None  # where one strong reflection was resolved; counted as bearing_deg is
     signal: Annotated[int, Meta(ge=1)] | None = None  # with --band, a number that stays with one signal
+    input_dbfs: float | None = None  # level_dbfs less the receiver's gain, if that is known and held still
 
     @property
     def usable(self) -> bool:
@@ -116,6 +117,8 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     band_skipped: bool = False  # there was time for the chosen channels alone
     faulty_aerials: Annotated[tuple[int, ...], Meta(max_length=256)] = ()  # that hear too little, and are left out
     rotation_hz: float | None = None  # turns of the switch a second, as measured
+    gain_db: float | None = None  # the receiver's, if it is known and held still
+    gain_changing: bool = False  # it may have changed within the window
 
     @property
     def span_s(self) -> float:

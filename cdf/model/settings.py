@@ -108,8 +108,9 @@ class SourceOptions(Tuning):
         "--datatype T", TEXT, "of raw samples: cu8, cs8, cs16, cf32 or any SigMF datatype", table="receiver")
     start_time: datetime | None = option("--start-time TIME", TIME, "of the first sample, like 2026-03-01T12:00:00Z")
     swap_iq: bool = option("--swap-iq", SWITCH, "exchange I and Q", False, table="receiver")
-    gain_db: float | Literal["auto"] | None = option(
-        "--gain DB", GAIN, "the receiver's gain, or auto", within=(-100, 200, "dB"), table="receiver")
+    gain_db: float | Literal["auto", "track"] | None = option(
+        "--gain DB", GAIN, "the receiver's gain; or track, for cdf to turn it down and up; or auto, the tuner's own",
+        within=(-100, 200, "dB"), table="receiver")
     ppm: float | None = option(
         "--ppm PPM", NUMBER, "the error of the receiver's crystal", within=(-1000, 1000, "ppm"), table="receiver")
     bias_tee: bool = option("--bias-tee", SWITCH, "put power on the aerial socket", False, table="receiver")

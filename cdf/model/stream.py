@@ -18,6 +18,7 @@ from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import MAX_FREQUENCY_HZ
 from cdf.model import settings as usual
+from cdf.model.gain import GainKnob
 from cdf.model.pose import Pose
 from cdf.model.records import Report
 from cdf.model.settings import BANDWIDTHS_HZ, MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, WINDOWS_S, Settings
@@ -168,6 +169,8 @@ class Block:
     pose: Pose | None = field(default=None, kw_only=True)  # of the array, as it received them
     # How much newer signal had come by the time this was handed on. None from a source that waits for its reader.
     waiting_s: float | None = field(default=None, kw_only=True)
+    gain_db: float | None = field(default=None, kw_only=True)  # the receiver's, if it is known
+    gain_changing: bool = field(default=False, kw_only=True)  # a new gain takes hold in these, or in their neighbours
 
     @property
     def stop(self) -> int:
@@ -218,6 +221,7 @@ class Source:
     duration_s: float | None = None  # from there; None if endless
     live: bool = False  # whether it keeps its own pace
     steps: int = 1  # of a scan: how many tunings it takes to hear all that was asked for
+    gain: GainKnob | None = None  # if it can be changed while the source runs
 
     def step_on(self) -> None:
         """Go to the next of them. Its samples come as a new run, and none from before the retuning is in it."""

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from cdf.base.units import wrap
-from cdf.model.records import AMBIGUOUS, FLAGS, MULTIPATH, VAGUE_DEG, Bearing, Report, is_vague, pointed, subject
+from cdf.model.records import AMBIGUOUS, FLAGS, VAGUE_DEG, Bearing, Report, is_vague, pointed, subject, usable
 
 LONGEST_AVERAGE_S = 10.0
 _PAUSE_S = 0.25  # a longer silence ends a transmission; a shorter one is a fade
@@ -33,6 +33,7 @@ class _Average:
         self._weight = self._jitter = self._snr_db = self._last_deg = 0.0
         self._elevations, self._elevation_deg = 0, 0.0
         self._level_dbfs = self._bandwidth_hz = 0.0
+        self._inputs, self._input_dbfs = 0, 0.0
         for bearing in bearings:
             self.add(bearing)
 
@@ -49,6 +50,9 @@ class _Average:
         self._level_dbfs += ((bearing.level_dbfs or 0) - self._level_dbfs) / self.count
         self._bandwidth_hz += ((bearing.bandwidth_hz or 0) - self._bandwidth_hz) / self.count
         self._snr_db += (bearing.snr_db - self._snr_db) / self.count
+        if bearing.input_dbfs is not None:
+            self._inputs += 1
+            self._input_dbfs += (bearing.input_dbfs - self._input_dbfs) / self._inputs
         if bearing.elevation_deg is not None:
             self._elevations += 1
             self._elevation_deg += (bearing.elevation_deg - self._elevation_deg) / self._elevations
@@ -77,6 +81,7 @@ class _Average:
             elevation_deg=round(self._elevation_deg, 3) if 2 * self._elevations > self.count else None,
             snr_db=round(self._snr_db, 1),
             level_dbfs=place.level_dbfs and round(self._level_dbfs, 1),
+            input_dbfs=round(self._input_dbfs, 1) if self._inputs else None,
             bandwidth_hz=place.bandwidth_hz and round(self._bandwidth_hz, 1),
             reflection_deg=last.reflection_deg,
             flags=(*(flag for flag in FLAGS if flag in doubts), *sorted(doubts.difference(FLAGS))),
@@ -142,7 +147,7 @@ class Transmission:
         return average.record(self.first, self.latest, () if self.is_mostly_trusted else self._flagged.flags)
 
     def recent(self, span_s: float) -> Bearing:
-        """The latest window, averaged with those of the last `span_s` that have the same flags, but for `multipath`.
+        """The latest window, averaged with those of the last `span_s` that are usable, or unusable as it is.
 
         A train of pulses is averaged for as long as can be. One that may be anywhere is given as it is,
         since the mean of such is nowhere.
@@ -151,8 +156,8 @@ class Transmission:
             return self.latest
         span_s = LONGEST_AVERAGE_S if span_s and self.is_pulsed else span_s
         latest, from_s = self.latest, self.stop_s - span_s - 1e-6
-        doubts = {MULTIPATH, *latest.flags}
-        alike = [each for each in self._recent if each.offset_s >= from_s and {MULTIPATH, *each.flags} == doubts]
+        flags = set(latest.flags)
+        alike = [each for each in self._recent if each.offset_s >= from_s and usable(flags.symmetric_difference(each.flags))]
         return _Average(alike).record(alike[0], latest) if len(alike) > 1 else latest
 
     def miss(self, bearing: Bearing) -> float:

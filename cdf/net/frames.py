@@ -6,6 +6,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
+from cdf.model.gain import GainDb
 from cdf.model.pose import Pose
 from cdf.model.records import Report
 from cdf.model.stream import Block, End, StreamInfo
@@ -31,6 +32,8 @@ class _Place(msgspec.Struct):
     count_lost: bool = False
     pose: Pose | None = None
     live: bool = False
+    gain_db: GainDb | None = None
+    gain_changing: bool = False
 
 
 def encode(event: Block | Report | End, count_lost: bool = False) -> list[bytes]:
@@ -46,6 +49,8 @@ def encode(event: Block | Report | End, count_lost: bool = False) -> list[bytes]
             "count_lost": count_lost,
             "pose": event.pose,
             "live": event.waiting_s is not None,
+            "gain_db": event.gain_db,
+            "gain_changing": event.gain_changing,
             **msgspec.structs.asdict(event.info),
         }
         return [_IQ, header(fields), event.data.tobytes()]
@@ -72,7 +77,15 @@ def decode(parts: Sequence[bytes], next_index: int | None = None) -> Block | Rep
             raise ValueError(f"{len(parts[2])} bytes is not a whole number of {info.datatype} samples")
         place = msgspec.json.decode(header, type=_Place)
         uncounted = place.uncounted or (place.count_lost and place.index != next_index)
-        data, waiting_s = info.unpack(parts[2]), 0.0 if place.live else None
-        return Block(info, place.index, data, uncounted=uncounted, pose=place.pose, waiting_s=waiting_s)
+        return Block(
+            info,
+            place.index,
+            info.unpack(parts[2]),
+            uncounted=uncounted,
+            pose=place.pose,
+            waiting_s=0.0 if place.live else None,
+            gain_db=place.gain_db,
+            gain_changing=place.gain_changing,
+        )
     except (ValueError, msgspec.MsgspecError, RecursionError) as error:
         raise FrameError(str(error)[:200]) from error

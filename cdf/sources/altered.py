@@ -15,7 +15,7 @@ class AlteredSource(Source):
         self._source = source
         self.name, self.info, self.live = source.name, source.info, source.live
         self.start_s, self.duration_s = source.start_s, source.duration_s
-        self.steps = source.steps
+        self.steps, self.gain = source.steps, source.gain
 
     def step_on(self) -> None:
         self._source.step_on()

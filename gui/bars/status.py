@@ -5,6 +5,7 @@ import time
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QStatusBar
 
+from cdf.base.errors import listed
 from cdf.engine.backend.messages import Glance, Status
 from cdf.model.records import OVERLOAD
 
@@ -16,15 +17,21 @@ _BUSY = 0.8
 _LINGER_S = 1.0  # an overload stays lit, since one window of it is too brief to see
 _NOTE_S = 12.0
 _MOST_LINES = 3
+_NOTICEABLE = 5e-4  # of the switch's rate; two crystals differ by less
+_MOST_NAMED = 4  # faulty aerials, for want of room
 _LOCKS = {
     "searching": ("○ Looking for the switch", theme.SCALE),
     "locked": ("● Switch locked", theme.TEXT),
     "resync": ("▲ Switch timing in doubt", theme.FLAGGED),
     "relative": ("▲ First aerial unknown", theme.FLAGGED),
 }
+_TIMED = ("locked", "relative")
 _HINTS = {
-    "lock": "Whether it is known which samples belong to which aerial.",
-    "level": "Overload means that samples reach the converter's limit: lower the receiver's gain.",
+    "aerials": "These hear too little, so bearings are taken without them: check their whips and leads.",
+    "lock": "Whether it is known which samples belong to which aerial; the switch's turns a second, as measured; and "
+    "how far that is from the array file's rate, if it is 0.05% or more.",
+    "level": "Overload means that samples reach the converter's limit: lower the gain, or press G to have it tracked.",
+    "gain": "The receiver's gain. + and - change it, and G lets cdf track it.",
     "lost": "Samples known to be missing since the source was opened.",
     "load": "The share of one processor core that the signal takes. Near 100%, cdf skips some windows.",
 }
@@ -64,12 +71,20 @@ class Lamps(QStatusBar):
         running = report is not None and not (situation.ended or situation.is_silent(now_s))
         if report and running and report.lock == "resync" and not report.bearings:  # as in any silence
             lamps["lock"].say("○ Switch not heard", theme.SCALE)
+        elif report and running:
+            text, colour = _LOCKS[report.lock]
+            lamps["lock"].say(text + _rate(status, situation.rotation_hz) * (report.lock in _TIMED), colour)
         else:
-            lamps["lock"].say(*_LOCKS[report.lock] if report and running else ("○ Switch", theme.SCALE))
+            lamps["lock"].say("○ Switch", theme.SCALE)
+        faulty = report.faulty_aerials if report else ()
+        lamps["aerials"].say(_faults(faulty), theme.FLAGGED)
+        lamps["aerials"].setVisible(bool(faulty))
+        lamps["gain"].say(*_gain(status, situation.gain_db))
+        lamps["gain"].setVisible(bool(lamps["gain"].text()))
         if running and ((glance and glance.clipped) or (report and any(OVERLOAD in b.flags for b in report.bearings))):
             self._clipped_s = now_s
         if now_s - self._clipped_s < _LINGER_S:
-            lamps["level"].say("▲ Overload", theme.FLAGGED)
+            lamps["level"].say("▲ Overload" + ": fit an attenuator" * status.gain_is_lowest, theme.FLAGGED)
         else:
             lamps["level"].say(*("● No overload", theme.TEXT) if running else ("○ Overload", theme.SCALE))
         if report and report.lost_samples:
@@ -82,6 +97,28 @@ class Lamps(QStatusBar):
             lamps["load"].say(f"{'▲' if busy else '●'} {load}", theme.FLAGGED if busy else theme.TEXT)
         else:
             lamps["load"].say("○ Load")
+
+
+def _rate(status: Status, rotation_hz: float | None) -> str:
+    """A remote station does not send its array file, so there is nothing to compare with."""
+    if not rotation_hz:
+        return ""
+    array, info = status.array, status.info
+    error = rotation_hz * array.dwell_s(info.sample_rate_hz) * len(array.sequence) - 1 if array and info else 0.0
+    off = f", {abs(error):.{1 + (abs(error) < 0.01)}%} {'fast' if error > 0 else 'slow'}" * (abs(error) >= _NOTICEABLE)
+    return f", {rotation_hz:,.{int(rotation_hz < 1000)}f} Hz{off}"
+
+
+def _faults(aerials: tuple[int, ...]) -> str:
+    if len(aerials) > _MOST_NAMED:
+        return f"▲ {len(aerials)} aerials faulty"
+    return f"▲ Aerial{'s' * (len(aerials) > 1)} {listed(aerials)} faulty" if aerials else ""
+
+
+def _gain(status: Status, gain_db: float | None) -> tuple[str, QColor]:
+    if gain_db is None:
+        return "○ Gain auto" * (status.gain_setting == "auto"), theme.SCALE
+    return f"● Gain {gain_db:.0f} dB{', tracking' * (status.gain_setting == 'track')}".replace("-", "−"), theme.TEXT
 
 
 def source_state(status: Status, situation: Situation, now_s: float) -> tuple[str, QColor]:

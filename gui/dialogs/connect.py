@@ -10,7 +10,7 @@ from cdf.array.calibration import Calibration
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import format_frequency, parse_dial_hz, split_frequencies
-from cdf.engine.backend.messages import Open
+from cdf.engine.backend.messages import Open, SetGain
 from cdf.model.settings import SourceOptions
 
 from ..parts import words
@@ -70,7 +70,7 @@ class SourceDialog(Form):
         self._add("Centre", _OWN if file else "a little off the channel")
         self._add("Sample format", f"cu8, cs8, cs16 or cf32; else {_OWN}")
         if not file:
-            self._add("Gain", "dB, or auto")
+            self._add("Gain", "dB, track or auto")
             self._add("Crystal error", "ppm")
             self._add_file("Key", "the subscriber's, for a private stream", "Keys (*.key)", [])
             self._add("Position", "none; or gpsd, nmea:/dev/ttyUSB0, or like 51.48,-0.01")
@@ -83,6 +83,7 @@ class SourceDialog(Form):
             self._lines["Array"].setText(str(beside))
         if not file:
             self._fill()
+        self._as_filled = self._entries()
         controller.opened.connect(self._opened)
         self.fit()
 
@@ -97,6 +98,12 @@ class SourceDialog(Form):
         is_posed = typed.get("Position") or (present and present.options.heading_deg is not None)
         options = self._options(typed)
         options["heading_deg"] = heading_deg if is_posed else None
+        changed = {title for title, entry in self._entries().items() if entry != self._as_filled[title]}
+        if present and changed == {"Gain"} and controller.status.has_gain and not controller.status.ended:
+            controller.memory.receiver["Gain"] = typed["Gain"]
+            controller.send(SetGain(options["gain_db"]))  # which needs no reopening
+            self.accept()
+            return
         calibration = self._calibration(typed["Calibration"])
         if present:
             request = controller.request_again(present, options, calibration)
@@ -113,6 +120,10 @@ class SourceDialog(Form):
         self.request = request
         self.wait()
         controller.send(request)
+
+    def _entries(self) -> dict[str, object]:
+        boxes = {box.text(): box.isChecked() for box in (self._audio, self._swap, self._bias)}
+        return {**boxes, **{title: line.text().strip() for title, line in self._lines.items()}}
 
     def _fill(self) -> None:
         """With the source that is connected, however it was chosen; or else as the form was last left."""

@@ -7,11 +7,10 @@ from PySide6.QtWidgets import QFormLayout, QFrame, QScrollArea, QVBoxLayout, QWi
 
 from cdf.array.geometry import Array
 from cdf.base.units import format_frequency
-from cdf.engine.backend.messages import Status
+from cdf.engine.backend.messages import SetGain, Status
 from cdf.model.settings import DEFAULT_DIFFERENCES, METHODS, OPTIONS, Settings
 
 from ..dialogs.forms import ARRAY_FILES, CALIBRATION_FILES, CHANNEL_FILES, ask_path
-from ..driving.gain import Gain
 from ..parts import theme, words
 from ..parts.panel import Page
 from ..parts.typed import compass_from, ranges_from, setting_from
@@ -37,8 +36,7 @@ _DECLARED = {
 }
 _HINTS = {title: OPTIONS[name].sentence for title, name in _DECLARED.items()} | {
     "Method": f"{OPTIONS['method'].sentence} M goes to the next. Those in grey need another kind of array.",
-    "Gain": "In dB, or auto. The keys + and - change it by 6 dB. The receiver stops for a moment.",
-    "On overload": "Whether cdf lowers the gain by itself as you near the transmitter. It never raises it.",
+    "Gain": "In dB; or track, for cdf to turn it down and up (G); or auto, the tuner's own. + and - step it.",
     "Band": "Find every signal in a range like 144-148M, or type all. A receiver scans a range wider than it hears.",
     "Locked out": "Frequencies or ranges to ignore, with semicolons between them.",
     "Channel list": OPTIONS["channels"].sentence,
@@ -48,9 +46,9 @@ _HINTS = {title: OPTIONS[name].sentence for title, name in _DECLARED.items()} | 
 
 
 class SettingsPage(Page):
-    def __init__(self, controller: Controller, gain: Gain) -> None:
+    def __init__(self, controller: Controller) -> None:
         super().__init__("Settings")
-        self._controller, self._gain = controller, gain
+        self._controller = controller
         self.setMinimumWidth(250)
         self._array = Choice("array", {**controller.origins.presets, _FILE: _FILE}, self._set_array)
         self._calibration = Choice("calibration", {"None": None, _FILE: _FILE}, self._set_calibration)
@@ -76,14 +74,11 @@ class SettingsPage(Page):
         self._average = Choice("averaging", {"Off": 0.0} | {f"{s:g} s": s for s in _AVERAGES_S}, self._set_average)
         self.heading = Field("heading", self._typed(self._set_heading), "not set")
         self._gain_db = Field("gain", self._typed(self._set_gain), "the receiver's default")
-        overloads: dict[str, object] = {"Keep the gain": False, "Lower the gain": True}
-        self._overload = Choice("overload", overloads, lambda lower: setattr(gain, "steps_down", lower))
         self._about_array, self._why = Text("about array", wrap=True), Text("why fixed", wrap=True)
         self._signal: dict[str, QWidget] = {
             "Array": self._array,
             "Calibration": self._calibration,
             "Gain": self._gain_db,
-            "On overload": self._overload,
             "Method": self._method,
             "Law": self._law,
             "Harmonic": self._harmonic,
@@ -133,9 +128,8 @@ class SettingsPage(Page):
         for title, taking in _TAKING.items():
             self._form.setRowVisible(self._signal[title], not fixed and taking.suits(status.method))
         self._form.setRowVisible(self._hold, settings.scanning)
-        for control in (self._gain_db, self._overload):
-            self._form.setRowVisible(control, not self._gain.why_fixed)
-        self._gain_db.show_value("" if self._gain.setting is None else str(self._gain.setting).removesuffix(".0"))
+        self._form.setRowVisible(self._gain_db, status.has_gain)
+        self._gain_db.show_value("" if status.gain_setting is None else str(status.gain_setting).removesuffix(".0"))
         self._why.say(fixed, theme.TEXT)
         self._why.setVisible(bool(fixed))
         self._about_array.say("" if fixed else _described(status.array))
@@ -213,7 +207,7 @@ class SettingsPage(Page):
             controller.change(channels=None, frequencies_hz=tuple(filter(None, [controller.channel_hz])))
 
     def _set_gain(self, text: str) -> None:
-        self._gain.use(setting_from(text, "a gain", "gain_db"))
+        self._controller.send(SetGain(setting_from(text, "a gain", "gain_db")))
 
     def _set_bandwidth(self, text: str) -> None:
         self._controller.change(bandwidth_hz=setting_from(text, "a bandwidth", "bandwidth_hz"))

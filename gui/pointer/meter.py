@@ -9,12 +9,14 @@ from ..parts.widgets import Text
 from ..state.level import HOLD_S, Level
 
 _FLOOR_DBFS = -100.0
+_INPUT_FLOOR_DBFS = -130.0  # the same, at a receiver's usual gain
 _STEP_DB = 10
 _STEADY_DB = 1.5
 _BAR_PX = 7
 _HINT = (
-    f"The signal's level, from −100 to 0 dBFS in steps of {_STEP_DB} dB. The mark is its peak in {HOLD_S:g} s, and "
-    "the trend compares the last second with the rest. Both need a fixed gain."
+    f"The signal's level, up to 0 dBFS in steps of {_STEP_DB} dB. “Input” means that the receiver's gain is taken off, "
+    f"so it goes on rising as the gain comes down. The mark is its peak in {HOLD_S:g} s, and the trend compares the "
+    "last second with the rest. Neither means much with a gain of auto."
 )
 
 
@@ -44,17 +46,21 @@ class Meter(QWidget):
             painter.fillRect(QRectF(0, 3, self.width(), _BAR_PX), theme.EDGE)
             colour = theme.FAINT if self._held else theme.ACCENT
             painter.fillRect(QRectF(0, 3, self._x_px(self._level.now_dbfs), _BAR_PX), colour)
-            for level_dbfs in range(int(_FLOOR_DBFS) + _STEP_DB, 0, _STEP_DB):
+            for level_dbfs in range(int(self._floor_dbfs) + _STEP_DB, 0, _STEP_DB):
                 painter.fillRect(QRectF(self._x_px(level_dbfs), 3, 1, _BAR_PX), theme.BACKGROUND)
             peak = QRectF(self._x_px(self._level.peak_dbfs), 1, 2, _BAR_PX + 4)
             painter.fillRect(peak, theme.HELD if self._held else theme.TEXT)
 
+    @property
+    def _floor_dbfs(self) -> float:
+        return _INPUT_FLOOR_DBFS if self._level and self._level.is_at_input else _FLOOR_DBFS
+
     def _x_px(self, level_dbfs: float) -> int:
-        return round((self.width() - 2) * min(1.0, max(0.0, 1 - level_dbfs / _FLOOR_DBFS)))
+        return round((self.width() - 2) * min(1.0, max(0.0, 1 - level_dbfs / self._floor_dbfs)))
 
 
 def _described(level: Level, held: bool) -> str:
-    parts = [f"{level.now_dbfs:.0f} dBFS", f"peak {level.peak_dbfs:.0f}"]
+    parts = ["Input " * level.is_at_input + f"{level.now_dbfs:.0f} dBFS", f"peak {level.peak_dbfs:.0f}"]
     if level.change_db is not None and not held:
         way = "↑ rising" if level.change_db > 0 else "↓ falling"
         parts.append("steady" if abs(level.change_db) < _STEADY_DB else f"{way} {abs(level.change_db):.0f} dB")

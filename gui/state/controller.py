@@ -170,6 +170,14 @@ class Controller(QObject):
             return words.REMOTE
         return "Open a source first." if self.status.kind == "nothing" or not self.backend.alive else ""
 
+    def why_gain_fixed(self) -> str:
+        status = self.status
+        if status.has_gain:
+            return self.why_fixed()
+        if status.kind == "receiver" and status.source.lower().startswith("hackrf"):
+            return "A HackRF cannot be told its gain while it runs. Connect opens it again with another."
+        return "This is for a receiver whose gain cdf can set."
+
     def watch(self, **fields: Any) -> None:
         if (watch := replace(self._watch, **fields)) != self._watch:
             self._watch = watch

@@ -16,20 +16,24 @@ class Level:
     now_dbfs: float
     peak_dbfs: float
     change_db: float | None  # of the last second, against those before it; None until there are some
+    is_at_input: bool = False  # the receiver's gain has been taken off
 
 
 class Levels:
     def __init__(self) -> None:
         self._heard: dict[float | None, deque[tuple[float, float]]] = {}  # seconds and dBFS; the latest signal last
+        self._is_at_input = False
 
     def add(self, at_s: float, bearing: Bearing) -> None:
-        """Of several transmitters on a channel, the first stands for it."""
+        """Of several transmitters on a channel, the first stands for it. Not while the gain is changing."""
         if bearing.level_dbfs is None:
             return
+        if self._is_at_input != (bearing.input_dbfs is not None):  # the two scales cannot be compared
+            self._is_at_input, self._heard = not self._is_at_input, {}
         heard = self._heard.pop(subject(bearing), None) or deque(maxlen=_MOST_WINDOWS)
         self._heard[subject(bearing)] = heard
         if not heard or heard[-1][0] != at_s:
-            heard.append((at_s, bearing.level_dbfs))
+            heard.append((at_s, bearing.level_dbfs if bearing.input_dbfs is None else bearing.input_dbfs))
         while heard[0][0] < at_s - HOLD_S:
             heard.popleft()
         if len(self._heard) > _MOST_SIGNALS:
@@ -43,4 +47,4 @@ class Levels:
         late_dbfs = [level_dbfs for at_s, level_dbfs in heard if last_s - at_s < _LATELY_S]
         early_dbfs = [level_dbfs for at_s, level_dbfs in heard if last_s - at_s >= _LATELY_S]
         change_db = median(late_dbfs) - median(early_dbfs) if early_dbfs else None
-        return Level(now_dbfs, max(late_dbfs + early_dbfs), change_db)
+        return Level(now_dbfs, max(late_dbfs + early_dbfs), change_db, self._is_at_input)

@@ -71,6 +71,8 @@ class Situation:
         self.report: Report | None = None
         self.ended = False
         self.levels = Levels()
+        self.gain_db: float | None = None  # the last that was known, while it changes
+        self.rotation_hz: float | None = None  # the last that was measured
         self._replays = replays
         self._replayable = list(self.rows) if replays else []  # from before the recording was last wound back
         self._reported_s = 0.0
@@ -118,6 +120,8 @@ class Situation:
             self._heard.clear()
         self.signal_s += min(max(step_s if step_s > 0 else report.duration_s, 0), _LONGEST_STEP_S)
         self.report, self._reported_s, self.ended = report, now_s, False
+        self.gain_db = self.gain_db if report.gain_changing else report.gain_db
+        self.rotation_hz = report.rotation_hz or self.rotation_hz
         self._swept = self._swept if report.band_skipped else report
         self._skipped_at_s = now_s if report.skipped_s or report.band_skipped else self._skipped_at_s
         self._grouper.add(report)
@@ -128,7 +132,8 @@ class Situation:
             if not bearing.signal:
                 self._glow.append(raw)
             self.trail.add(self.signal_s, bearing, report.heading_deg)
-            self.levels.add(self.signal_s, bearing)
+            if not report.gain_changing:
+                self.levels.add(self.signal_s, bearing)
             self._replace_rows(bearing)
             if transmission.first is bearing:
                 self.rows.append(Row(transmission, report.heading_deg))

@@ -17,7 +17,7 @@ from cdf.model.settings import SourceOptions
 from cdf.model.stream import Source
 
 from . import address, operacake, tuning
-from .link import Alive, Fault, Link, Loss, Piece, now_s
+from .link import Alive, Fault, GainSet, Link, Loss, Piece, now_s
 from .live import Receiver, Step
 from .program import Program, run, tidy_up
 from .steps import plan_steps
@@ -44,6 +44,7 @@ class _Job:
     device: list[str]  # the arguments that choose the HackRF
     transfer: list[str]
     rate_hz: int
+    gain_db: int  # as --gain counts it
     board: int
     time_mode: list[str]  # empty with no Opera Cake
     hold: bool  # only the sample count tells the aerials apart
@@ -76,6 +77,7 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
             device=device,
             transfer=["-r", "-", "-B", *(str(word) for pair in settings.items() for word in pair)],
             rate_hz=rate_hz,
+            gain_db=lna_db + vga_db,
             board=numbers.get("board", 0),
             time_mode=operacake.time_mode(cake, rate_hz) if cake else [],
             hold=bool(cake and not cake.has_marker),
@@ -108,6 +110,11 @@ def _gains_db(options: SourceOptions, numbers: dict[str, int]) -> tuple[int, int
     gain_db = options.gain_db
     if gain_db is None:
         return numbers.get("lna", _DEFAULT_LNA_DB), numbers.get("vga", _DEFAULT_VGA_DB)
+    if gain_db == "track":
+        raise InputError(
+            "hackrf_transfer cannot change the gain while it runs, so there is no --gain track; give 0 to 102 dB, "
+            "or with no Opera Cake use the source soapy:driver=hackrf"
+        )
     if numbers.keys() & {"lna", "vga"}:
         raise InputError("--gain sets both lna and vga; give one or the other")
     if gain_db == "auto" or not 0 <= gain_db <= 102:
@@ -121,6 +128,7 @@ def _link(job: _Job) -> Link:
         if job.time_mode:
             yield from _start_switch(job, stack)
         program = stack.enter_context(closing(Program(["hackrf_transfer", *job.device, *job.transfer])))
+        yield GainSet(job.gain_db, job.gain_db)
         yield from _samples(program, job)
         raise Fault(_explain("hackrf_transfer", program.said))
 

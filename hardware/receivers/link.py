@@ -44,5 +44,15 @@ class Alive:
     """Samples are arriving, but are held back for now."""
 
 
+@dataclass(frozen=True)
+class GainSet:
+    """The device has been told its gain."""
+
+    ordered_db: float | None  # None is its own control
+    gain_db: float | None  # what it took, if that is known
+    steps_db: tuple[float, ...] = ()  # that it can be told while it runs, in rising order
+    settling_s: float = 0.0  # by which it has surely taken hold; none if the samples until then are stale
+
+
 # A StreamInfo, before any samples, says what the device made of its settings.
-Link = Generator[Piece | Loss | Alive | StreamInfo | None, None, None]
+Link = Generator[Piece | Loss | Alive | GainSet | StreamInfo | None, None, None]

@@ -4,13 +4,14 @@ import logging
 import threading
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cdf.base.errors import InputError
 from cdf.model.stream import Block, Event, Idle, Source, StreamInfo
 
 from .backlog import Backlog
-from .link import POLL_S, Alive, Fault, Link, Loss, Piece, now_s
+from .gain import GainControl
+from .link import POLL_S, Alive, Fault, GainSet, Link, Loss, Piece, now_s
 from .numbering import Numbering
 from .pace import Pace
 
@@ -32,11 +33,14 @@ class Step:
 
 class Receiver(Source):
     info: StreamInfo
+    gain: GainControl | None
     live = True
 
-    def __init__(self, name: str, *steps: Step, opening_s: float = 10.0, paced: bool = True) -> None:
+    def __init__(
+        self, name: str, *steps: Step, opening_s: float = 10.0, paced: bool = True, gain: GainControl | None = None
+    ) -> None:
         """`opening_s` is how long the first samples may take. `paced` says that they must come at their rate."""
-        self.name = name
+        self.name, self.gain = name, gain
         self.info, self.steps = steps[0].info, len(steps)
         self.opening_s = opening_s
         self.paced = paced
@@ -46,6 +50,9 @@ class Receiver(Source):
     def step(self) -> Step:
         """The one that is wanted."""
         return self._steps[self._number]
+
+    def number_of(self, step: Step) -> int:
+        return self._steps.index(step)
 
     def step_on(self) -> None:
         self._number = (self._number + 1) % self.steps
@@ -80,7 +87,9 @@ class Reader(threading.Thread):
         self.stopping = threading.Event()
         self.error: Exception | None = None
         self._receiver = receiver
-        self._step = receiver.step
+        self._gain = receiver.gain
+        self._fixed_gain_db: float | None = None  # of a receiver that has no control
+        self._turn_to(receiver.step)
         self._numbering = Numbering(self._step.info)
         self._worked = False
         self._trouble = ""  # the latest fault, until samples come again
@@ -103,7 +112,7 @@ class Reader(threading.Thread):
                 self._put(self._numbering.flush())
                 self._numbering.restart()
                 if (step := self._receiver.step) is not self._step:
-                    self._step = step
+                    self._turn_to(step)
                     self._numbering.retune(step.info)
                 if not has_failed:
                     continue
@@ -112,6 +121,11 @@ class Reader(threading.Thread):
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
         except Exception as error:  # for the consumer to raise
             self.error = error
+
+    def _turn_to(self, step: Step) -> None:
+        self._step = step
+        if self._gain:
+            self._gain.tune(self._receiver.number_of(step))
 
     def _note(self, fault: Fault) -> None:
         error = InputError(f"{self._receiver.name}: {fault}")
@@ -132,8 +146,10 @@ class Reader(threading.Thread):
             if (step := self._receiver.step) is not self._step:
                 if step.retune is None:
                     return
-                self._step = step
+                self._turn_to(step)
                 step.retune()
+            if self._gain:
+                self._gain.poll()
             if item is None:
                 self._put(self._numbering.flush())
                 if now_s() - heard_s > patience_s:
@@ -143,6 +159,12 @@ class Reader(threading.Thread):
                 if item != self._numbering.plan:
                     self._put(self._numbering.flush())
                     self._numbering.retune(item)
+                continue
+            if isinstance(item, GainSet):
+                self._put(self._numbering.flush())
+                self._fixed_gain_db = item.gain_db
+                if self._gain:
+                    self._gain.confirm(item, pace.unheard_s())
                 continue
             if isinstance(item, Loss):
                 self._lose()
@@ -164,12 +186,13 @@ class Reader(threading.Thread):
 
     def _take(self, piece: Piece, pace: Pace) -> None:
         plan = self._numbering.plan
+        if pace.has_begun or not piece.stale:  # a scan's stale samples took their time too
+            pace.add(len(piece.raw) / plan.sample_bytes / plan.sample_rate_hz, piece.heard_s)
         if not piece.stale:
             self._worked = True
             if self._trouble and not self._scanned_past:
                 _log.warning("%s is back", self._receiver.name)
             self._trouble = ""
-            pace.add(len(piece.raw) / plan.sample_bytes / plan.sample_rate_hz, piece.heard_s)
             if self._receiver.paced and pace.is_late():
                 raise Fault("samples are coming too slowly, so some are lost or stale; lower --sample-rate")
         self.backlog.can_wait = piece.can_wait and pace.is_early()
@@ -179,4 +202,4 @@ class Reader(threading.Thread):
         for block in blocks:
             while may_wait and may_wait() and not self.stopping.is_set() and not self.backlog.has_room(block, POLL_S):
                 pass
-            self.backlog.put(block)
+            self.backlog.put(self._gain.marked(block) if self._gain else replace(block, gain_db=self._fixed_gain_db))

@@ -19,6 +19,10 @@ class Pace:
         self._heard_s = 0.0
         self._is_replay = False
 
+    @property
+    def has_begun(self) -> bool:
+        return self._signal_s > 0
+
     def add(self, signal_s: float, heard_s: float) -> None:
         """So many more seconds of signal had come by this time."""
         self._first_s, self._heard_s = min(self._first_s, heard_s), heard_s
@@ -26,6 +30,10 @@ class Pace:
         lag_s = heard_s - self._signal_s
         self._least_lag_s = min(lag_s, self._least_lag_s + _MOST_CLOCK_ERROR * signal_s)
         self._late_since_s = min(self._late_since_s, heard_s) if lag_s > self._least_lag_s + _SLACK_S else math.inf
+
+    def unheard_s(self) -> float:
+        """How much signal the radio has made by now that has yet to come."""
+        return max(0.0, now_s() - self._least_lag_s - self._signal_s)
 
     def is_late(self) -> bool:
         return self._heard_s - self._late_since_s > _CATCHING_UP_S

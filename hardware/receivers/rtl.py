@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 from cdf.base.errors import InputError
 from cdf.base.units import format_frequency
+from cdf.model.gain import GainSetting
 from cdf.model.settings import SourceOptions
 from cdf.model.stream import StreamInfo
 
 from . import address, tuning
+from .gain import GainControl
 from .steps import plan_steps
 from .tuners import DIRECT_HZ, LOWEST_TUNED_HZ
 
@@ -24,7 +26,6 @@ class RtlSettings:
     info: StreamInfo
     tuned_hz: int  # what to ask for
     ppm: int | None
-    gain_db: float | None  # None is automatic
     bias_tee: bool
 
 
@@ -49,6 +50,14 @@ class Cautions:
         )
 
 
+def rtl_gain(options: SourceOptions) -> GainControl:
+    def check(setting: GainSetting) -> None:
+        if isinstance(setting, int | float) and not -10 <= setting <= 50:
+            raise InputError(f"an RTL-SDR has no gain of {setting:g} dB; give --gain 0 to 50, track or auto")
+
+    return GainControl(options.gain_db, _DEFAULT_GAIN_DB, check)
+
+
 def rtl_settings(name: str, options: SourceOptions) -> list[RtlSettings]:
     """For each step. They are checked here, because a dongle that refuses a setting just keeps the old one."""
     address.allow_only(name, options, address.TUNER)
@@ -58,9 +67,6 @@ def rtl_settings(name: str, options: SourceOptions) -> list[RtlSettings]:
             f"an RTL-SDR cannot sample at {rate_hz:.9g} S/s; use a whole number from 225001 to 300000 "
             "or from 900001 to 3200000, such as 1.024M"
         )
-    gain_db = _DEFAULT_GAIN_DB if options.gain_db is None else None if options.gain_db == "auto" else options.gain_db
-    if gain_db is not None and not -10 <= gain_db <= 50:
-        raise InputError(f"an RTL-SDR has no gain of {gain_db:g} dB; give --gain 0 to 50, or auto")
     # The dongle takes whole ppm. The rest goes into the frequency.
     ppm, settings = None if options.ppm is None else round(options.ppm), []
     for info in tuning.unclocked(name, plan_steps(name, options, _RATES_HZ, "cu8", _USUAL_RANGE_HZ)):
@@ -68,5 +74,5 @@ def rtl_settings(name: str, options: SourceOptions) -> list[RtlSettings]:
         if not _LEAST_HZ <= centre_hz <= _MOST_HZ:
             raise InputError(f"no RTL-SDR tunes to {format_frequency(centre_hz)}; most cover 24 MHz to 1766 MHz")
         tuned_hz = tuning.corrected_hz(centre_hz, (options.ppm or 0) - (ppm or 0))
-        settings.append(RtlSettings(info, tuned_hz, ppm, gain_db, options.bias_tee))
+        settings.append(RtlSettings(info, tuned_hz, ppm, options.bias_tee))
     return settings

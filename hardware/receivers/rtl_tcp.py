@@ -17,9 +17,10 @@ from cdf.model.settings import SourceOptions
 from cdf.model.stream import Source
 
 from . import address, tuners
-from .link import POLL_S, Fault, Link, Piece, now_s
+from .gain import GainControl, nearest_db
+from .link import POLL_S, Fault, GainSet, Link, Piece, now_s
 from .live import Receiver, Step
-from .rtl import Cautions, RtlSettings, rtl_settings
+from .rtl import Cautions, RtlSettings, rtl_gain, rtl_settings
 
 _PORT = 1234
 _GREETING = struct.Struct(">4sII")  # RTL0, the tuner, and how many gains it has
@@ -27,6 +28,7 @@ _FREQUENCY, _RATE, _MANUAL_GAIN, _GAIN, _PPM, _DIGITAL_AGC, _DIRECT, _BIAS_TEE =
 _CONNECTING_S = 3.0
 _GREETING_S = 7.0  # rtl_tcp can take five seconds to finish with its last client
 _SETTLING_S = 0.5
+_GAIN_SETTLING_S = 0.3  # there and back over poor Wi-Fi, and the tuner's registers; a backlog is counted besides
 _FASTEST_HZ = 3.2e6
 _READ_BYTES = 1 << 23  # all that has come: on a busy computer, this thread's turns are far apart
 # Windows has no text for its own codes.
@@ -36,12 +38,14 @@ _CAUSES = {errno.ECONNREFUSED: "connection refused", errno.ETIMEDOUT: "connectio
 def open_receiver(name: str, options: SourceOptions) -> Source:
     host, port = address.host_and_port(name, _PORT)
     moves: deque[RtlSettings] = deque(maxlen=1)
-    steps = rtl_settings(name, options)
-    connect = partial(_link, host, port, moves, Cautions())
-    return Receiver(name, *(Step(s.info, partial(connect, s), partial(moves.append, s)) for s in steps))
+    steps, gain = rtl_settings(name, options), rtl_gain(options)
+    connect = partial(_link, host, port, moves, Cautions(), gain)
+    return Receiver(name, *(Step(s.info, partial(connect, s), partial(moves.append, s)) for s in steps), gain=gain)
 
 
-def _link(host: str, port: int, moves: deque[RtlSettings], cautions: Cautions, settings: RtlSettings) -> Link:
+def _link(
+    host: str, port: int, moves: deque[RtlSettings], cautions: Cautions, gain: GainControl, settings: RtlSettings
+) -> Link:
     """It goes wherever `moves` says next."""
     moves.clear()
     try:
@@ -53,9 +57,15 @@ def _link(host: str, port: int, moves: deque[RtlSettings], cautions: Cautions, s
             server.sendall(_command(_RATE, round(settings.info.sample_rate_hz)))
             while True:
                 commands, is_direct = _tuning(tuner, settings.tuned_hz, is_direct, cautions)
-                server.sendall(commands + _commands(settings, tuner))  # leaving direct sampling forgets the gain
+                server.sendall(commands + _commands(settings))
+                steps_db = () if is_direct else tuners.GAINS_DB.get(tuner, ())
+                done = _set_gain(server, gain.ordered_db, steps_db)  # leaving direct sampling forgets it
+                yield done
                 yield settings.info
-                yield from _samples(server, settings.info.sample_rate_hz, moves)
+                for item in _samples(server, settings.info.sample_rate_hz, moves):
+                    yield item
+                    if gain.ordered_db != done.ordered_db and not moves:
+                        yield (done := _set_gain(server, gain.ordered_db, steps_db, done))
                 settings = moves.pop()
     except (OSError, UnicodeError) as error:
         cause = (getattr(error, "strerror", None) or str(error)).lower()
@@ -136,18 +146,25 @@ def _command(code: int, value: int) -> bytes:
     return struct.pack(">BI", code, value & 0xFFFF_FFFF)
 
 
-def _commands(settings: RtlSettings, tuner: int) -> bytes:
+def _commands(settings: RtlSettings) -> bytes:
     """The correction and the bias tee stay as the server has them, unless they were asked for."""
     wanted = {_DIGITAL_AGC: 0}
     if settings.ppm is not None:
         wanted[_PPM] = settings.ppm
-    wanted[_MANUAL_GAIN] = settings.gain_db is not None
-    if settings.gain_db is not None:
-        tenths = round(10 * settings.gain_db)
-        wanted[_GAIN] = min(tuners.GAINS.get(tuner, [tenths]), key=lambda step: abs(step - tenths))
     if settings.bias_tee:
         wanted[_BIAS_TEE] = 1
     return b"".join(_command(code, value) for code, value in wanted.items())
+
+
+def _set_gain(
+    server: socket.socket, ordered_db: float | None, steps_db: tuple[float, ...], last: GainSet | None = None
+) -> GainSet:
+    """The mode is sent only if it is new, since that puts an R820T at its lowest gain for a moment."""
+    is_new_mode = last is None or (last.ordered_db is None) != (ordered_db is None)
+    commands = _command(_MANUAL_GAIN, ordered_db is not None) * is_new_mode
+    gain_db = None if ordered_db is None else nearest_db(ordered_db, steps_db)
+    server.sendall(commands if gain_db is None else commands + _command(_GAIN, round(10 * gain_db)))
+    return GainSet(ordered_db, gain_db if steps_db else None, steps_db, _GAIN_SETTLING_S if last else 0.0)
 
 
 def _samples(server: socket.socket, rate_hz: float, moves: deque[RtlSettings]) -> Link:

@@ -32,8 +32,10 @@ def _work(job: dict[str, Any]) -> Frames:
         stream = stack.enter_context(closing(_Stream(dongle, job["rate_hz"])))
         while stream.is_alive():
             if orders:
-                job |= orders.popleft()
-                stream.frames.put(_tune(dongle, job))  # behind the samples of the last tuning
+                was_fixed, order = job["gain_db"] is not None, orders.popleft()
+                job |= order
+                done = _tune(dongle, job) if "step" in order else facts(**_set_gain(dongle, job["gain_db"], was_fixed))
+                stream.frames.put(done)  # behind the samples from before it
             with suppress(queue.Empty):
                 yield stream.frames.get(timeout=_POLL_S)
         raise Refusal("the RTL-SDR stopped sending; check the cable and the power supply")
@@ -50,19 +52,21 @@ def _tune(dongle: Dongle, job: dict[str, Any]) -> Frame:
             raise Refusal("this RTL-SDR cannot tune there; check --frequency against its range")
         if not is_direct and dongle.can("is_tuner_PLL_locked") and dongle.call("is_tuner_PLL_locked") == 1:
             print("PLL not locked", flush=True)  # on Windows, what the driver itself prints may be held back
-    if not is_direct:  # which has no gain to set
-        _set_gain(dongle, job["gain_db"])
-    return facts(tuned_hz=tuned_hz, step=job["step"], is_direct=is_direct)
+    return facts(tuned_hz=tuned_hz, step=job["step"], is_direct=is_direct, **_set_gain(dongle, job["gain_db"]))
 
 
-def _set_gain(dongle: Dongle, gain_db: float | None) -> None:
-    failed = dongle.call("set_tuner_gain_mode", int(gain_db is not None))
-    if gain_db is not None:
-        steps = (c_int * max(1, dongle.call("get_tuner_gains", None)))()  # in tenths of a dB
-        dongle.call("get_tuner_gains", steps)
-        failed = failed or dongle.call("set_tuner_gain", min(steps, key=lambda step: abs(step - 10 * gain_db)))
-    if failed:
+def _set_gain(dongle: Dongle, ordered_db: float | None, was_fixed: bool = False) -> dict[str, Any]:
+    """The mode is set only if it must be, since that puts an R820T at its lowest gain for a moment."""
+    if dongle.call("get_direct_sampling"):  # which has no gain to set
+        return {"ordered_db": ordered_db, "gain_db": None, "gains_db": []}
+    steps = (c_int * max(1, dongle.call("get_tuner_gains", None)))()  # in tenths of a dB
+    dongle.call("get_tuner_gains", steps)
+    tenths = None if ordered_db is None else min(steps, key=lambda step: abs(step - 10 * ordered_db))
+    failed = (tenths is None or not was_fixed) and dongle.call("set_tuner_gain_mode", int(tenths is not None))
+    if failed or (tenths is not None and dongle.call("set_tuner_gain", tenths)):
         raise Refusal("this RTL-SDR refused the gain; try --gain auto")
+    gains_db = sorted(step / 10 for step in steps) if len(steps) > 1 else []
+    return {"ordered_db": ordered_db, "gain_db": None if tenths is None else tenths / 10, "gains_db": gains_db}
 
 
 class _Stream(threading.Thread):

@@ -1,7 +1,9 @@
 """Any receiver that has a SoapySDR module: `soapy:driver=...`."""
 
 import logging
+import math
 import re
+from collections import deque
 from contextlib import closing
 from functools import partial
 from typing import Any
@@ -10,18 +12,20 @@ from msgspec.structs import replace
 
 from cdf.base.errors import InputError
 from cdf.base.units import format_frequency
+from cdf.model.gain import GainSetting
 from cdf.model.settings import MAX_RATE_HZ, MIN_RATE_HZ, SourceOptions
 from cdf.model.stream import Source, StreamInfo
 
 from . import address, helper, tuning
+from .gain import GainControl, nearest_db
 from .librtlsdr import V4, V4_IS_DEAF
-from .link import Fault, Link, Piece
+from .link import Fault, GainSet, Link, Piece
 from .live import Receiver, Step
 from .steps import plan_steps
-from .tuners import LOWEST_TUNED_HZ
+from .tuners import GAINS_DB, LOWEST_TUNED_HZ, R820T
 
 _RATES_HZ = (1.024e6, 2.048e6, 2.4e6, 4e6, 8e6, 10e6, 20e6)
-_SETTLING_S = 0.1
+_SETTLING_S = 0.1  # of a tuning, or of a gain
 _log = logging.getLogger("cdf")
 
 _Ranges = list[tuple[float, float]]
@@ -46,14 +50,16 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
     if options.sample_rate_hz:
         _require_within(name, "sample at", options.sample_rate_hz, can["rates_hz"])
     planned = plan_steps(name, options, _usual_rates_hz(can["rates_hz"]), "cf32_le", *can["frequencies_hz"])
-    job |= {"gain_db": _gain_db(name, options, can), "antenna": antenna}
-    job |= {"bias_key": can["bias_key"] if options.bias_tee else None}
+    # Many drivers start with no gain at all, so the usual one is the middle.
+    gain = GainControl(options.gain_db, sum(can["gains_db"]) / 2, partial(_check_gain, name, can))
+    connect = partial(_link, gain, _gain_steps_db(can))
+    job |= {"antenna": antenna, "bias_key": can["bias_key"] if options.bias_tee else None}
     steps = []
     for info in tuning.unclocked(name, planned):
         _require_within(name, "tune to", info.centre_hz or 0, can["frequencies_hz"])
         tuned_hz = tuning.corrected_hz(info.centre_hz or 0, options.ppm)  # few drivers have a correction
-        steps.append(Step(info, partial(_link, job | {"rate_hz": info.sample_rate_hz, "tuned_hz": tuned_hz}, info)))
-    return Receiver(name, *steps, opening_s=helper.OPENING_S)
+        steps.append(Step(info, partial(connect, job | {"rate_hz": info.sample_rate_hz, "tuned_hz": tuned_hz}, info)))
+    return Receiver(name, *steps, opening_s=helper.OPENING_S, gain=gain)
 
 
 def _rtl_ranges_hz(name: str, can: dict[str, Any]) -> _Ranges:
@@ -61,9 +67,13 @@ def _rtl_ranges_hz(name: str, can: dict[str, Any]) -> _Ranges:
     if can["rtl_product"] == V4:
         if not any("Blog V4 Detected" in line for line in can["said"]):
             raise InputError(f"{name}: {V4_IS_DEAF}; use the source rtlsdr instead, which can bring its own driver")
-    elif any(re.search("R820T|R828D", line) for line in can["said"]) and "direct_samp" not in name:
+    elif _is_r82xx(can) and "direct_samp" not in name:
         return [(max(least, LOWEST_TUNED_HZ), most) for least, most in can["frequencies_hz"]]
     return list(can["frequencies_hz"])
+
+
+def _is_r82xx(can: dict[str, Any]) -> bool:
+    return can["rtl_product"] is not None and any(re.search("R820T|R828D", line) for line in can["said"])
 
 
 def _require_within(name: str, verb: str, wanted_hz: float, ranges_hz: _Ranges) -> None:
@@ -80,20 +90,44 @@ def _usual_rates_hz(ranges_hz: _Ranges) -> list[float]:
     )
 
 
-def _gain_db(name: str, options: SourceOptions, can: dict[str, Any]) -> float | str | None:
+def _check_gain(name: str, can: dict[str, Any], setting: GainSetting) -> None:
     least_db, most_db = can["gains_db"]
-    if options.gain_db is None:  # many drivers start with no gain at all
-        return (least_db + most_db) / 2 if most_db > least_db else None
-    if not (can["automatic_gain"] if options.gain_db == "auto" else least_db <= options.gain_db <= most_db):
-        raise InputError(f"{name} has no --gain {options.gain_db}; give {least_db:g} to {most_db:g} dB")
-    return options.gain_db
+    if setting == "track" and most_db <= least_db:
+        raise InputError(f"{name} has no gain that can be set; leave out --gain track")
+    if setting is None or setting == "track":
+        return
+    if not (can["automatic_gain"] if setting == "auto" else least_db <= setting <= most_db):
+        raise InputError(f"{name} has no --gain {setting}; give {least_db:g} to {most_db:g} dB")
 
 
-def _link(job: dict[str, Any], info: StreamInfo) -> Link:
-    received = 0
-    with closing(helper.Helper("soapy_helper", job)) as child:
+def _gain_steps_db(can: dict[str, Any]) -> tuple[float, ...]:
+    least_db, most_db = can["gains_db"]
+    if _is_r82xx(can):
+        return GAINS_DB[R820T]
+    whole_db = map(float, range(math.ceil(least_db), math.floor(most_db) + 1))
+    return tuple(sorted({least_db, *whole_db, most_db})) if most_db > least_db else ()
+
+
+def _link(gain: GainControl, steps_db: tuple[float, ...], job: dict[str, Any], info: StreamInfo) -> Link:
+    def order() -> helper.Facts:
+        """SoapyRTLSDR would say that it has a gain between its tuner's steps, so it is given only those."""
+        gain_db = gain.ordered_db
+        is_snapped = gain_db is not None and steps_db == GAINS_DB[R820T]
+        return {"gain_db": nearest_db(gain_db or 0, steps_db) if is_snapped else gain_db, "sets_gain": bool(steps_db)}
+
+    received, sent_db = 0, gain.ordered_db
+    unanswered = deque([sent_db])
+    with closing(helper.Helper("soapy_helper", job | order())) as child:
         for item in child.items():
-            if isinstance(item, dict):
+            if gain.ordered_db != sent_db:
+                child.order(order() | {"was_fixed": sent_db is not None})
+                unanswered.append(sent_db := gain.ordered_db)
+            if isinstance(item, dict) and "rate_hz" not in item:
+                if "refused" in item:
+                    _log.warning("the receiver refused to change its gain while it runs (%s)", item["refused"])
+                yield GainSet(unanswered.popleft(), item["gain_db"], steps_db, _SETTLING_S)
+            elif isinstance(item, dict):
+                yield GainSet(unanswered.popleft(), item["gain_db"], steps_db)
                 info = _as_set(info, item["rate_hz"], item["tuned_hz"] - job["tuned_hz"])
                 yield info
             elif isinstance(item, Piece):

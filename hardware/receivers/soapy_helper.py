@@ -7,7 +7,7 @@ from contextlib import ExitStack, suppress
 from ctypes import POINTER, byref, c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_void_p
 from typing import Any
 
-from .frames import LOSS, SAMPLES, Frame, Frames, Refusal, facts, serve, tuning
+from .frames import LOSS, SAMPLES, Frame, Frames, Refusal, facts, orders, serve, tuning
 
 _RX = (c_int(1), c_size_t(0))  # the direction, and the channel
 _TIMEOUT, _CORRUPTION, _OVERFLOW = -1, -3, -4
@@ -87,7 +87,8 @@ def work(job: dict[str, Any]) -> Frames:
             return
         _tune(device, job, stack)
         rate_hz = device.call("getSampleRate", *_RX, gives=c_double)
-        yield facts(rate_hz=rate_hz, tuned_hz=device.call("getFrequency", *_RX, gives=c_double))
+        tuned_hz = device.call("getFrequency", *_RX, gives=c_double)
+        yield facts(rate_hz=rate_hz, tuned_hz=tuned_hz, gain_db=_set_gain(device, job["gain_db"], job["sets_gain"]))
         stream = c_void_p(
             device.call("setupStream", _RX[0], b"CF32", (c_size_t * 1)(0), c_size_t(1), None, gives=c_void_p)
         )
@@ -133,13 +134,29 @@ def _tune(device: _Device, job: dict[str, Any], stack: ExitStack) -> None:
     device.set("the sample rate", "setSampleRate", *_RX, c_double(job["rate_hz"]))
     with tuning():
         device.set("the frequency", "setFrequency", *_RX, c_double(job["tuned_hz"]), None)
-    if device.call("hasGainMode", *_RX, gives=c_bool):
-        device.set("the gain", "setGainMode", *_RX, c_bool(job["gain_db"] == "auto"))
-    if job["gain_db"] not in ("auto", None):
-        device.set("the gain", "setGain", *_RX, c_double(job["gain_db"]))
     if job["bias_key"]:
         stack.callback(device.call, "writeSetting", job["bias_key"].encode(), b"false")
         device.set("the bias tee", "writeSetting", job["bias_key"].encode(), b"true")
+
+
+def _set_gain(device: _Device, ordered_db: float | None, sets_gain: bool, was_fixed: bool = False) -> float | None:
+    """None is the device's own control. Gives the gain that it took, if that is known."""
+    if (ordered_db is None or not was_fixed) and device.call("hasGainMode", *_RX, gives=c_bool):
+        device.set("the gain", "setGainMode", *_RX, c_bool(ordered_db is None))
+    gain_db = ordered_db if sets_gain else None
+    if gain_db is not None:
+        device.set("the gain", "setGain", *_RX, c_double(gain_db))
+        if device.listed("listGains", c_char_p, *_RX):  # the library adds these up, so without them it would say 0
+            gain_db = round(device.call("getGain", *_RX, gives=c_double), 2)
+    return gain_db
+
+
+def _change_gain(device: _Device, order: dict[str, Any]) -> Frame:
+    """A refusal does not stop the samples."""
+    try:
+        return facts(gain_db=_set_gain(device, order["gain_db"], order["sets_gain"], order["was_fixed"]))
+    except Refusal:
+        return facts(gain_db=None, refused=device.error())
 
 
 def _samples(device: _Device, stream: c_void_p, rate_hz: float) -> Frames:
@@ -148,6 +165,8 @@ def _samples(device: _Device, stream: c_void_p, rate_hz: float) -> Frames:
     buffers, flags, time_ns = (c_void_p * 1)(ctypes.addressof(buffer)), c_int(), c_longlong()
     last_ns, due_ns = None, 0.0
     while True:
+        if orders:
+            yield _change_gain(device, orders.popleft())
         flags.value = 0
         count = device.call(
             "readStream", stream, buffers, c_size_t(most), byref(flags), byref(time_ns), c_long(100_000)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from cdf.array.calibration import Calibration
 from cdf.array.geometry import Array
+from cdf.model.gain import GainSetting
 from cdf.model.options import WHOLE_CAPTURE
 from cdf.model.records import Bearing
 from cdf.model.settings import OutputOptions, Settings, SourceOptions
@@ -47,6 +48,18 @@ class Change:
     """Some fields of `Settings`. If they are refused, the old ones stand."""
 
     fields: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class SetGain:
+    setting: GainSetting
+
+
+@dataclass(frozen=True)
+class StepGain:
+    """To a fixed gain, from whatever it is now."""
+
+    by_db: float
 
 
 @dataclass(frozen=True)
@@ -132,9 +145,8 @@ class Quit:
     pass
 
 
-Command = (
-    Open | Change | Play | Record | WriteLog | Feeds | Sample | Listen | Watch | Calibrate | FixCount | Direct | Quit
-)
+_ForTheSource = Open | Change | SetGain | StepGain | Play | Calibrate | FixCount | Direct
+Command = _ForTheSource | Record | WriteLog | Feeds | Sample | Listen | Watch | Quit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,6 +160,8 @@ class Status:
     info: StreamInfo | None = None
     settings: Settings = field(default_factory=Settings)
     methods: tuple[str, ...] = ()  # that can serve the array, its default first
+    has_gain: bool = False  # that can be changed while it runs
+    gain_is_lowest: bool = False
     duration_s: float | None = None
     paused: bool = False
     ended: bool = False
@@ -170,6 +184,10 @@ class Status:
     @property
     def array(self) -> Array | None:
         return self.settings.array or (self.info.array if self.info else None)
+
+    @property
+    def gain_setting(self) -> GainSetting:
+        return self.request.options.gain_db if self.request else None
 
     @property
     def channels_hz(self) -> tuple[float, ...]:

@@ -93,13 +93,19 @@ class Session:
         player, settings = self._player, self._pipeline.settings
         paths = {name: self._paths.get(name) for name in self._engine.outputs}
         stopped: dict[str, Any] = {name: None for name in _FEEDS if f"--{name}" not in paths}
+        gain, options = self._engine.source.gain, self._request.options
+        options = replace(options, gain_db=gain.setting) if gain and gain.setting != options.gain_db else options
         status = m.Status(
-            request=replace(self._request, settings=self._settings_afresh(), speed=player.speed, loop=player.loop),
+            request=replace(
+                self._request, options=options, settings=self._settings_afresh(), speed=player.speed, loop=player.loop
+            ),
             name=self._engine.source.name,
             kind=self.kind,
             address=self._publisher.address,
             info=self._info,
             settings=settings,
+            has_gain=gain is not None,
+            gain_is_lowest=gain is not None and gain.is_lowest,
             duration_s=self._engine.source.duration_s if player.can_seek else None,
             paused=player.paused,
             ended=player.ended,
@@ -149,6 +155,8 @@ class Session:
             raise InputError("a remote station sends only its bearings; change it where it runs")
         if isinstance(command, m.Change):
             self._change(**command.fields)
+        elif isinstance(command, m.SetGain | m.StepGain):
+            self._turn_gain(command)
         elif isinstance(command, m.Play):
             self._play(command)
         elif isinstance(command, m.Record | m.WriteLog | m.Listen):
@@ -242,6 +250,17 @@ class Session:
         self._pipeline.change(replace(self._pipeline.settings, **fields))
         self._comparison = None
         self._give_up_calibrating("the settings changed")
+
+    def _turn_gain(self, command: m.SetGain | m.StepGain) -> None:
+        if not (gain := self._engine.source.gain):
+            raise InputError("this source's gain cannot be changed while it runs")
+        if isinstance(command, m.SetGain):
+            gain.use(command.setting)
+            return
+        was_tracking = gain.setting == "track"
+        gain.step(command.by_db)
+        if was_tracking:
+            self._tell(m.Said("the gain is now set by hand; press G for cdf to track it again"))
 
     def _give_up_calibrating(self, why: str) -> None:
         if self._calibrating:
