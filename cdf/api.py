@@ -110,6 +110,7 @@ def find_fixes(
 
 def _settings(keywords: dict[str, Any]) -> tuple[SourceOptions, Settings]:
     given = {name: value for name, value in keywords.items() if value is not None}
+    chosen = {name for name, value in given.items() if not (isinstance(value, tuple | list) and not value)}
     given |= {name: Path(value) for name, value in given.items() if _KEYWORDS[name].kind is FILE}
     channels = given.get("frequencies_hz", ())
     channels = [channels] if isinstance(channels, str) or not isinstance(channels, Iterable) else channels
@@ -118,7 +119,7 @@ def _settings(keywords: dict[str, Any]) -> tuple[SourceOptions, Settings]:
     given["array"] = given.get("array") and os.fspath(given["array"])
     if not isinstance(given.get("position", ""), str):
         given["position"] = "{:.7f},{:.7f}".format(*given["position"])
-    return from_given(given)
+    return from_given(given | {"given": chosen})
 
 
 def _ranges(given: Any, kind: Kind) -> tuple[tuple[float, float], ...]:

@@ -54,8 +54,10 @@ class Console(Workspace):
         self.ppi.setFocus()
 
     def recall_settings(self, given: set[str]) -> None:
-        """One at a time, so that one which does not suit the source leaves the rest."""
+        """One at a time, so that one which does not suit the source leaves the rest. A recording's own come first."""
         status = self.controller.backend.status
+        if status.has_own_settings:
+            return
         for field, value in msgspec.structs.asdict(self.controller.memory.signal).items():
             unserved = field == "method" and status.info and value not in status.methods
             if field not in given and value not in (None, getattr(status.settings, field)) and not unserved:

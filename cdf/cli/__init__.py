@@ -86,9 +86,8 @@ def _options(words: list[str]) -> argparse.Namespace:
         stored = station_options(options.station, options.command, options.source)
         stored["keep_track"] = not typed.keys() & {"position", "heading_deg"}
     given = {name: tuple(value) if isinstance(value, list) else value for name, value in (stored | typed).items()}
-    options = argparse.Namespace(
-        **DEFAULTS | {"source": options.default_source} | given, given=given.keys() & OPTIONS.keys()
-    )
+    chosen = {"given": given.keys() & OPTIONS.keys()}
+    options = argparse.Namespace(**DEFAULTS | {"source": options.default_source} | given | chosen)
     if options.source is None:
         commands[options.command].error("give a SOURCE, such as demo or a recording")
     return options

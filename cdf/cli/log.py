@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdf.cli import options as shared
-from cdf.model.settings import OutputOptions, from_given
+from cdf.model.settings import OutputOptions, Settings, from_given
 
 if TYPE_CHECKING:
     from cdf.model.stream import StreamInfo
@@ -45,6 +45,7 @@ def run(options: argparse.Namespace) -> None:
         if outputs.publish:
             stack.callback(finish_sending)
         engine = stack.enter_context(Engine(source, settings, options.speed or math.inf))
+        settings = engine.pipeline.settings  # with a recording's own
         engine.add(open_outputs(outputs, source, settings))
         shared.prepare()
         if source.steps > 1:
@@ -70,16 +71,16 @@ def run(options: argparse.Namespace) -> None:
     if lost_samples:
         shared.say(f"{lost_samples} samples were missing from the stream")
     if source and not found and (heard_s or ended):
-        shared.say(_why_nothing(options, source.info, heard_s, locked))
+        shared.say(_why_nothing(settings, source.info, heard_s, locked))
 
 
-def _why_nothing(options: argparse.Namespace, info: StreamInfo | None, heard_s: float, locked: bool) -> str:
+def _why_nothing(settings: Settings, info: StreamInfo | None, heard_s: float, locked: bool) -> str:
     if not heard_s:
         return "no bearings: the source has no run of finite samples long enough for a bearing; check its datatype"
-    if options.band:
+    if settings.band:
         timing = "" if locked else ", and the switch's timing was never found"
         return f"no bearings: no switched signal was heard in the band{timing}; check the aerials, --gain and --array"
-    if info and not (info.is_audio or options.channels or options.frequencies_hz or info.frequencies_hz):
+    if info and not (info.is_audio or settings.channels or settings.frequencies_hz or info.frequencies_hz):
         return "no bearings at the centre of the capture; name the channel with --frequency"
     if not locked:
         return "no bearings: the switch's timing was never found; check the signal, the reference and --array"

@@ -13,7 +13,7 @@ from cdf.base.errors import InputError
 from cdf.base.quantities import parse_quantity
 from cdf.base.units import parse_frequency_hz, parse_range_hz
 from cdf.model.options import SWITCH
-from cdf.model.settings import OPTIONS, Settings, SourceOptions, Tuning, from_given
+from cdf.model.settings import DEFAULTS, OPTIONS, Settings, SourceOptions, Tuning, from_given
 
 
 def _worded(read: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -80,10 +80,10 @@ def add_signal_options(parser: argparse.ArgumentParser, listens: bool = True) ->
 
 
 def for_examining(options: argparse.Namespace) -> tuple[SourceOptions, Settings]:
-    """For a command that examines or keeps samples, which a station's method and calibration must not touch."""
+    """For a command that examines or keeps samples, which a stored method or calibration must not touch."""
     given = {name: value for name, value in vars(options).items() if name not in Settings.options()}
     kept = {name: getattr(options, name) for name in ("array", "frequencies_hz", "bandwidth_hz", "window_s")}
-    tuning, settings = from_given(given | kept)
+    tuning, settings = from_given(given | kept | {"given": DEFAULTS.keys()})
     band = () if tuning.frequencies_hz else options.band  # which still says where to tune
     return replace(tuning, known_frequency_hz=options.known_frequency_hz, band=band, may_scan=False), settings
 

@@ -7,6 +7,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -45,6 +46,8 @@ def run(options: argparse.Namespace) -> None:
     _refuse_own_source(options.source, options.output)
     source = open_source(options.source, tuning)
     _check_replay(source, settings)
+    # A copy of a console's recording keeps its settings, unless they would hide the ones that are given here.
+    is_set_up_anew = any((tuning.array, tuning.frequencies_hz, settings.bandwidth_hz, settings.window_s))
     total_s = min(source.duration_s or math.inf, options.duration)
     if total_s == math.inf:
         shared.say(f"recording {source.name}; Ctrl-C stops")
@@ -55,7 +58,7 @@ def run(options: argparse.Namespace) -> None:
         shared.progress_bar(options.output.name, total_s if total_s < math.inf else None) as show_progress,
     ):
         for block in _blocks(source.name, events, options.duration):
-            recorder.write(block)
+            recorder.write(replace(block, settings=None) if is_set_up_anew else block)
             show_progress(recorder.duration_s)
     if not recorder.paths:
         raise InputError(f"no samples came from {source.name}, so nothing was written; check that it is running")
@@ -83,8 +86,6 @@ def _check_replay(source: Source, settings: Settings) -> None:
 
 def _blocks(name: str, events: Iterable[Event], left_s: float) -> Iterator[Block]:
     """The samples until the stream ends, or until there have been `left_s` of them."""
-    from dataclasses import replace
-
     from cdf.model.records import Report
     from cdf.model.stream import Block, End
 

@@ -1,6 +1,7 @@
 """The one run loop: read the source, run the pipeline, and give everything to the outputs."""
 
 import dataclasses
+import logging
 import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -15,15 +16,18 @@ from cdf.base.machine import cores
 from cdf.dsp.report.analysis import Analysis
 from cdf.engine.pipeline import Pipeline
 from cdf.engine.preparing import prepare
+from cdf.engine.replay import as_heard
 from cdf.engine.scanner import Scanner
 from cdf.model.options import WHOLE_CAPTURE
 from cdf.model.records import Report
 from cdf.model.settings import Settings
-from cdf.model.stream import Block, End, Event, Source
+from cdf.model.stream import Block, End, Event, Idle, Source
 from cdf.outputs.output import Output
 from cdf.sim.scene import load_demo
 from cdf.sim.source import SceneSource
 from cdf.sources.player import Player
+
+_log = logging.getLogger("cdf")
 
 
 class Engine:
@@ -42,7 +46,10 @@ class Engine:
         self._analyses: deque[Analysis] = deque()
         self._cold = source.live
         self._scanner = Scanner(source)
-        self.pipeline = self._new_pipeline(dataclasses.replace(settings, scanning=source.steps > 1))
+        self._heard: Settings | None = None  # what a recording says that its latest samples were heard with
+        if source.settings is None:  # a recording that has settings says for itself whether it is of a scan
+            settings = dataclasses.replace(settings, scanning=source.steps > 1)
+        self.pipeline = self._new_pipeline(settings)
         self.pipeline.looks_ahead = speed == math.inf and not (source.live or complain) and cores() > 1
 
     def __enter__(self) -> Self:
@@ -82,8 +89,23 @@ class Engine:
 
     def _take(self, event: Event) -> Iterator[Event | Analysis]:
         if isinstance(event, Block):
+            if event.settings is not self._heard:
+                yield from self._give_results(self.pipeline.catch_up())
+                self._follow(event)
             yield self._give(event)
-        for result in self.pipeline.run([event]):
+        yield from self._give_results(self.pipeline.run([event]))
+
+    def _follow(self, block: Block) -> None:
+        """The settings were changed at this point of a recording."""
+        self._heard = block.settings
+        try:
+            if (settings := as_heard(self.pipeline.settings, self._heard, block.info.array)) != self.pipeline.settings:
+                self.pipeline.change(settings)
+        except InputError as error:
+            _log.warning("the recording's settings change here, but the old ones must stay: %s", error)
+
+    def _give_results(self, results: Iterable[Report | End | Idle]) -> Iterator[Event | Analysis]:
+        for result in results:
             while self._analyses:
                 analysis = self._analyses.popleft()
                 if isinstance(result, Report) and self.source.steps > 1:
@@ -107,7 +129,9 @@ class Engine:
             self.player.release()
 
     def _new_pipeline(self, settings: Settings) -> Pipeline:
-        return Pipeline(settings, self.source.info, self._analyses.append, patient=self._complain is not None)
+        info, self._heard = self.source.info, self.source.settings
+        settings = as_heard(settings, self._heard, info.array if info else None)
+        return Pipeline(settings, info, self._analyses.append, patient=self._complain is not None)
 
     def _give(self, event: Event | Analysis) -> Event | Analysis:
         for name, output in list(self.outputs.items()):

@@ -54,7 +54,7 @@ class Pipeline:
         self.settings = settings
         self.tap = tap
         self.with_spectra = False  # whether reports carry the angular spectrum
-        self.looks_ahead = False  # if so, a band's reports come a few windows late, and the settings must not change
+        self.looks_ahead = False  # if so, a band's reports come a few windows late; see `catch_up`
         self.triage = Triage()
         self._skipped_s = 0.0  # since the last report
         self._has_skipped = False
@@ -95,6 +95,10 @@ class Pipeline:
                 self._chain.windower.resize(finder.window_s)
                 self._chain.finder = finder
         self.settings, self._refused = settings, None
+
+    def catch_up(self) -> Iterator[Report]:
+        """The reports that are late for looking ahead. After them the settings may change."""
+        return self._finish(self._chain, leave=0) if self._chain else iter(())
 
     def seek(self) -> None:
         """The next block will be from another part of the same recording, and not its start."""

@@ -19,7 +19,9 @@ import msgspec
 
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError, file_errors
+from cdf.files import stored_settings
 from cdf.files.sigmf_meta import MAX_META_BYTES, SigmfSetup, pair
+from cdf.model.settings import Settings
 from cdf.model.stream import Block, StreamInfo
 
 EXTENSION_VERSION = "1.1.0"
@@ -88,7 +90,7 @@ class Recorder:
         try:
             with file_errors("write", pair(self.paths[-1] if self.paths else self._path)[1]):
                 if self._files is None or not self._files.can_hold(info):
-                    self._files = self._begin(info)
+                    self._files = self._begin(info, block.settings)
                 self._files.append(replace(block, info=info, uncounted=self._uncounted))
         except InputError as error:
             with suppress(InputError):
@@ -115,7 +117,7 @@ class Recorder:
                     for name in pair(self.paths.pop()):
                         name.unlink()
 
-    def _begin(self, info: StreamInfo) -> "_Files":
+    def _begin(self, info: StreamInfo, settings: Settings | None) -> "_Files":
         self._finish()
         names = pair(self._path)
         if self.paths:
@@ -125,7 +127,7 @@ class Recorder:
         elif self._overwrite:
             for name in names:
                 name.unlink(missing_ok=True)
-        files = _Files(names, info, self._description, self._annotations)
+        files = _Files(names, info, settings, self._description, self._annotations)
         self.paths.append(names[0])
         return files
 
@@ -134,7 +136,12 @@ class _Files:
     """One pair, which has one sample rate and one format."""
 
     def __init__(
-        self, names: tuple[Path, Path], info: StreamInfo, description: str, annotations: Sequence[dict[str, Any]]
+        self,
+        names: tuple[Path, Path],
+        info: StreamInfo,
+        settings: Settings | None,
+        description: str,
+        annotations: Sequence[dict[str, Any]],
     ) -> None:
         self._first = info
         self._last: Block | None = None
@@ -150,6 +157,8 @@ class _Files:
             **{f"cdf:{key}": msgspec.to_builtins(getattr(info, key)) for key in _SETUP},
         }
         lines = "".join(f'    "{key}": {json.dumps(value)},\n' for key, value in header.items() if value)
+        if settings:
+            lines += f'    "cdf:settings": {json.dumps(stored_settings.changes(settings))},\n'
         opening = f'{{\n  "global": {{\n{lines}    '
         notes = json.dumps(list(annotations), indent=2).replace("\n", "\n  ")
         state = '"cdf:unfinished": true'.ljust(_STATE_WIDTH)
@@ -208,6 +217,8 @@ class _Files:
             capture["cdf:pose"] = msgspec.to_builtins(pose)
             if pose.latitude_deg is not None and pose.longitude_deg is not None and not pose.stale:
                 capture["core:geolocation"] = {"type": "Point", "coordinates": [pose.longitude_deg, pose.latitude_deg]}
+        if block.settings and self._last and block.settings != self._last.settings:
+            capture["cdf:settings"] = stored_settings.changes(block.settings, self._last.settings) or None
         if afresh:
             changed = {key: getattr(info, key) for key in _SETUP if getattr(info, key) != getattr(self._first, key)}
             capture["cdf:run"] = info.run
@@ -219,7 +230,7 @@ class _Files:
 
 def _state(block: Block) -> object:
     """What a capture says of all its samples."""
-    return block.pose, block.gain_db, block.gain_changing
+    return block.pose, block.gain_db, block.gain_changing, block.settings
 
 
 def _write(file: FileIO, position: int, content: bytes) -> None:

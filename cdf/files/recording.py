@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cdf.base.errors import InputError, file_errors
 from cdf.model.pose import Pose
+from cdf.model.settings import Settings
 from cdf.model.stream import Block, CountLoss, End, Event, Source, StreamInfo
 
 _log = logging.getLogger("cdf")
@@ -63,6 +64,7 @@ class Part:
     pose: Pose | None = None
     gain_db: float | None = None
     gain_changing: bool = False
+    settings: Settings | None = None
 
     @property
     def stop(self) -> int:
@@ -79,7 +81,7 @@ class Recording(Source):
         if not self._parts:
             raise InputError(f"{data.name} is empty: it holds no samples")
         self.name = path.name
-        self.info = self._parts[0].info
+        self.info, self.settings = self._parts[0].info, self._parts[0].settings
         self.start_s = min(part.index for part in self._parts) / self.info.sample_rate_hz
         self.duration_s = max(part.stop for part in self._parts) / self.info.sample_rate_hz - self.start_s
         self.data = data
@@ -109,6 +111,7 @@ class Recording(Source):
                         pose=part.pose,
                         gain_db=part.gain_db,
                         gain_changing=part.gain_changing,
+                        settings=part.settings,
                     )
         yield End()
 

@@ -12,6 +12,7 @@ import msgspec
 
 from cdf.base.documents import convert, read_json
 from cdf.base.errors import InputError, file_errors
+from cdf.files import stored_settings
 from cdf.files.facts import Facts, describe
 from cdf.files.recorder import Recorder
 from cdf.files.recording import Data, Part, Recording, data_file
@@ -82,6 +83,10 @@ def _recording(path: Path, origin: str, meta: Metadata, data: Data, options: Sou
     stated_hz = header.sample_rate_hz or 0
     clock_hz = stated_hz if MIN_RATE_HZ <= stated_hz <= MAX_RATE_HZ else info.sample_rate_hz
     parts: list[Part] = []
+    settings = None if header.settings is None else stored_settings.changed(None, header.settings, origin)
+    # A bandwidth or a window that went back to its default must not fall back on the one that the recording began with.
+    cleared = {key for capture in captures for key, value in (capture.settings or {}).items() if value is None}
+    info = msgspec.structs.replace(info, **dict.fromkeys(cleared & {"bandwidth_hz", "window_s"}))
     index, skipped, plain = starts[0], 0, info
     for capture, start, stop in zip(captures, starts, [*starts[1:], total], strict=True):
         if capture.run is not None:
@@ -96,7 +101,9 @@ def _recording(path: Path, origin: str, meta: Metadata, data: Data, options: Sou
         skipped += capture.header_bytes
         info = _retuned(origin, info, capture, index / clock_hz)
         count = min(stop, total) - start
-        carried = capture.uncounted, capture.pose, capture.gain_db, capture.gain_changing
+        if capture.settings is not None:
+            settings = stored_settings.changed(settings, capture.settings, origin)
+        carried = capture.uncounted, capture.pose, capture.gain_db, capture.gain_changing, settings
         parts.append(Part(info, index, skipped + start * info.sample_bytes, count, *carried))
         index += stop - start
     return Recording(path, data, _overridden(parts, options, clock_hz), notes=notes)

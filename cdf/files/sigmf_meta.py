@@ -34,6 +34,7 @@ class Global(msgspec.Struct, kw_only=True):
     frequencies_hz: Frequencies = field(name="cdf:frequencies_hz", default=())
     bandwidth_hz: Bandwidth | None = field(name="cdf:bandwidth_hz", default=None)
     window_s: WindowLength | None = field(name="cdf:window_s", default=None)
+    settings: dict[str, Any] | None = field(name="cdf:settings", default=None)
     sample_count: _Count = field(name="cdf:sample_count", default=0)
     unfinished: bool = field(name="cdf:unfinished", default=False)
 
@@ -51,6 +52,7 @@ class SigmfCapture(msgspec.Struct, kw_only=True):
     pose: Pose | None = field(name="cdf:pose", default=None)
     gain_db: GainDb | None = field(name="cdf:gain_db", default=None)
     gain_changing: bool = field(name="cdf:gain_changing", default=False)
+    settings: dict[str, Any] | None = field(name="cdf:settings", default=None)  # those that change here
     setup: dict[str, Any] = field(name="cdf:setup", default={})
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -204,6 +204,8 @@ class Settings(Tuning):
         unset="none in logs, and one like cdf-3fa92c for --kraken and --cot", table="", key="name")
     channel_names: tuple[tuple[float, str], ...] = ()  # by frequency
     scanning: bool = False  # the source hears a part of the band or the channels at a time
+    # Those that the user chose, which a recording's own do not replace. None means all that are not at their defaults.
+    given: frozenset[str] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -217,6 +219,11 @@ class Settings(Tuning):
             raise InputError("--emitters needs --method ml, which takes no --differences, --law or --harmonic")
         if self.known_frequency_hz is not None and self.known_bearing_deg is None:
             raise InputError("--known-frequency needs --known-bearing, the bearing of that transmitter")
+
+    def names_given(self) -> frozenset[str]:
+        if self.given is not None:
+            return self.given
+        return frozenset(each.name for each in fields(self) if getattr(self, each.name) != each.default)
 
     def suits(self, method: str) -> bool:
         """Whether this method takes the other options that are given."""
@@ -248,7 +255,10 @@ DEFAULTS = {each.name: each.default for kind in (SourceOptions, Settings, Output
 
 
 def from_given(given: Mapping[str, Any]) -> tuple[SourceOptions, Settings]:
-    """From settings by name, as a user gives them: the array and the calibration are still names of files."""
+    """From settings by name, as a user gives them: the array and the calibration are still names of files.
+
+    Under `given` are any names that were chosen though their values are the defaults.
+    """
     from cdf.array.calibration import load_calibration
     from cdf.array.geometry import load_array
     from cdf.base.channel_list import load_channels
@@ -264,4 +274,5 @@ def from_given(given: Mapping[str, Any]) -> tuple[SourceOptions, Settings]:
         given["frequencies_hz"] = tuple(hz for hz in wanted_hz if not is_locked_out(hz))
         if not (given["frequencies_hz"] or given.get("band")):
             raise InputError("every channel is locked out; change --lockout")
-    return SourceOptions.among(given), Settings.among(given)
+    settings = Settings.among(given | {"given": None})
+    return SourceOptions.among(given), replace(settings, given=settings.names_given().union(given.get("given") or ()))

@@ -171,6 +171,7 @@ class Block:
     waiting_s: float | None = field(default=None, kw_only=True)
     gain_db: float | None = field(default=None, kw_only=True)  # the receiver's, if it is known
     gain_changing: bool = field(default=False, kw_only=True)  # a new gain takes hold in these, or in their neighbours
+    settings: Settings | None = field(default=None, kw_only=True)  # in a recording, those that they were heard with
 
     @property
     def stop(self) -> int:
@@ -222,6 +223,7 @@ class Source:
     live: bool = False  # whether it keeps its own pace
     steps: int = 1  # of a scan: how many tunings it takes to hear all that was asked for
     gain: GainKnob | None = None  # if it can be changed while the source runs
+    settings: Settings | None = None  # those of its first block
 
     def step_on(self) -> None:
         """Go to the next of them. Its samples come as a new run, and none from before the retuning is in it."""

@@ -157,7 +157,9 @@ class Transmission:
         span_s = LONGEST_AVERAGE_S if span_s and self.is_pulsed else span_s
         latest, from_s = self.latest, self.stop_s - span_s - 1e-6
         flags = set(latest.flags)
-        alike = [each for each in self._recent if each.offset_s >= from_s and usable(flags.symmetric_difference(each.flags))]
+        alike = [
+            each for each in self._recent if each.offset_s >= from_s and usable(flags.symmetric_difference(each.flags))
+        ]
         return _Average(alike).record(alike[0], latest) if len(alike) > 1 else latest
 
     def miss(self, bearing: Bearing) -> float:

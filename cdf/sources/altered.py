@@ -15,7 +15,7 @@ class AlteredSource(Source):
         self._source = source
         self.name, self.info, self.live = source.name, source.info, source.live
         self.start_s, self.duration_s = source.start_s, source.duration_s
-        self.steps, self.gain = source.steps, source.gain
+        self.steps, self.gain, self.settings = source.steps, source.gain, source.settings
 
     def step_on(self) -> None:
         self._source.step_on()

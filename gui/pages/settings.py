@@ -148,7 +148,9 @@ class SettingsPage(Page):
         self._array.show_value(
             status.array, origins.name(settings.array) or ("The source's own" if status.array else "None")
         )
-        self._calibration.show_value(settings.calibration, origins.name(settings.calibration))
+        is_stored = status.has_own_settings and "calibration" not in settings.names_given()
+        named = "The recording's own" if is_stored else origins.name(settings.calibration)
+        self._calibration.show_value(settings.calibration, named)
         for title, loaded in (("Array", settings.array), ("Calibration", settings.calibration)):
             if loaded:
                 offer(self._signal[title], f"{origins.full_name(loaded)}. {_HINTS[title]}", fixed)

@@ -14,7 +14,7 @@ _STEP_DB = 10
 _STEADY_DB = 1.5
 _BAR_PX = 7
 _HINT = (
-    f"The signal's level, up to 0 dBFS in steps of {_STEP_DB} dB. “Input” means that the receiver's gain is taken off, "
+    f"The signal's level, up to 0 dBFS in steps of {_STEP_DB} dB. “Input” means that the gain is taken off, "
     f"so it goes on rising as the gain comes down. The mark is its peak in {HOLD_S:g} s, and the trend compares the "
     "last second with the rest. Neither means much with a gain of auto."
 )

@@ -27,6 +27,7 @@ from .situation import Situation
 
 _MOST_REPORTS_A_FRAME = 100
 _NO_OPTIONS = {name: DEFAULTS[name] for name in ("differences", "law", "harmonic")}
+_CARRIED = ("method", "window_s", "squelch_db", "channel_names")
 _SNAP_ROOM, _LEAST_SNAP_HZ = 1.2, 6000.0  # a carrier that is clicked on may begin to speak
 _DEAD = "the signal processing has stopped unexpectedly; open the source again (F5)"
 
@@ -114,20 +115,22 @@ class Controller(QObject):
             self.say(_DEAD, is_error=True)
 
     def request(self, name: str, options: SourceOptions | None = None, **fields: Any) -> m.Open:
-        """For another source, with the method, window and squelch that are in use. The array does not carry over."""
+        """For another source, with the method, window and squelch that are in use. The array does not carry over.
+
+        Those that carry over give way to a recording's own.
+        """
         options, now = options or SourceOptions(), self.status.settings
+        name_given = now.station_name if "station_name" in now.names_given() else None  # and not a recording's
         settings = Settings(
             array=options.array,
             frequencies_hz=options.frequencies_hz,
             band=options.band,
             channels=options.channels,
-            method=now.method,
-            window_s=now.window_s,
-            squelch_db=now.squelch_db,
-            station_name=now.station_name,
-            channel_names=now.channel_names,
+            station_name=name_given,
+            **fields,
         )
-        return m.Open(name, options, replace(settings, **fields), loop=self.status.loop)
+        carried = {name: getattr(now, name) for name in _CARRIED if name not in fields}
+        return m.Open(name, options, replace(settings, given=settings.names_given(), **carried), loop=self.status.loop)
 
     def request_again(self, present: m.Open, options: dict[str, Any], calibration: Calibration | None) -> m.Open:
         """For the present source with other options. Every setting that they do not touch stays as it is."""

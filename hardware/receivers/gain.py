@@ -89,7 +89,7 @@ class GainControl:
             needed_attenuator = tracker.needs_attenuator
             tracker.hear(block, done.gain_db, done.steps_db)
             if tracker.needs_attenuator and not needed_attenuator:
-                _log.warning("the signal is too strong even at the receiver's lowest gain; it is time for an attenuator")
+                _log.warning("the signal is too strong even at the lowest gain; it is time for an attenuator")
         return replace(block, gain_db=done.gain_db)
 
     def _tracker(self) -> GainTracker:

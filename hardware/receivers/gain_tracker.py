@@ -1,4 +1,4 @@
-"""`--gain track`: the gain that suits the samples. It comes down at once, and goes up only after a long look.
+"""`--gain track`: the gain that suits the samples. It comes down at once, and goes up only after a longer look.
 
 Levels are the upper quartile of the envelope in each 10 ms. A spark is too brief to move that, and a tag's pulse is
 not. They are kept as at the receiver's input, so that what was heard at one gain still counts at another.
@@ -26,16 +26,17 @@ _AMPLE_DBFS = -28.0  # 20 dB over an 8-bit converter's own noise; more than the 
 _LEAST_RISE_DB = 2.0  # a smaller one is not worth the moment for which the gain is unknown
 
 _SPELL_S = 0.5  # levels are remembered this coarsely
-_HOLD_S = 6.0  # longer than the pause between the pulses of the slowest tags
+_STEADY_HOLD_S = 1.5  # for a signal that fades and is not keyed, which must not be lost in the converter's noise
+_HOLD_S = 6.0  # for one that is keyed: longer than the pause between the pulses of the slowest tags
 _LONGEST_PAUSE_S = 60.0  # that is waited out; in a longer one, weaker transmitters deserve the gain
 _PATIENCE = 1.5  # times a pause that has been seen, since a keyed signal is not always regular
-_KEYED_DB = 10.0  # between the loudest and the faintest slice; noise and a steady signal vary less
+_KEYED_DB = 10.0  # from one slice to the next but one; noise, and a signal that only fades, vary less
 
 
 class _Spell(NamedTuple):
     end_s: float
     loudest_db: float
-    faintest_db: float
+    is_keyed: bool  # a signal came or went in it
 
 
 class GainTracker:
@@ -46,23 +47,30 @@ class GainTracker:
         self._gain_db: float | None = None  # of those
         self._now_s = 0.0  # of the signal that has been looked at
         self._hold_s = _HOLD_S
-        self._fresh_db: list[float] = []
+        self._fresh_db: list[float] = []  # since the last spell
+        self._latest_db: deque[float] = deque(maxlen=2)
+        self._is_keyed = False
         self._spells: deque[_Spell] = deque(maxlen=math.ceil(_PATIENCE * _LONGEST_PAUSE_S / _SPELL_S) + 1)
 
     def hear(self, block: Block, gain_db: float, steps_db: Sequence[float]) -> None:
         """Samples that were all taken at this gain, and the gains that there are, in rising order."""
         if gain_db != self._gain_db:
+            if self._gain_db is not None and gain_db > self._gain_db:  # the converter's noise would seem to drop
+                self._latest_db.clear()
             self._gain_db, self._unsliced = gain_db, self._unsliced[:0]
         if not (levels_db := [level_dbfs - gain_db for level_dbfs in self._levels_dbfs(block)]):
             return
         self._now_s += len(levels_db) * _SLICE_S
-        self._fresh_db += levels_db
-        if len(self._fresh_db) * _SLICE_S >= _SPELL_S:
-            self._spells.append(_Spell(self._now_s, max(self._fresh_db), min(self._fresh_db)))
-            self._fresh_db.clear()
-            self._raise(gain_db, steps_db)
         if max(levels_db) + gain_db > _HIGH_DBFS:
             self._lower(max(levels_db), gain_db, steps_db)
+        for level_db in levels_db:
+            self._is_keyed |= any(abs(level_db - old_db) > _KEYED_DB for old_db in self._latest_db)
+            self._latest_db.append(level_db)
+        self._fresh_db += levels_db
+        if len(self._fresh_db) * _SLICE_S >= _SPELL_S:
+            self._spells.append(_Spell(self._now_s, max(self._fresh_db), self._is_keyed))
+            self._fresh_db, self._is_keyed = [], False
+            self._raise(gain_db, steps_db)
 
     def _lower(self, level_db: float, gain_db: float, steps_db: Sequence[float]) -> None:
         """A clipped signal is louder than it looks, so that may take two or three steps."""
@@ -70,16 +78,17 @@ class GainTracker:
         self.wanted_db = _at_most(_AIM_DBFS - level_db, steps_db)
         # If as loud a signal has been here before, it is keyed, and the gain should not have gone up in its pause.
         ends_s = [spell.end_s for spell in self._spells if spell.loudest_db + gain_db > _HIGH_DBFS]
-        if ends_s and _HOLD_S < (pause_s := self._now_s - ends_s[-1]) + _SPELL_S and pause_s <= _LONGEST_PAUSE_S:
+        if ends_s and (pause_s := self._now_s - ends_s[-1]) <= _LONGEST_PAUSE_S:
             self._hold_s = max(self._hold_s, _PATIENCE * pause_s)
 
     def _raise(self, gain_db: float, steps_db: Sequence[float]) -> None:
-        if self._now_s < self._hold_s:
+        if self._now_s < _HOLD_S:
             return
-        held = [spell for spell in self._spells if spell.end_s > self._now_s - self._hold_s]
-        loudest_db = max(spell.loudest_db for spell in held)
-        if loudest_db - min(spell.faintest_db for spell in held) < _KEYED_DB:
+        quiet_s = self._now_s - max((spell.end_s for spell in self._spells if spell.is_keyed), default=-math.inf)
+        if quiet_s == math.inf:  # all that was keyed has been forgotten
             self._hold_s = _HOLD_S
+        hold_s = self._hold_s if quiet_s < self._hold_s else _STEADY_HOLD_S
+        loudest_db = max(spell.loudest_db for spell in self._spells if spell.end_s > self._now_s - hold_s)
         self.needs_attenuator &= loudest_db + steps_db[0] > _AIM_DBFS
         step_db = _at_most(min(_AIM_DBFS - loudest_db, max(self._usual_db, _AMPLE_DBFS - loudest_db)), steps_db)
         if loudest_db + gain_db < _AIM_DBFS - _ROOM_DB and step_db >= gain_db + _LEAST_RISE_DB:

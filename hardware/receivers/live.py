@@ -148,8 +148,6 @@ class Reader(threading.Thread):
                     return
                 self._turn_to(step)
                 step.retune()
-            if self._gain:
-                self._gain.poll()
             if item is None:
                 self._put(self._numbering.flush())
                 if now_s() - heard_s > patience_s:
@@ -203,3 +201,5 @@ class Reader(threading.Thread):
             while may_wait and may_wait() and not self.stopping.is_set() and not self.backlog.has_room(block, POLL_S):
                 pass
             self.backlog.put(self._gain.marked(block) if self._gain else replace(block, gain_db=self._fixed_gain_db))
+        if self._gain:
+            self._gain.poll()

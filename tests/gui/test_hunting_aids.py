@@ -1,5 +1,6 @@
 """Gain, tones, daylight, feeds and the doctor, from the window."""
 
+import re
 import socket
 import sys
 import types
@@ -30,19 +31,49 @@ def gains_db(folder):
     return [float(line.split()[1]) for line in (folder / "calls").read_text().splitlines() if line.startswith("gain")]
 
 
-def test_the_gain_changes_while_it_runs_and_steps_down_on_overload_if_asked(dongle, tmp_path):
-    calibration = dongle.status.settings.calibration
+def test_the_gain_is_stepped_typed_and_tracked_while_the_receiver_runs(dongle, tmp_path):
+    address = dongle.status.address
+    dongle.reads("level figures", "Input −4")
     dongle.press("-")
-    dongle.until(lambda: gains_db(tmp_path)[-1] < 17)
+    dongle.reads("gain", "Gain 14 dB")
+    assert gains_db(tmp_path)[-1] == 14.4
     dongle.click("Settings")
     dongle.type("gain", "49")
     dongle.reads("level", "▲ Overload")
-    assert gains_db(tmp_path)[-1] > 45
-    dongle.choose("overload", "Lower the gain")
-    dongle.reads("message", "its gain is now 43 dB")
-    dongle.reads("level", "No overload")
+    dongle.press("G")
+    dongle.reads("gain", "tracking")
+    (tmp_path / "louder").write_text("52")
+    dongle.reads("message", "time for an attenuator")
+    dongle.reads("level", "fit an attenuator")
+    dongle.until(lambda: re.match(r"Input \d dBFS", dongle.text("level figures")))
     dongle.sees_pointer(theme.GOOD, stand_ins.TRUE_DEG, 2)
-    assert dongle.status.settings.calibration == calibration
+    dongle.press("+")
+    dongle.until(lambda: dongle.status.gain_setting == 7.7)
+    dongle.type("gain", "60")
+    dongle.reads("message", "has no gain of 60 dB")
+    assert dongle.status.address == address
+
+
+def test_the_meter_allows_for_the_gain_and_waits_while_it_changes(remote):
+    remote.send({"deg": 10, "level_dbfs": -10.0, "input_dbfs": -40.0, "about": {"gain_db": 30.0}})
+    remote.send({"deg": 10, "level_dbfs": -20.0, "about": {"gain_changing": True}})
+    assert remote.text("level figures").startswith("Input −40 dBFS") and remote.text("gain") == "● Gain 30 dB"
+    remote.send({"deg": 10, "level_dbfs": -20.0})
+    assert remote.text("level figures") == "−20 dBFS  ·  peak −20" and not remote.text("gain")
+
+
+def test_a_faulty_aerial_is_named_for_as_long_as_it_is_faulty(remote):
+    for aerials, text in (((3,), "▲ Aerial 3 faulty"), ((3, 7), "▲ Aerials 3 and 7 faulty"), ((), "")):
+        remote.send({"about": {"faulty_aerials": aerials, "rotation_hz": 502.34}})
+        assert (remote.text("aerials"), remote.text("lock")) == (text, "● Switch locked, 502.3 Hz")
+
+
+@pytest.mark.parametrize(("error_ppm", "text"), [(100, "3,704 Hz"), (-12_000, "3,659 Hz, 1.2% slow")])
+def test_the_switchs_rate_is_shown_and_its_error_if_that_is_noticeable(sit, tmp_path, error_ppm, text):
+    path = write_scene(tmp_path, None)
+    path.write_text(path.read_text().replace("earp-vhf", "pico-rtlsdr") + f"\n[switch]\nclock_error_ppm = {error_ppm}")
+    seat = sit(path)
+    seat.until(lambda: seat.text("lock") == f"● Switch locked, {text}")
 
 
 @pytest.mark.parametrize(("turn_deg", "octaves"), [(90, 1), (45, 0.5), (270, -1), (5, 0), (180, 0)])

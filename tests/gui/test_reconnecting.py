@@ -1,5 +1,7 @@
 """What lasts when a source is opened again or changed, and what must not."""
 
+from dataclasses import replace
+
 from support import unavailable, write_scene
 
 try:
@@ -31,30 +33,41 @@ def listed(seat):
     return [round(float(model.index(row, 2).data()[:5])) for row in range(model.rowCount())]
 
 
-def test_changing_the_gain_keeps_the_calibration_the_history_the_log_and_the_recording(dongle, tmp_path):
+def test_a_gain_splits_no_recording_a_reconnection_keeps_all_else_and_the_replay_is_as_heard(dongle, tmp_path):
     situation, before = dongle.console.controller.situation, dongle.status.settings
     for action, name, doing in (("Record", "take.sigmf-meta", "Recording"), ("Log", "log.jsonl", "Logging")):
         dongle.click(action)
         dongle.name_file(tmp_path / name)
         dongle.reads("doing", doing)
-    first_row = situation.rows[0]
-    for number, (old, new) in enumerate([("20", "30"), ("30", "auto")], 2):
-        heard_s = situation.signal_s
-        dongle.until(lambda heard_s=heard_s: situation.signal_s > heard_s + 0.5)
-        dots = len(situation.trail.since(0, None))
-        dongle.click("Connect…")
-        assert form(dongle, "Address", "Array", "Gain", "Crystal error") == ["rtlsdr", "pico-rtlsdr", old, "0"]
-        dongle.type("Gain", new)
-        dongle.reads("message", f"the recording goes on in {tmp_path / f'take-{number}.sigmf-meta'}")
-        assert len(situation.trail.since(0, None)) >= dots > 0 and situation.rows[0] is first_row
-        assert dongle.status.settings == before and before.calibration
-        dongle.sees_pointer(theme.GOOD, stand_ins.TRUE_DEG, 2)
-        assert "Recording" in dongle.text("doing") and "Logging" in dongle.text("doing")
-    assert dongle.status.request.options.gain_db == "auto"
+    first_row, address = situation.rows[0], dongle.status.address
+    dongle.click("Connect…")
+    assert form(dongle, "Address", "Array", "Gain", "Crystal error") == ["rtlsdr", "pico-rtlsdr", "20", "0"]
+    dongle.type("Gain", "auto")
+    dongle.reads("gain", "Gain auto")
+    assert (dongle.status.address, dongle.status.recording.name) == (address, "take.sigmf-meta")
+    heard_s, dots = situation.signal_s, len(situation.trail.since(0, None))
+    dongle.until(lambda: situation.signal_s > heard_s + 0.3)
+    dongle.click("Connect…")
+    assert form(dongle, "Gain") == ["auto"]
+    dongle.type("Crystal error", "1")
+    dongle.reads("message", f"the recording goes on in {tmp_path / 'take-2.sigmf-meta'}")
+    assert len(situation.trail.since(0, None)) >= dots > 0 and situation.rows[0] is first_row
+    assert dongle.status.settings == before and before.calibration
+    dongle.until(lambda: situation.report)
+    dongle.sees_pointer(theme.GOOD, stand_ins.TRUE_DEG, 2)
+    assert "Recording" in dongle.text("doing") and "Logging" in dongle.text("doing")
+    assert dongle.status.gain_setting == "auto"
     dongle.click("Demo")
-    dongle.reads("message", f"Recording has stopped; it is in {tmp_path / 'take-3.sigmf-meta'}")
+    dongle.reads("message", f"Recording has stopped; it is in {tmp_path / 'take-2.sigmf-meta'}")
     dongle.until(lambda: not dongle.text("doing"))
-    assert list(cdf.find_bearings(tmp_path / "take-2.sigmf-meta"))
+    assert list(cdf.find_bearings(tmp_path / "take.sigmf-meta"))
+
+    dongle.console.controller.change(squelch_db=50.0)  # which would carry over to any other recording
+    dongle.until(lambda: dongle.status.settings.squelch_db)
+    dongle.drop(tmp_path / "take.sigmf-meta")
+    dongle.until(lambda: dongle.status.kind == "recording")
+    assert dongle.status.settings == replace(before, array=None)
+    assert chosen(dongle, "calibration") == "The recording's own"
 
 
 def test_a_calibration_made_here_is_named_and_outlasts_another_source(sit, tmp_path):

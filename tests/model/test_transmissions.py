@@ -102,3 +102,16 @@ def test_a_train_of_pulses_is_one_transmission_whose_bearing_improves():
 def test_two_tags_a_long_pause_and_a_voice_each_start_another():
     assert [round(b.bearing_deg) for b in grouped(pulses(50, 75, 50, 75, every=4))] == [50, 75]
     assert len(grouped(pulses(50, 50, every=60))) == len(grouped([*pulses(50), {"deg": 50}, {"deg": 50}])) == 2
+
+
+def test_an_overloaded_bearing_is_averaged_with_the_other_usable_ones():
+    grouper = Grouper()
+    for window, flags in enumerate([(), ("multipath",), ("overload", "gap"), ("overload",)]):
+        grouper.add(report(10 + 0.3 * window, window / 10, flags=flags))
+    recent = grouper.on_air[0].recent(1.0)
+    assert recent.usable and recent.bearing_deg == pytest.approx(10.4, abs=0.01)
+
+
+def test_the_level_at_the_input_is_the_mean_of_the_windows_that_have_one():
+    levels = [{"input_dbfs": None}, {"input_dbfs": -40.0}, {"input_dbfs": None}, {"input_dbfs": -44.0}]
+    assert [each.input_dbfs for each in grouped({"deg": 10} | level for level in levels)] == [-42]

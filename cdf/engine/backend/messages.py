@@ -160,6 +160,7 @@ class Status:
     info: StreamInfo | None = None
     settings: Settings = field(default_factory=Settings)
     methods: tuple[str, ...] = ()  # that can serve the array, its default first
+    has_own_settings: bool = False  # it is a recording that replays as it was heard
     has_gain: bool = False  # that can be changed while it runs
     gain_is_lowest: bool = False
     duration_s: float | None = None

@@ -17,6 +17,7 @@ import zmq
 from cdf.base.errors import InputError
 from cdf.engine.backend.messages import Change, Command, News, Open, Quit, Record, Said, Status, Watch, control_socket
 from cdf.engine.preparing import preparing
+from cdf.engine.replay import with_changes
 from cdf.files.sigmf_meta import pair
 from cdf.model.options import WHOLE_CAPTURE
 from cdf.model.settings import Settings
@@ -160,7 +161,7 @@ def _reopening(status: Status, change: Change) -> Open | None:
     """What to open, if a change is more than the source can follow while it runs."""
     if status.request is None or status.kind not in ("demo", "recording", "receiver"):
         return None
-    settings, options, info = replace(status.request.settings, **change.fields), status.request.options, status.info
+    settings, options, info = with_changes(status.request.settings, change.fields), status.request.options, status.info
     if status.kind == "recording" and status.duration_s is None:  # a pipe cannot be read again
         return None
     old, is_tuned = status.settings, status.kind == "receiver" and info is not None and not info.is_audio

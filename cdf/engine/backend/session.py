@@ -23,6 +23,7 @@ from cdf.engine.backend.scope import trace
 from cdf.engine.backend.spectrum import Analyser, panorama
 from cdf.engine.engine import Engine
 from cdf.engine.pipeline import Pipeline
+from cdf.engine.replay import with_changes
 from cdf.files.recorder import Recorder
 from cdf.model.records import Report
 from cdf.model.settings import DEFAULT_DIFFERENCES, RECEIVERS, OutputOptions, Settings
@@ -69,7 +70,7 @@ class Session:
         engine.pipeline.with_spectra = True
         with ExitStack() as stack:
             self._publisher = stack.enter_context(closing(Publisher(address)))
-            stack.enter_context(engine).add(open_outputs(request.outputs, source, request.settings))
+            stack.enter_context(engine).add(open_outputs(request.outputs, source, engine.pipeline.settings))
             stack.pop_all()
         self.feeds = OutputOptions()
         self._subscribed = False
@@ -104,6 +105,7 @@ class Session:
             address=self._publisher.address,
             info=self._info,
             settings=settings,
+            has_own_settings=self._engine.source.settings is not None,
             has_gain=gain is not None,
             gain_is_lowest=gain is not None and gain.is_lowest,
             duration_s=self._engine.source.duration_s if player.can_seek else None,
@@ -233,7 +235,8 @@ class Session:
                 bandwidth_hz=status.settings.bandwidth_hz,
                 window_s=status.settings.window_s,
             )
-            self.adopt(RECORDING, SampleRelay(recorder, lambda: self._pipeline.timer.doubted), command.path)
+            relay = SampleRelay(recorder, lambda: self._pipeline.timer.doubted, lambda: self._pipeline.settings)
+            self.adopt(RECORDING, relay, command.path)
 
     def _feed(self, wanted: OutputOptions) -> None:
         """If one is refused, those before it go on."""
@@ -247,7 +250,7 @@ class Session:
             self._tell(m.Said(f"{name} has stopped; it is in {self._paths[name]}"))
 
     def _change(self, **fields: Any) -> None:
-        self._pipeline.change(replace(self._pipeline.settings, **fields))
+        self._pipeline.change(with_changes(self._pipeline.settings, fields))
         self._comparison = None
         self._give_up_calibrating("the settings changed")
 

@@ -2,6 +2,7 @@
  *
  * The folder $AIR holds `scene` (the numbers that air_open reads) and `calls` (a log of what was asked of the
  * device). While it holds a file `unplugged` or `stalled` the device is so; a file `lose` costs it that many samples.
+ * A file `louder` makes the transmitters that many decibels stronger.
  */
 #include <math.h>
 #include <stdarg.h>
@@ -66,6 +67,15 @@ static int air_loses(void) {
     return 1;
 }
 
+static double air_louder_db(void) {
+    double louder_db = 0;
+    FILE *file = fopen(air_path("louder"), "r");
+    if (!file) return 0;
+    int is_read = fscanf(file, "%lf", &louder_db) == 1;
+    fclose(file);
+    return is_read ? louder_db : 0;
+}
+
 static double air_now_s(void) {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
@@ -79,7 +89,7 @@ static void air_hear(float *iq, size_t count) {
     static uint32_t random = 1;
     double rate_hz = air.rate_hz, centre_hz = air.tuned_hz * (1 + air.crystal_ppm * 1e-6);
     int heard = fabs(air.frequency_hz[1] - centre_hz) < rate_hz / 2;
-    double offset_hz = air.frequency_hz[heard] - centre_hz, gain = pow(10, (air.gain_db - 30) / 20);
+    double offset_hz = air.frequency_hz[heard] - centre_hz, gain = pow(10, (air.gain_db + air_louder_db() - 30) / 20);
     float re[9] = {0}, im[9] = {0};
     for (int k = 0; k < air.aerials && fabs(offset_hz) < rate_hz / 2; k++) {
         double radius = M_PI * air.diameter_m * air.frequency_hz[heard] / 299792458;
