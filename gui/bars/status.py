@@ -25,6 +25,8 @@ _LOCKS = {
     "resync": ("▲ Switch timing in doubt", theme.FLAGGED),
     "relative": ("▲ First aerial unknown", theme.FLAGGED),
 }
+_SPARE = ("lost", "load", "level", "gain")  # the first to go is the least missed
+_GAP_PX = 6  # that Qt puts between lamps
 _TIMED = ("locked", "relative")
 _HINTS = {
     "aerials": "These hear too little, so bearings are taken without them: check their whips and leads.",
@@ -76,11 +78,8 @@ class Lamps(QStatusBar):
             lamps["lock"].say(text + _rate(status, situation.rotation_hz) * (report.lock in _TIMED), colour)
         else:
             lamps["lock"].say("○ Switch", theme.SCALE)
-        faulty = report.faulty_aerials if report else ()
-        lamps["aerials"].say(_faults(faulty), theme.FLAGGED)
-        lamps["aerials"].setVisible(bool(faulty))
+        lamps["aerials"].say(_faults(report.faulty_aerials if report else ()), theme.FLAGGED)
         lamps["gain"].say(*_gain(status, situation.gain_db))
-        lamps["gain"].setVisible(bool(lamps["gain"].text()))
         if running and ((glance and glance.clipped) or (report and any(OVERLOAD in b.flags for b in report.bearings))):
             self._clipped_s = now_s
         if now_s - self._clipped_s < _LINGER_S:
@@ -97,6 +96,18 @@ class Lamps(QStatusBar):
             lamps["load"].say(f"{'▲' if busy else '●'} {load}", theme.FLAGGED if busy else theme.TEXT)
         else:
             lamps["load"].say("○ Load")
+        self._fit()
+
+    def _fit(self) -> None:
+        """Where there is not room for all, lamps that show no problem make way."""
+        shown = {name: lamp for name, lamp in {"doing": self._doing, **self._lamps}.items() if lamp.text()}
+        room_px = self.width() - self._source.fontMetrics().horizontalAdvance("● Simulated  ")
+        for name in _SPARE:
+            is_crowded = sum(lamp.sizeHint().width() + _GAP_PX for lamp in shown.values()) > room_px
+            if is_crowded and name in shown and not shown[name].text().startswith("▲"):
+                del shown[name]
+        for name, lamp in self._lamps.items():
+            lamp.setVisible(name in shown)
 
 
 def _rate(status: Status, rotation_hz: float | None) -> str:

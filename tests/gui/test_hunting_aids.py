@@ -66,6 +66,9 @@ def test_a_faulty_aerial_is_named_for_as_long_as_it_is_faulty(remote):
     for aerials, text in (((3,), "▲ Aerial 3 faulty"), ((3, 7), "▲ Aerials 3 and 7 faulty"), ((), "")):
         remote.send({"about": {"faulty_aerials": aerials, "rotation_hz": 502.34}})
         assert (remote.text("aerials"), remote.text("lock")) == (text, "● Switch locked, 502.3 Hz")
+    remote.console.resize(800, 480)
+    remote.send({"about": {"faulty_aerials": (1, 2, 3, 4), "rotation_hz": 502.34, "gain_db": 30.0}})
+    assert remote.text("aerials") and remote.text("gain") and not remote.text("lost")  # which makes way
 
 
 @pytest.mark.parametrize(("error_ppm", "text"), [(100, "3,704 Hz"), (-12_000, "3,659 Hz, 1.2% slow")])
