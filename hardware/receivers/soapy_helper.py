@@ -85,10 +85,10 @@ def work(job: dict[str, Any]) -> Frames:
         if "rate_hz" not in job:
             yield _abilities(device, job["device"])
             return
-        _tune(device, job, stack)
+        gain_db = _tune(device, job, stack)
         rate_hz = device.call("getSampleRate", *_RX, gives=c_double)
         tuned_hz = device.call("getFrequency", *_RX, gives=c_double)
-        yield facts(rate_hz=rate_hz, tuned_hz=tuned_hz, gain_db=_set_gain(device, job["gain_db"], job["sets_gain"]))
+        yield facts(rate_hz=rate_hz, tuned_hz=tuned_hz, gain_db=gain_db)
         stream = c_void_p(
             device.call("setupStream", _RX[0], b"CF32", (c_size_t * 1)(0), c_size_t(1), None, gives=c_void_p)
         )
@@ -128,15 +128,18 @@ def _product(library: ctypes.CDLL, arguments: str) -> str:
     return str(keys.get(b"product", b"").decode(errors="replace"))
 
 
-def _tune(device: _Device, job: dict[str, Any], stack: ExitStack) -> None:
+def _tune(device: _Device, job: dict[str, Any], stack: ExitStack) -> float | None:
+    """Gives the gain, as `_set_gain` does."""
     if job["antenna"]:
         device.set("the antenna", "setAntenna", *_RX, job["antenna"].encode())
     device.set("the sample rate", "setSampleRate", *_RX, c_double(job["rate_hz"]))
     with tuning():
         device.set("the frequency", "setFrequency", *_RX, c_double(job["tuned_hz"]), None)
+    gain_db = _set_gain(device, job["gain_db"], job["sets_gain"])
     if job["bias_key"]:
         stack.callback(device.call, "writeSetting", job["bias_key"].encode(), b"false")
         device.set("the bias tee", "writeSetting", job["bias_key"].encode(), b"true")
+    return gain_db
 
 
 def _set_gain(device: _Device, ordered_db: float | None, sets_gain: bool, was_fixed: bool = False) -> float | None:

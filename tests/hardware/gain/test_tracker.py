@@ -1,10 +1,13 @@
-"""The rule of `--gain track`, on a receiver with no delay."""
+"""The rule of `--gain track`, and the marking of blocks with their gain, with no receiver behind them."""
 
 import numpy as np
 import pytest
 
 from cdf.model.stream import Block, StreamInfo
+from cdf.net import frames
+from cdf_hardware.receivers.gain import GainControl
 from cdf_hardware.receivers.gain_tracker import GainTracker
+from cdf_hardware.receivers.link import GainSet
 from cdf_hardware.receivers.tuners import GAINS_DB, R820T
 
 RATE_HZ = 25_600
@@ -72,3 +75,42 @@ def test_an_attenuator_is_needed_only_at_the_lowest_gain_and_until_the_signal_ha
     assert not run(lambda _: -10, 2)[1].needs_attenuator
     assert run(keyed(-2, 1, 4), 11)[1].needs_attenuator
     assert not run(lambda at_s: np.where(at_s < 2, -2, -22), 10)[1].needs_attenuator
+
+
+def carrier(amplitude):
+    """A tenth of a second of it."""
+    iq = amplitude * np.exp(0.3j * np.arange(RATE_HZ // 10))
+    return Block(INFO, 0, iq.view(float).astype("<f4").reshape(-1, 1, 2))
+
+
+def answer(control, settling_s=0.0, unheard_s=0.0):
+    control.confirm(GainSet(control.ordered_db, control.ordered_db, GAINS_DB[R820T], settling_s), unheard_s)
+
+
+def test_the_gain_is_changing_from_the_order_until_any_backlog_has_gone_by_and_subscribers_are_told():
+    answer(control := GainControl(None, USUAL_DB, lambda _: None))
+    control.step(-6)
+    blocks = [control.marked(carrier(0.1))]
+    control.poll()
+    blocks.append(control.marked(carrier(0.1)))
+    answer(control, settling_s=0.1, unheard_s=0.15)
+    blocks += [control.marked(carrier(0.1)) for _ in range(4)]
+    sent = [frames.decode(frames.encode(block)) for block in blocks]
+    assert [(b.gain_db, b.gain_changing) for b in sent] == [(USUAL_DB, False), *[(None, True)] * 4, (22.9, False)]
+
+
+def test_each_step_of_a_scan_keeps_its_own_gain():
+    control, gains_db = GainControl("track", USUAL_DB, lambda _: None), []
+    for step, amplitude in [(0, 0.9), (1, 0.1), (0, 0.1), (1, 0.1)]:
+        control.tune(step)
+        control.marked(carrier(0.9))  # of the last step, and still on its way
+        answer(control)
+        gains_db.append(control.marked(carrier(amplitude)).gain_db)
+    assert gains_db == [USUAL_DB, USUAL_DB, 14.4, USUAL_DB]
+
+
+def test_tracking_with_no_gain_to_set_says_so_once(caplog):
+    control = GainControl("track", USUAL_DB, lambda _: None)
+    control.confirm(GainSet(USUAL_DB, None), 0.0)
+    assert [control.marked(carrier(0.9)).gain_db for _ in range(2)] == [None, None]
+    assert caplog.text.count("--gain track does nothing") == 1

@@ -51,7 +51,7 @@ def test_a_signal_that_rises_60_db_and_falls_never_clips_and_its_level_follows_i
     def level_db(at_s):
         return np.interp(at_s, [0.5, 5, 5.5, 9.5], [-65, -5, -5, -65])
 
-    reports = hunt(server := Served(level_db), 12, take=tmp_path / "take")
+    reports = hunt(server := Served(level_db), 13, take=tmp_path / "take")
     found = bearings_of(reports)
     assert len(usable(found)) > 0.95 * len(reports) and not any("overload" in bearing.flags for bearing in found)
     known = [bearing for bearing in found if bearing.input_dbfs is not None]
@@ -88,9 +88,10 @@ def test_large_steps_by_hand_land_anywhere_in_a_window_and_spoil_nothing(slots, 
 
     server = Served(lambda _: -42, slots=slots)
     reports = hunt(server, 5, 20.0, each=turn, **settings)
-    assert len(server.gains) > 6 and len(usable(bearings_of(reports))) > 0.7 * len(reports)
-    unclipped = [each for each in usable(bearings_of(reports)) if each.input_dbfs and "overload" not in each.flags]
-    assert unclipped and all(each.input_dbfs == pytest.approx(-42, abs=2) for each in unclipped)
+    unclipped = [each for each in bearings_of(reports) if "overload" not in each.flags]
+    assert len(server.gains) > 6 and len(usable(unclipped)) > 0.8 * len(unclipped) > 20
+    levels_dbfs = [each.input_dbfs for each in usable(unclipped) if each.input_dbfs]
+    assert levels_dbfs and levels_dbfs == pytest.approx([-42] * len(levels_dbfs), abs=2)
 
 
 def settled(heard):
