@@ -16,6 +16,7 @@ from cdf.dsp.report.iq import IqFinder
 from cdf.dsp.timing.timer import SwitchTimer
 from cdf.engine.ahead import Ahead
 from cdf.engine.triage import Service, Triage
+from cdf.model.gain import GainHistory
 from cdf.model.pose import Placer
 from cdf.model.records import Report
 from cdf.model.settings import Settings
@@ -37,6 +38,7 @@ class _Chain:
     windower: Windower
     finder: Finder
     placer: Placer = field(default_factory=Placer)
+    gains: GainHistory = field(default_factory=GainHistory)
     ahead: Ahead = field(default_factory=Ahead)
     skipped_gap: bool = False  # so the next report must tell of it
 
@@ -52,7 +54,7 @@ class Pipeline:
         self.settings = settings
         self.tap = tap
         self.with_spectra = False  # whether reports carry the angular spectrum
-        self.looks_ahead = False  # if so, a band's reports come a few windows late, and the settings must not change
+        self.looks_ahead = False  # if so, a band's reports come a few windows late; see `catch_up`
         self.triage = Triage()
         self._skipped_s = 0.0  # since the last report
         self._has_skipped = False
@@ -94,6 +96,10 @@ class Pipeline:
                 self._chain.finder = finder
         self.settings, self._refused = settings, None
 
+    def catch_up(self) -> Iterator[Report]:
+        """The reports that are late for looking ahead. After them the settings may change."""
+        return self._finish(self._chain, leave=0) if self._chain else iter(())
+
     def seek(self) -> None:
         """The next block will be from another part of the same recording, and not its start."""
         self._chain = None
@@ -123,6 +129,7 @@ class Pipeline:
             if block.uncounted:
                 yield from self._flush(block)
             self.timer.follow(block)
+            chain.gains.follow(block.index, block.gain_db, block.gain_changing)
             for window in chain.windower.push(block):
                 yield from self._serve(chain, window, block)
 
@@ -188,7 +195,7 @@ class Pipeline:
             and not (self.settings.band or self.settings.scanning)
         ):
             self._notes.append(_NO_BEARING)
-        report = finder.report(analysis, self._notes)
+        report = chain.gains.allow_for(finder.report(analysis, self._notes), window.index, window.stop)
         self._notes.clear()
         if self.tap:
             self.tap(analysis)

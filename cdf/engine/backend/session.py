@@ -23,6 +23,7 @@ from cdf.engine.backend.scope import trace
 from cdf.engine.backend.spectrum import Analyser, panorama
 from cdf.engine.engine import Engine
 from cdf.engine.pipeline import Pipeline
+from cdf.engine.replay import with_changes
 from cdf.files.recorder import Recorder
 from cdf.model.records import Report
 from cdf.model.settings import DEFAULT_DIFFERENCES, RECEIVERS, OutputOptions, Settings
@@ -69,7 +70,7 @@ class Session:
         engine.pipeline.with_spectra = True
         with ExitStack() as stack:
             self._publisher = stack.enter_context(closing(Publisher(address)))
-            stack.enter_context(engine).add(open_outputs(request.outputs, source, request.settings))
+            stack.enter_context(engine).add(open_outputs(request.outputs, source, engine.pipeline.settings))
             stack.pop_all()
         self.feeds = OutputOptions()
         self._subscribed = False
@@ -93,13 +94,20 @@ class Session:
         player, settings = self._player, self._pipeline.settings
         paths = {name: self._paths.get(name) for name in self._engine.outputs}
         stopped: dict[str, Any] = {name: None for name in _FEEDS if f"--{name}" not in paths}
+        gain, options = self._engine.source.gain, self._request.options
+        options = replace(options, gain_db=gain.setting) if gain and gain.setting != options.gain_db else options
         status = m.Status(
-            request=replace(self._request, settings=self._settings_afresh(), speed=player.speed, loop=player.loop),
+            request=replace(
+                self._request, options=options, settings=self._settings_afresh(), speed=player.speed, loop=player.loop
+            ),
             name=self._engine.source.name,
             kind=self.kind,
             address=self._publisher.address,
             info=self._info,
             settings=settings,
+            has_own_settings=self._engine.source.settings is not None,
+            has_gain=gain is not None,
+            gain_is_lowest=gain is not None and gain.is_lowest,
             duration_s=self._engine.source.duration_s if player.can_seek else None,
             paused=player.paused,
             ended=player.ended,
@@ -149,6 +157,8 @@ class Session:
             raise InputError("a remote station sends only its bearings; change it where it runs")
         if isinstance(command, m.Change):
             self._change(**command.fields)
+        elif isinstance(command, m.SetGain | m.StepGain):
+            self._turn_gain(command)
         elif isinstance(command, m.Play):
             self._play(command)
         elif isinstance(command, m.Record | m.WriteLog | m.Listen):
@@ -225,7 +235,8 @@ class Session:
                 bandwidth_hz=status.settings.bandwidth_hz,
                 window_s=status.settings.window_s,
             )
-            self.adopt(RECORDING, SampleRelay(recorder, lambda: self._pipeline.timer.doubted), command.path)
+            relay = SampleRelay(recorder, lambda: self._pipeline.timer.doubted, lambda: self._pipeline.settings)
+            self.adopt(RECORDING, relay, command.path)
 
     def _feed(self, wanted: OutputOptions) -> None:
         """If one is refused, those before it go on."""
@@ -239,9 +250,20 @@ class Session:
             self._tell(m.Said(f"{name} has stopped; it is in {self._paths[name]}"))
 
     def _change(self, **fields: Any) -> None:
-        self._pipeline.change(replace(self._pipeline.settings, **fields))
+        self._pipeline.change(with_changes(self._pipeline.settings, fields))
         self._comparison = None
         self._give_up_calibrating("the settings changed")
+
+    def _turn_gain(self, command: m.SetGain | m.StepGain) -> None:
+        if not (gain := self._engine.source.gain):
+            raise InputError("this source's gain cannot be changed while it runs")
+        if isinstance(command, m.SetGain):
+            gain.use(command.setting)
+            return
+        was_tracking = gain.setting == "track"
+        gain.step(command.by_db)
+        if was_tracking:
+            self._tell(m.Said("the gain is now set by hand; press G for cdf to track it again"))
 
     def _give_up_calibrating(self, why: str) -> None:
         if self._calibrating:
