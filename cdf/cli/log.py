@@ -34,11 +34,12 @@ def run(options: argparse.Namespace) -> None:
     from cdf.sources.opening import open_source
 
     outputs = replace(OutputOptions.among(vars(options)), files=options.files or (Path("-"),))
-    source, ended = None, False
+    source, ended, is_explained = None, False, False
     found, heard_s, locked, lost_samples = 0, 0.0, False, 0
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         tuning, settings = from_given(vars(options))
         source = open_source(options.source, tuning)
+        from cdf.dsp.report.silence import WIDE_NOISE
         from cdf.engine.engine import Engine  # only now, so that a slip in a file is reported at once
         from cdf.outputs.opening import open_outputs
 
@@ -57,6 +58,7 @@ def run(options: argparse.Namespace) -> None:
         for event in engine.run():
             for note in event.notes if isinstance(event, Report) else ():
                 shared.say(note)
+                is_explained |= note.startswith(WIDE_NOISE)
             ended = isinstance(event, End) or engine.player.ended
             if isinstance(event, End) and options.once:
                 break
@@ -70,7 +72,7 @@ def run(options: argparse.Namespace) -> None:
                     break
     if lost_samples:
         shared.say(f"{lost_samples} samples were missing from the stream")
-    if source and not found and (heard_s or ended):
+    if source and not (found or is_explained) and (heard_s or ended):
         shared.say(_why_nothing(settings, source.info, heard_s, locked))
 
 

@@ -23,10 +23,6 @@ from cdf.model.settings import Settings
 from cdf.model.stream import Block, End, Event, Idle, StreamInfo, channels_in_use_hz
 
 _WINDOWS_AHEAD = 3  # so that neither core waits when the other has one slow window
-_NO_BEARING = (
-    "a switched signal is heard but gives no bearing: it may be off the channel or wider than "
-    "--bandwidth, or the array file may not describe the aerials"
-)
 _SKIPPING = (
     "this computer is not keeping up, so cdf is skipping some windows; bearings come less often, but are as good. "
     "To skip fewer, {}lower --sample-rate, or close other programs"
@@ -188,13 +184,7 @@ class Pipeline:
         return msgspec.structs.replace(report, skipped_s=round(skipped_s, 9), band_skipped=not with_band)
 
     def _report(self, chain: _Chain, analysis: Analysis) -> Report:
-        finder, timer, window = chain.finder, self.timer, analysis.window
-        if (
-            timer.has_lost_signal
-            and self.settings.squelch_db is None
-            and not (self.settings.band or self.settings.scanning)
-        ):
-            self._notes.append(_NO_BEARING)
+        finder, window = chain.finder, analysis.window
         report = chain.gains.allow_for(finder.report(analysis, self._notes), window.index, window.stop)
         self._notes.clear()
         if self.tap:

@@ -18,6 +18,7 @@ from cdf.numeric.spectra import peak_offset
 
 _GUARD = 0.15  # of a dwell at each end, where the filters mix two aerials
 _REPEATING = 0.6  # correlation after two turns. A voice has far less, and a signal so faint shows no slopes.
+_STEADY = 0.3  # of a slot's level, its standard deviation; noise at 53 dB-Hz leaves this much
 _IN_STEP_BINS = 4.0  # further from a multiple of half the rotation rate, the fitter tells a tone from the switch
 _LEAST_RAD = 0.3  # of β: the filters' ringing alone makes up to half of this
 _SURE = 5.0  # standard deviations
@@ -63,7 +64,15 @@ def tone_in_step(baseband: Baseband, timing: Timing, live: NDArray[np.bool_]) ->
     turns = (cells[:, :, 1] * cells[:, :, 0].conj() * live).ravel()
     if not (heard := np.flatnonzero(turns)).size or not (mean := turns.sum()):
         return None
-    slopes = (turns * (abs(mean) / mean)).imag / (np.abs(turns[heard]).mean() * (0.5 - _GUARD) * timing.dwell_s)
+    sizes, apart_s = np.abs(turns[heard]), (0.5 - _GUARD) * timing.dwell_s
+    # A neighbour's beat can pass for a tone. It swells the level, or if the neighbour is the stronger it is off tune.
+    by_cycle = np.abs(cells[1:-1, live]).mean(axis=2)
+    if (
+        abs(np.angle(mean)) > math.pi * channel.bandwidth_hz * apart_s
+        or by_cycle.std(axis=0).mean() > _STEADY * by_cycle.mean()
+    ):
+        return None
+    slopes = (turns * (abs(mean) / mean)).imag / (sizes.mean() * apart_s)
 
     size = scipy.fft.next_fast_len(4 * len(slopes), real=True)
     lines = np.abs(scipy.fft.rfft(slopes, size))

@@ -166,7 +166,7 @@ class Finder:
             duration_s=round(stop_s - start_s, 9),
             frequency_hz=frequency_hz,
             bearing_deg=compass_deg(found.bearing_deg, 4),
-            sigma_deg=max(round(found.sigma_deg, 4), 1e-4),
+            sigma_deg=max(round(float(found.sigma_deg), 4), 1e-4),
             elevation_deg=None if found.elevation_deg is None else round(found.elevation_deg, 3),
             snr_db=round(found.strength.snr_db, 1),
             method="ml" if signal else self._method,

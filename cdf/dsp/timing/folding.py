@@ -29,7 +29,8 @@ RAMP_CYCLES = 3  # at each end, so that a strong carrier does not leak into the 
 CYCLES_A_ROW = 3  # with fewer, chance would decide most of the covariance of the rows
 EDGE_ROWS = 3  # at each end of a fold, in which a signal has too few sidebands left
 
-_REPEATING, _OVER_OTHERS = 0.25, 6.0  # of a column's power; and times the usual column's, which noise never reaches
+_REPEATING = 0.35  # of a column's power. A faint carrier on a switch that crosses the ring can reach 0.3.
+_OVER_OTHERS = 6.0  # times the usual column's, which noise never reaches
 
 _FOR_CHANNEL, _FOR_CAPTURE = Resampler(16), Resampler(32)
 

@@ -158,7 +158,7 @@ class Beamformer:
             return None
         # Those aerials' share of what is known of the bearing was made up.
         pulls = np.square(self.waves.weights(wave)[0].dot(self._to_aerials))
-        widening = max(1 - pulls[is_faulty].sum() / pulls.sum() / (1 - is_faulty.mean()), 0.05) ** -0.5
+        widening = max(1 - float(pulls[is_faulty].sum() / pulls.sum() / (1 - is_faulty.mean())), 0.05) ** -0.5
         faulty = tuple(sorted(set(self._aerials[is_faulty].tolist())))
         return replace(read, sigma_deg=read.sigma_deg * widening, elevation_deg=None, faulty=faulty, widening=widening)
 
