@@ -24,6 +24,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cdf.model import records
 from cdf.sim.scene import load_scene
 from cdf.sim.source import SceneSource
 
@@ -32,19 +33,33 @@ RATE_HZ, CENTRE_HZ, CHANNEL_HZ = 256e3, 433.88e6, 433.92e6
 HEADING_DEG = 295
 PLACED = ["--position", "51.5,-0.1", "--heading", str(HEADING_DEG), "--name", "soak"]
 START = datetime(2026, 3, 1, 6, tzinfo=UTC)
-REEL_S, REELS = 20, 12
+REEL_S, REELS = 20, 16
+
+
+# Each reel of the day has one of these in turn, and the last few have several.
+FAULTS = ("none", "sparks", "clicks", "clipping", "leakage", "weak whip", "lost whip", "image and spurs", "oscillator")
 
 
 def usable(row):
-    return row["flags"] in ("", "multipath")
+    return records.usable(row["flags"].split())
 
 
-def write_scene(path, rng, transmissions, duration_s=None):
+def write_scene(path, rng, transmissions, duration_s=None, faults=()):
     """The Pico build, with a switch that runs off its rate and starts anywhere."""
     lines = [f"duration_s = {duration_s}"] * bool(duration_s)
     lines += ['array = "pico-star"', f"seed = {rng.randrange(1 << 30)}"]
     lines += ["[receiver]", f"sample_rate_hz = {RATE_HZ}", f"centre_hz = {CENTRE_HZ}", "dc_dbfs = -38"]
-    lines += ["[switch]", f"clock_error_ppm = {rng.uniform(-100, 100)}", f"start_slot = {rng.uniform(0, 9)}"]
+    lines += ["level_dbfs = 8"] * ("clipping" in faults) + ["image_db = -30"] * ("image and spurs" in faults)
+    most_ppm = 30e3 if "oscillator" in faults else 100
+    lines += ["[switch]", f"clock_error_ppm = {rng.uniform(-most_ppm, most_ppm)}", f"start_slot = {rng.uniform(0, 9)}"]
+    lines += [f"clock_drift_ppm_per_s = {rng.uniform(-50, 50)}"] * ("oscillator" in faults)
+    lines += ["transient_dbhz = 48"] * ("clicks" in faults) + ["leakage_db = -28"] * ("leakage" in faults)
+    lines += ["[sparks]", "level_db = 25"] * ("sparks" in faults)
+    for _ in range(2 * ("image and spurs" in faults)):
+        lines += ["[[spur]]", f"frequency_hz = {CHANNEL_HZ + rng.uniform(-60e3, 60e3)}", "cn0_dbhz = 52"]
+    for level_db in [-14] * ("weak whip" in faults) + [-50] * ("lost whip" in faults):
+        lines += ["[[loose]]", f"aerial = {rng.randint(1, 8)}", f"level_db = {level_db}"]
+        lines += [f"start_s = {rng.uniform(0, 3)}"]
     for start_s, stop_s, bearing_deg in transmissions:
         lines += ["[[emitter]]", f"frequency_hz = {CHANNEL_HZ}", f"bearing_deg = {bearing_deg}"]
         lines += [f"start_s = {start_s}", f"stop_s = {stop_s}", f"cn0_dbhz = {rng.uniform(52, 80)}"]
@@ -99,17 +114,22 @@ def day(folder, hours):
     for number in range(REELS):
         starts_s = [0 if number % 2 else rng.uniform(0.5, 2), rng.uniform(7, 9), rng.uniform(14, 16)]
         talk = [(start_s, start_s + rng.uniform(0.5, 4), rng.uniform(0, 360)) for start_s in starts_s]
-        source = SceneSource(load_scene(write_scene(folder / "reel.toml", rng, talk, REEL_S)))
-        reels.append((talk, b"".join(block.data.tobytes() for block in source.blocks(source.info))))
+        faults = FAULTS[number : number + 1] or rng.sample(FAULTS[1:], 3)
+        source = SceneSource(load_scene(write_scene(folder / "reel.toml", rng, talk, REEL_S, faults)))
+        reels.append((talk, b"".join(block.data.tobytes() for block in source.blocks(source.info)), faults))
     order = [rng.randrange(REELS) for _ in range(round(hours * 3600 / REEL_S))]
     words = ["log", "-", "--datatype", "cu8", "--rate", RATE_HZ, "--centre", CENTRE_HZ, "--frequency", CHANNEL_HZ]
     words += ["--array", "pico-star", "--start-time", START.isoformat(), "--output", folder / "log.csv", "--daily"]
     memory, began_s = [], time.monotonic()
-    with subprocess.Popen([*CDF, *map(str, words), *PLACED], stdin=subprocess.PIPE) as station:
+    with (
+        (folder / "notes.txt").open("w") as said,
+        subprocess.Popen([*CDF, *map(str, words), *PLACED], stdin=subprocess.PIPE, stderr=said) as station,
+    ):
         for number in order:
             station.stdin.write(reels[number][1])
             memory.append(memory_mb(station))
     took_s, tally, heard, worst_deg, drift_s = time.monotonic() - began_s, Counter(), set(), 0.0, 0.0
+    by_reel = [Counter() for _ in reels]
     for row in whole_rows(folder.glob("log-*.csv"), tally):
         # The truth is looked up by the row's own time, so a drifting clock would show as wrong bearings too.
         at_s = (datetime.fromisoformat(row["time"]) - START).total_seconds()
@@ -117,6 +137,7 @@ def day(folder, hours):
         place, into_s = divmod(at_s + float(row["duration_s"]) / 2, REEL_S)
         on_air = [each for each in reels[order[int(place)]][0] if each[0] - 0.05 <= into_s <= each[1] + 0.05]
         worst_deg = max(worst_deg, judge(row, on_air[0][2] if on_air else None, tally))
+        judge(row, on_air[0][2] if on_air else None, by_reel[order[int(place)]])
         heard.update((place, each) for each in on_air if usable(row))
     show(
         tally,
@@ -128,7 +149,11 @@ def day(folder, hours):
         transmissions_missed=3 * len(order) - len(heard),
         worst_unflagged_error_deg=worst_deg,
         worst_time_error_s=drift_s,
+        notes=len((folder / "notes.txt").read_text().splitlines()),
     )
+    for (_, _, faults), own in zip(reels, by_reel, strict=True):
+        share = 1 - own["flagged"] / max(own["rows"], 1)
+        print(f"  {', '.join(faults):44}{own['rows']:7} rows, {share:6.1%} usable, {own['wrong and unflagged']} wrong")
 
 
 def free_port():

@@ -124,3 +124,21 @@ def test_a_log_that_was_saved_again_goes_on_and_keeps_its_row(tmp_path, name):
 
 def test_a_diameter_in_inches():
     assert load_array(shared("cases/inches.toml")).aerials.diameter_m == 0.8001
+
+
+def test_a_clipped_signal_is_usable():
+    found, _ = log("clipped.toml")
+    assert found
+    assert [(r["bearing_deg"], r["flags"]) for r in found] == [(pytest.approx(73, abs=0.5), ["overload"])] * len(found)
+
+
+def test_a_weak_whip_is_named_and_costs_no_bearing():
+    found, said = log("weak-whip.toml")
+    assert "aerial 4 " in said
+    assert [(r["bearing_deg"], r["flags"]) for r in found] == [(pytest.approx(73, abs=1), [])] * len(found)
+
+
+def test_a_slow_clock_is_followed():
+    found, said = log("slow-clock.toml", "--known-bearing", 73)
+    assert "from its array file" in said
+    assert [(r["bearing_deg"], r["flags"]) for r in found] == [(pytest.approx(73, abs=1), [])] * len(found)

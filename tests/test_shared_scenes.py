@@ -234,3 +234,36 @@ def test_listening_takes_30_db_off_the_whine(tmp_path, name, rotation_hz):
     plain = plain_demodulation(iq, 256e3, row["modulation"])
     first = slice(rate_hz // 50, rate_hz * 12 // 25)  # within the first transmission
     assert whine_db(plain[first], rotation_hz) - whine_db(ours[first], rotation_hz) >= 30
+
+
+def on_star(name, by_band):
+    """The usable bearings of true stations, each with its error; and the usable ones of anything else."""
+    rows = truth(name)
+    where = {"band": "all"} if by_band else {"frequencies_hz": sorted({row["frequency_hz"] for row in rows})}
+    pairs, ghosts = [], []
+    for bearing in usable(cdf.find_bearings(shared(f"scenes/{name}"), array="pico-star", **where)):
+        middle_s = bearing.offset_s + bearing.duration_s / 2
+        on_air = [row for row in rows if row["start_s"] < middle_s < row["stop_s"]]
+        near = [row for row in on_air if abs(row["frequency_hz"] - bearing.frequency_hz) < 5e3]
+        pairs += [(bearing, errors_deg([bearing], row["bearing_deg"])[0]) for row in near]
+        ghosts += [bearing] * (not near)
+    assert [error for bearing, error in pairs if abs(error) > max(3, 4 * bearing.sigma_deg)] == []
+    assert np.mean([abs(error) < 2 * bearing.sigma_deg for bearing, error in pairs]) > 0.85
+    return pairs, ghosts
+
+
+@pytest.mark.parametrize("by_band", [False, True])
+@pytest.mark.parametrize(
+    ("name", "limit_deg"), [("ignition", 0.6), ("clicks", 1.9), ("clipped", 0.5), ("weak-whip", 1), ("lost-whip", 1)]
+)
+def test_the_faults_of_a_car_cost_few_bearings(name, limit_deg, by_band):
+    pairs, ghosts = on_star(f"star-{name}", by_band)
+    assert len(pairs) >= 0.9 * 24
+    assert rms([error for _, error in pairs]) <= limit_deg
+    assert ghosts == []
+
+
+def test_a_towns_band_from_the_moving_car():
+    pairs, ghosts = on_star("star-town-band", by_band=True)
+    assert len(pairs) >= 0.92 * 120
+    assert len(ghosts) <= 1

@@ -58,7 +58,8 @@ def tone_in_step(baseband: Baseband, timing: Timing, live: NDArray[np.bool_]) ->
     lag = round(2 * cycle_s * channel.rate_hz)
     if channel.bandwidth_hz * timing.dwell_s > 1 or len(samples) < 16 * lag:
         return None
-    if abs(np.vdot(samples[:-lag], samples[lag:])) <= _REPEATING * np.vdot(samples, samples).real:
+    some = samples[len(samples) // 2 :][: 8 * lag]
+    if abs(np.vdot(some[:-lag], some[lag:])) <= _REPEATING * np.vdot(some[lag:], some[lag:]).real:
         return None
     cells, start_s = _halves(channel).cut(baseband, timing)
     turns = (cells[:, :, 1] * cells[:, :, 0].conj() * live).ravel()

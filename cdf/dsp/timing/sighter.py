@@ -132,10 +132,12 @@ class Sighter:
         track, channel = self._belief.moved_to(seen), baseband.channel
         track.lag -= round(track.lag_at(seen.time_s) - seen.lag)
         reading = read_marker(baseband, self._timing_of(track), self._live)
-        count, is_clear = seen.count, len(reading.count.rivals(DECISIVE)) == 1
-        if is_clear and count and count.rivals(DECISIVE) != reading.count.rivals(DECISIVE) and is_on_tune(baseband):
-            count = None  # a spur beside the signal adds the same to every slot of the pattern, and moves its darkest
-        if count is None or (is_clear and (not seen.is_counted or channel.bandwidth_hz * self._dwell_s > 1)):
+        if (count := seen.count) is None:
+            return Look(replace(seen, count=reading.count), baseband, reading.broken)
+        is_clear = len(rivals := reading.count.rivals(DECISIVE)) == 1
+        # A spur beside the signal adds the same to every slot of the pattern, and moves its darkest.
+        is_overruled = is_clear and count.rivals(DECISIVE) != rivals and is_on_tune(baseband)
+        if is_overruled or (is_clear and (not seen.is_counted or channel.bandwidth_hz * self._dwell_s > 1)):
             return Look(replace(seen, count=reading.count), baseband, reading.broken)
         band = self.calibration and self.calibration.nearest(channel.frequency_hz)
         count = count.with_waves(self._array, channel.frequency_hz, band)

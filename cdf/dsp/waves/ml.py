@@ -23,6 +23,7 @@ from cdf.dsp.waves.separate import separator_for
 from cdf.model.records import AMBIGUOUS, MULTIPATH, usable
 
 _GHOST_SNR_DB = 10.0  # clicks, and what nulled neighbours leave, stay under this and look like no wave
+_TONE_EVERY = 10  # windows, while all is well: looking for a tone takes a quarter as long as the rest
 
 
 class MaximumLikelihood:
@@ -30,6 +31,7 @@ class MaximumLikelihood:
         self._meter = ChannelMeter(setup)
         self._beamformer = Beamformer(setup.array, setup.channel.frequency_hz, setup.band)
         self._separator = separator_for(setup, self._meter.compact, self._beamformer)
+        self._toneless = 0  # windows in a row that have given a usable bearing as they were
 
     def estimate(self, baseband: Baseband, timing: Timing) -> list[Estimate]:
         beamformer, compact = self._beamformer, self._meter.compact
@@ -41,10 +43,12 @@ class MaximumLikelihood:
                     for stretch, several in parts
                     for each in several or read_waves(beamformer, measure_compactly(compact, beamformer, [stretch]))
                 )
-        if tone := tone_in_step(baseband, timing, beamformer.live):
-            measured = self._measure(tone.taken_from(baseband, timing), timing)
+        if not self._toneless % _TONE_EVERY and (tone := tone_in_step(baseband, timing, beamformer.live)):
+            measured, self._toneless = self._measure(tone.taken_from(baseband, timing), timing), 0
             return read_waves(beamformer, [tone.allowed_for(each, timing, beamformer.live) for each in measured])
-        return read_waves(beamformer, self._measure(baseband, timing))
+        found = read_waves(beamformer, self._measure(baseband, timing))
+        self._toneless = (self._toneless + 1) * any(usable(each.flags) and not each.stretch_s for each in found)
+        return found
 
     def _measure(self, baseband: Baseband, timing: Timing) -> list[Measurement]:
         if (measured := self._meter.by_folding(baseband, timing)) is not None:
