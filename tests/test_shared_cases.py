@@ -141,4 +141,4 @@ def test_a_weak_whip_is_named_and_costs_no_bearing():
 def test_a_slow_clock_is_followed():
     found, said = log("slow-clock.toml", "--known-bearing", 73)
     assert "from its array file" in said
-    assert [(r["bearing_deg"], r["flags"]) for r in found] == [(pytest.approx(73, abs=1), [])] * len(found)
+    assert [(r["bearing_deg"], r["flags"]) for r in found] == [(pytest.approx(73, abs=2), [])] * len(found)

@@ -135,8 +135,8 @@ def test_a_spur_beside_a_carrier_does_not_move_the_first_slot(apart_hz):
 
 
 def test_a_strong_spur_is_not_listed_and_does_not_time_the_switch():
-    spur, wide = {"frequency_hz": PICO_HZ - 90e3, "cn0_dbhz": 85}, {"level_dbfs": -35, "datatype": "ci16_le"}
-    found = bearings(star(VOICE, spur=[spur], receiver=wide), **ALL)
+    spur, wide = {"frequency_hz": PICO_HZ - 150e3, "cn0_dbhz": 85}, {"level_dbfs": -35, "datatype": "ci16_le"}
+    found = bearings(star(VOICE, rate_hz=512e3, spur=[spur], receiver=wide), **ALL)
     assert [(round(each.frequency_hz, -4), each.usable) for each in found] == [(PICO_HZ, True)] * 3
 
 

@@ -12,6 +12,7 @@ from cdf.dsp.condition.windows import Window
 
 _OVER_PEAKS = 1.7  # times the usual millisecond's peak: on noise that is about six standard deviations
 _REACH = 24  # samples to either side, by which a receiver's filter has rung out
+_LONGEST, _LONGEST_S = 128, 0.5e-3  # two or three sparks may ring into one another; a packet lasts longer
 _BESIDE = 40  # samples beyond that on each side, which give the level round it
 _SPARK, _RINGING = 12.0, 2.5  # times that level: a spark's peak, and what is blanked with it
 
@@ -22,7 +23,7 @@ def without_sparks(window: Window) -> Window:
     middle = len(lows) // 2
     low, high = sorted(lows)[middle], sorted(highs)[middle]
     room = (_OVER_PEAKS - 1) / 2 * (high - low) + (window.data.dtype.kind != "f")  # and a step of the converter
-    if (min(lows) > low - room and max(highs) < high + room) or len(window.data) < 2 * (_REACH + _BESIDE):
+    if (min(lows) > low - room and max(highs) < high + room) or len(window.data) < 2 * (_REACH + _BESIDE) + _LONGEST:
         return window
     parts = window.data[:, 0]
     hot = np.flatnonzero(((parts < low - room) | (parts > high + room)).ravel()) // 2
@@ -30,10 +31,11 @@ def without_sparks(window: Window) -> Window:
         return window
     firsts = np.flatnonzero(np.diff(hot, prepend=-_REACH) >= _REACH)
     starts, ends = hot[firsts], hot[np.append(firsts[1:], len(hot)) - 1]
-    middles = ((starts + ends) // 2)[ends - starts < 1.5 * _REACH]
+    is_brief = ends - starts < min(_LONGEST, max(1.5 * _REACH, _LONGEST_S * window.info.sample_rate_hz))
+    middles, reach = ((starts + ends) // 2)[is_brief], _REACH + int((ends - starts)[is_brief].max(initial=0)) // 2
 
     # [spark, sample]. Beyond an end of the window, the samples are those inside it.
-    places = np.abs(middles[:, None] + np.arange(-_REACH - _BESIDE, _REACH + _BESIDE + 1))
+    places = np.abs(middles[:, None] + np.arange(-reach - _BESIDE, reach + _BESIDE + 1))
     places = len(parts) - 1 - np.abs(len(parts) - 1 - places).clip(max=len(parts) - 1)
     near = parts[places].astype(np.float64)
     centres = np.median(near, axis=1, keepdims=True)

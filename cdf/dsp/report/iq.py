@@ -125,7 +125,7 @@ class IqFinder(Finder):
             if found:
                 bearings_deg[channel.tuning] = found[0].bearing_deg
         timing = timer.review(window, timing, bearings_deg)
-        self._explain_silence(window, timing, bool(bearings_deg), timer)
+        self._explain_silence(window, timing, bool(bearings_deg) and RESYNC not in timing.flags, timer)
         return Analysis(window, timing, basebands, estimates, band)
 
     def _explain_silence(self, window: Window, timing: Timing | None, has_bearings: bool, timer: SwitchTimer) -> None:
