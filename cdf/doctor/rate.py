@@ -9,7 +9,7 @@ from cdf.doctor.evidence import Evidence
 from cdf.doctor.findings import STRONGER, Finding, format_time
 from cdf.doctor.spectrum import SpectralPeak
 from cdf.doctor.tuning import WEAK_DBHZ
-from cdf.dsp.timing.belief import MOST_CLOCK_ERROR
+from cdf.dsp.timing.belief import MOST_CLOCK_ERROR, MOST_OSCILLATOR_ERROR
 from cdf.dsp.timing.reference import MOST_RATE_ERROR
 
 # A clocked switch may not drift at all.
@@ -66,7 +66,9 @@ def judge_rate(given: Evidence, rate: Rate) -> Finding:
     if not rate.is_as_stated(given):
         stated = format_time(given.dwell_s) if given.dwell_s else "less than a sample"
         text = f"{seen}. The rate is wrong: the array file says {stated}"
-        return Finding("FAULT", "switching", f"{text}{_departure(error)}.", rate_cure(given, rate))
+        is_followed = given.array.switch.sync in ("blank", "free") and abs(error) < MOST_OSCILLATOR_ERROR
+        follows = " cdf can follow it, but only on a strong signal." * is_followed
+        return Finding("FAULT", "switching", f"{text}{_departure(error)}.{follows}", rate_cure(given, rate))
     if rate.slots not in (1, given.slots):
         return Finding(
             "FAULT",

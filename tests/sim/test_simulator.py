@@ -166,3 +166,24 @@ def test_chirps_and_keyed_signals_have_their_stated_frequencies_and_no_jumps():
     assert np.abs(keyed_hz) == pytest.approx(20e3, abs=5)
     assert set(ook) == {0, 1} and ook.real.mean() == pytest.approx(0.5, abs=0.05)
     assert np.diff(np.flatnonzero(np.diff(ook))).min() == pytest.approx(500, abs=1)
+
+
+def test_a_loose_aerial_is_down_by_its_level_while_it_is_loose():
+    loose = [{"aerial": 3, "level_db": -14, "start_s": 0.1, "stop_s": 0.2}]
+    sizes = np.abs(samples(clean(), plan=SLOW, loose=loose)[32::64]).reshape(-1, 8)
+    against_first_db = 20 * np.log10(sizes[[25, 75, 125]] / sizes[[25, 75, 125], :1])
+    assert against_first_db == pytest.approx(np.outer([0, -14, 0], np.arange(8) == 2), abs=0.3)
+
+
+def test_a_spur_has_its_strength_and_no_sidebands():
+    spur = {"frequency_hz": CHANNEL_HZ + 20e3, "cn0_dbhz": 70}
+    frequency_hz, power = density(samples(spur=[spur], duration_s=1))
+    near = np.abs(frequency_hz - 20e3) < 300
+    assert 10 * np.log10(power[near].sum() * frequency_hz[1] / np.median(power)) == pytest.approx(70, abs=0.5)
+    assert power[~near].max() < 2 * np.median(power)
+
+
+def test_sparks_are_brief_and_have_their_mean_power():
+    power = np.abs(samples(sparks={"rate_hz": 300, "level_db": 15}, duration_s=2)) ** 2
+    assert 10 * np.log10(power.mean() / (np.median(power) / np.log(2)) - 1) == pytest.approx(15, abs=1.5)
+    assert np.sort(power)[-len(power) // 100 :].sum() > 0.9 * power.sum()

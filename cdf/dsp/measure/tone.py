@@ -20,10 +20,9 @@ _GUARD = 0.15  # of a dwell at each end, where the filters mix two aerials
 _REPEATING = 0.6  # correlation after two turns. A voice has far less, and a signal so faint shows no slopes.
 _STEADY = 0.3  # of a slot's level, its standard deviation; noise at 53 dB-Hz leaves this much
 _IN_STEP_BINS = 4.0  # further from a multiple of half the rotation rate, the fitter tells a tone from the switch
-_LEAST_RAD = 0.3  # of β: the filters' ringing alone makes up to half of this
 _SURE = 5.0  # standard deviations
-_RINGING = 0.1  # the error that it leaves in β, as a share of β and of the aerials' own phases together
-_AERIALS_RAD = 1.5  # a usual size for those
+_RINGING = 0.1  # the error that the filters leave in β, as a share of β and of the aerials' own phases together
+_LEAST_RAD = 0.3  # of β, on a small array
 
 _halves = per_channel(lambda channel: Cutter(channel, 2, _GUARD))
 
@@ -53,7 +52,8 @@ class Tone:
         return replace(measured, response=replace(measured.response, hidden_rad=np.array([left.real, left.imag])))
 
 
-def tone_in_step(baseband: Baseband, timing: Timing, live: NDArray[np.bool_]) -> Tone | None:
+def tone_in_step(baseband: Baseband, timing: Timing, live: NDArray[np.bool_], aerials_rad: float) -> Tone | None:
+    """`aerials_rad` is the most that a wave's phase at an aerial can differ from that at the middle of the array."""
     channel, samples, cycle_s = baseband.channel, baseband.samples, timing.dwell_s * timing.slots
     lag = round(2 * cycle_s * channel.rate_hz)
     if channel.bandwidth_hz * timing.dwell_s > 1 or len(samples) < 16 * lag:
@@ -90,6 +90,6 @@ def tone_in_step(baseband: Baseband, timing: Timing, live: NDArray[np.bool_]) ->
     values = slopes[heard] / (math.tau * frequency_hz)
     fitted = np.linalg.lstsq(terms, values)[0]
     phasor_rad, noise_rad = complex(*fitted[:2]), float(np.std(values - terms @ fitted)) * math.sqrt(2 / len(heard))
-    if abs(phasor_rad) < max(_LEAST_RAD, _SURE * noise_rad):
+    if abs(phasor_rad) < max(_LEAST_RAD, 2 * _RINGING * aerials_rad, _SURE * noise_rad):
         return None
-    return Tone(frequency_hz, phasor_rad, math.hypot(noise_rad, _RINGING * (abs(phasor_rad) + _AERIALS_RAD)))
+    return Tone(frequency_hz, phasor_rad, math.hypot(noise_rad, _RINGING * (abs(phasor_rad) + aerials_rad)))

@@ -59,6 +59,7 @@ class Beamformer:
         self._next = np.roll(np.arange(len(self._order)), -1)
         self._manifold = Manifold(array, frequency_hz, band)
         self.waves = PlaneWaveFit(self._manifold.positions_rad, free_phase=True)
+        self.rim_rad = float(np.linalg.norm(self._manifold.positions_rad, axis=1).max())
         self._calibration_rad = math.radians(band.sigma_deg if band else 0)
         self._aerials = np.array(array.sequence)[array.live]
         self._to_aerials = array.slots_to_aerials

@@ -43,7 +43,9 @@ class MaximumLikelihood:
                     for stretch, several in parts
                     for each in several or read_waves(beamformer, measure_compactly(compact, beamformer, [stretch]))
                 )
-        if not self._toneless % _TONE_EVERY and (tone := tone_in_step(baseband, timing, beamformer.live)):
+        if not self._toneless % _TONE_EVERY and (
+            tone := tone_in_step(baseband, timing, beamformer.live, beamformer.rim_rad)
+        ):
             measured, self._toneless = self._measure(tone.taken_from(baseband, timing), timing), 0
             return read_waves(beamformer, [tone.allowed_for(each, timing, beamformer.live) for each in measured])
         found = read_waves(beamformer, self._measure(baseband, timing))

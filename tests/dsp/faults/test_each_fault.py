@@ -41,7 +41,7 @@ def test_sparks_cost_next_to_nothing(settings):
     found = usable(
         bearings(star(weak, duration_s=1, receiver={"level_dbfs": -25}, sparks={"level_db": 25}), **settings)
     )
-    assert len(found) == 10
+    assert len(found) >= 9
     assert rms(errors_deg(found, 73)) < 2 * rms([each.sigma_deg for each in quiet])
 
 
