@@ -126,6 +126,7 @@ class Sweeper:
         if (opened := leftover.open(patch, self._in_seconds, self._centre_hz, width_hz)) is None:
             return []
         meter, middle_hz, stretches = opened
+        stretches = (each for each in stretches if not each.is_spark)  # beside a strong signal, none was blanked
         sigma_turns = patch.width_hz * self._tuner.dwell_s / 4  # only its edges show where a wide signal lies
         found = [
             replace(each, bounds_s=each.bounds_s or patch.bounds_s)

@@ -51,3 +51,8 @@ def test_nothing_usable_is_wrong_and_most_is_usable(settings):
         assert all(abs(each.frequency_hz - PICO_HZ) < 6e3 for each in usable(found)), seed
         count += len(usable(found))
     assert count > 0.7 * 30 * 5
+
+
+@pytest.mark.parametrize("seed", [228, 298, 1220])
+def test_a_spark_that_a_strong_signal_saves_from_blanking_is_not_listed(seed):
+    assert all(abs(each.frequency_hz - PICO_HZ) < 6e3 for each in usable(bearings(mixed(seed)[0], **ALL)))

@@ -42,6 +42,12 @@ class Stretch:
         """None for the whole window."""
         return None if self.is_whole else (self.baseband.start_s, self.baseband.stop_s)
 
+    @property
+    def is_spark(self) -> bool:
+        """Whether its energy lies in so few of its dwells, (Σe)²/Σe², that it cannot have reached every aerial."""
+        energies = powers_of(self.cells, self.cells.shape[2])
+        return bool(energies.sum() ** 2 < min(2 * self.timing.slots, len(energies) / 8) * (energies @ energies))
+
     def part(self, first: int, stop: int) -> "Stretch":
         if stop - first == len(self.cells):
             return self
