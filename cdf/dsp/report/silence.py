@@ -63,7 +63,7 @@ class Silence:
         def line(frequency_hz: float, error: float) -> float:
             low, high = (round(frequency_hz * (1 + side * error) / rate_hz * size) for side in (-1, 1))
             top = float(lines[low : high + 1].max(initial=0))
-            return top * (top > _CHANCE * np.median(lines[: len(lines) // 8]))
+            return top if top > _CHANCE * np.median(lines[: len(lines) // 8]) else 0.0
 
         live, mains_hz = self._array.live, max(_MAINS_HZ, key=lambda hz: line(2 * hz, 0.02))
         buzzes = window.duration_s > 2 / mains_hz and line(2 * mains_hz, 0.02) > _LEAST_BUZZ
