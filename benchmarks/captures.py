@@ -1,34 +1,21 @@
 """Captures on `pico-star` for the benchmarks to play, with perfect aerials or with what real whips hear."""
 
 import math
-from contextlib import nullcontext
+import os
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 
 from cdf.array.geometry import load_array
-from cdf.sim import field
-from cdf.sim.scene import Emitter, Receiver, Scene, Street, SwitchFaults
+from cdf.model.records import usable
+from cdf.sim.responses import find_responses
+from cdf.sim.scene import Emitter, Receiver, Scene, Site, Street, SwitchFaults
 from cdf.sim.source import SceneSource
 
 CENTRE_HZ, RASTER_HZ = 145e6, 25e3
-CAR = Path(__file__).resolve().parents[2] / "shared/aerials/car-2m.csv"
+CAR = os.environ.get("CDF_AERIALS", "car-2m")  # a table of responses, by its name or its path
 LAP_S = 2643 * 378e-6  # the switch makes whole turns in this time, so that the samples can be played again and again
 FADE_S = 0.02
-
-
-def whips(table):
-    """While this holds, the simulator's aerials hear what the table says: a row for each degree, then I and Q."""
-    heard = np.ascontiguousarray(np.loadtxt(table, delimiter=",", skiprows=1)[:, 1:]).view(complex)
-
-    def voltages(scene, carrier_hz, path, turn_deg_per_s, time_s, cycles=None):
-        below, part = divmod(path.bearing_deg % 360, 1)
-        volts = (1 - part) * heard[int(below)] + part * heard[int(below + 1) % 360]
-        turns = path.phase_deg / 360 + path.doppler_hz * time_s
-        return np.outer(10 ** (path.level_db / 20) * np.exp(2j * np.pi * turns), [*volts, 1])
-
-    return mock.patch.object(field, "voltages", voltages)
 
 
 def lap(emitters, rate_hz=2.4e6, aerials=None):
@@ -40,12 +27,12 @@ def lap(emitters, rate_hz=2.4e6, aerials=None):
         array=load_array("pico-star"),
         receiver=Receiver(sample_rate_hz=rate_hz, centre_hz=CENTRE_HZ, dc_dbfs=-38),
         switch=SwitchFaults(start_slot=2.4),
+        site=Site(responses=aerials and str(find_responses(aerials, Path()))),
         emitters=tuple(emitters),
         duration_s=LAP_S + FADE_S,
     )
     source = SceneSource(scene)
-    with whips(aerials) if aerials else nullcontext():
-        samples = np.concatenate([block.data[:, 0] for block in source.blocks(source.info)])
+    samples = np.concatenate([block.data[:, 0] for block in source.blocks(source.info)])
     samples, beyond = np.split(samples, [round(LAP_S * rate_hz)])
     share = np.sin(np.linspace(0, np.pi / 2, len(beyond)))[:, None]
     start = share * (samples[: len(beyond)] - 127.5) + share[::-1] * (beyond - 127.5)
@@ -75,7 +62,7 @@ def judge(records, emitters):
     truth = {emitter.frequency_hz: emitter.bearing_deg for emitter in emitters}
     right = wrong = 0
     for found in records:
-        if set(found["flags"]) <= {"multipath"}:
+        if usable(found["flags"]):
             true_deg = truth.get(RASTER_HZ * round(found["frequency_hz"] / RASTER_HZ), math.nan)
             is_right = abs(math.remainder(found["bearing_deg"] - true_deg, 360)) <= max(3, 4 * found["sigma_deg"])
             right, wrong = right + is_right, wrong + (not is_right)

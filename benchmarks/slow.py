@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/slow.py
 
-It needs Linux and `../shared`, and takes about three minutes. Nothing else should be running.
+It needs Linux, and takes about three minutes. Nothing else should be running.
 
 While cdf is stopped, an empty loop keeps its core awake. A core that dozes between turns can be half as
 slow again when it wakes, which makes the share less than it says. `--dozing` lets it.

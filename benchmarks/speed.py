@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/speed.py
 
-It needs Linux, Debian's `gnuradio`, `../shared`, 2 GB of scratch space and about ten minutes. CPU time is user plus
+It needs Linux, Debian's `gnuradio`, 2 GB of scratch space and about ten minutes. CPU time is user plus
 system time, less that of the same command on a tenth of a second of signal; the median of the runs is given.
 """
 

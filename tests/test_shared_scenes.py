@@ -216,7 +216,7 @@ def test_a_survey_calibrates_the_miswired_array(tmp_path):
     stem, path = shared("scenes/vhf8-survey"), tmp_path / "calibration.json"
     words = ["--array", f"{stem}.toml", "--frequency", "121.5M", "--survey", f"{stem}.truth.csv", "--output", path]
     assert run_cdf("calibrate", stem, *words).returncode == 0
-    assert trusted(log("vhf8-miswired", "ml")) == []
+    assert min(bearing.sigma_deg for bearing in log("vhf8-miswired", "ml")) > 2
     pairs = judged("vhf8-miswired", trusted(log("vhf8-miswired", "ml", calibration=path)))
     assert len(pairs) >= 16
     assert rms([error for _, error in pairs]) <= 0.3

@@ -33,6 +33,7 @@ WORST_CONDITION = 100.0
 
 _Part = Annotated[float, Meta(ge=-1e3, le=1e3)]
 _Vector = tuple[tuple[_Part, _Part], ...]  # of (real, imaginary)
+_Doubt = tuple[Annotated[float, Meta(ge=0, le=180)], Annotated[float, Meta(ge=0, le=1)]]
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,13 @@ class Band(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     mast: _Vector = ()
     ripple: tuple[Annotated[_Vector, Meta(max_length=MOST_HARMONICS)], ...] = ()
     sigma_deg: Annotated[float, Meta(ge=0, le=180)] = 0.0  # the error that it left, which no misfit would show
+    doubts: Annotated[tuple[_Doubt, ...], Meta(max_length=360)] = ()  # in its place, evenly round the compass from 0°
+
+    def doubt_at(self, bearing_deg: float) -> tuple[float, float]:
+        """The sigma in degrees that it leaves a wave from there, and the share of that wave's power that it misses."""
+        if not self.doubts:
+            return self.sigma_deg, 0.0
+        return self.doubts[round(bearing_deg / 360 * len(self.doubts)) % len(self.doubts)]
 
     def require_aerials(self, count: int) -> None:
         rows = [self.gains, *([self.coupling, *self.coupling, self.mast] if self.coupling or self.mast else [])]

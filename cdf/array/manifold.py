@@ -23,6 +23,7 @@ class Manifold:
         self.live = array.live
         self.positions_rad = electrical_rad(array.used_positions_m, frequency_hz)
         self.is_plane = not (band and (band.mast or band.ripple))  # whether ideal values are just a plane wave's
+        self.is_calibrated = bool(band and band.coupling)  # for more than its cables
         self._coupling = band.coupling_matrix if band else np.eye(len(self.positions_rad), dtype=np.complex128)
         self.uncouple: Vectors = np.linalg.inv(self._coupling).astype(np.complex128)
         self._to_slots = self._coupling.T @ np.equal.outer(array.used_aerials, array.sequence)

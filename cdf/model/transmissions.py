@@ -8,7 +8,18 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from cdf.base.units import wrap
-from cdf.model.records import AMBIGUOUS, FLAGS, VAGUE_DEG, Bearing, Report, is_vague, pointed, subject, usable
+from cdf.model.records import (
+    AMBIGUOUS,
+    FLAGS,
+    MULTIPATH,
+    VAGUE_DEG,
+    Bearing,
+    Report,
+    is_vague,
+    pointed,
+    subject,
+    usable,
+)
 
 LONGEST_AVERAGE_S = 10.0
 _PAUSE_S = 0.25  # a longer silence ends a transmission; a shorter one is a fade
@@ -69,7 +80,9 @@ class _Average:
         white = min(self._jitter / steps / (1 - 1 / max(steps, 8)), _MOST_INDEPENDENT * stated)
         spread = -2 * math.log(min(1, max(abs(self._vector) / self._weight, 1e-2))) * math.degrees(1) ** 2
         sigma_deg = math.sqrt(stated - white + white / self.count + max(0, spread - white))
-        doubts = self.flags.union(flags, [AMBIGUOUS] if is_vague(sigma_deg, self.flags) else [])
+        # Windows with so wide a sigma are flagged already, unless it comes of the array and so stays honest.
+        counted = self.flags | {MULTIPATH} if stated > (VAGUE_DEG / 2) ** 2 else self.flags
+        doubts = self.flags.union(flags, [AMBIGUOUS] if is_vague(sigma_deg, counted) else [])
         place = self._place or first
         return replace(
             pointed(place, math.degrees(cmath.phase(self._vector)), place.heading_deg),

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cdf.array.geometry import Aerials
+from cdf.sim.responses import load_responses
 from cdf.sim.scene import Emitter, Reflection, Scene
 
 _LIGHT_M_PER_S = 299_792_458.0
@@ -68,7 +70,10 @@ def voltages(
     bearing_deg = path.bearing_deg + turn_deg_per_s * time_s[:, None] + 180 * (scene.array.switch.sync == "beacon")
     nearer_m = radius_m * np.cos(np.radians(bearing_deg - site_deg)) * np.cos(np.radians(path.elevation_deg))
     wavelength_m = _LIGHT_M_PER_S / carrier_hz
-    volts = np.exp(2j * np.pi * nearer_m / wavelength_m)
+    if site.responses:
+        volts = load_responses(Path(site.responses)).at(bearing_deg[:, 0])
+    else:
+        volts = np.exp(2j * np.pi * nearer_m / wavelength_m)
     if site.coupling_db is not None:
         places_m = radius_m * np.exp(1j * np.radians(site_deg))
         apart_m = np.abs(places_m - places_m[:, None])

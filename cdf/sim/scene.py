@@ -15,6 +15,7 @@ from cdf.base.errors import InputError
 from cdf.model.records import Latitude, Longitude
 from cdf.model.settings import MAX_CHANNELS
 from cdf.model.stream import Frequency, SampleRate, sample_format
+from cdf.sim.responses import find_responses, load_responses
 
 DEMO = Path(__file__).with_name("demo.toml")
 BUILT_IN = {"demo": DEMO, "hunt": DEMO.with_name("hunt.toml")}
@@ -107,6 +108,7 @@ class Site(Table, frozen=True, kw_only=True):
     mast_phase_deg: _Angle = 0.0
     coupling_db: Annotated[float, Meta(ge=-200, le=0)] | None = None  # between the two nearest aerials
     coupling_phase_deg: _Angle = 0.0
+    responses: str | None = None  # a table of what the aerials hear, in place of a plane wave's phases
 
 
 class Receiver(Table, frozen=True, kw_only=True):
@@ -186,6 +188,8 @@ class Scene(Table, frozen=True, kw_only=True):
             raise ValueError("a [[loose]] aerial must be one of the array's fixed aerials")
         if any(abs(each.frequency_hz - receiver.centre_hz) > receiver.sample_rate_hz / 2 for each in self.spurs):
             raise ValueError("a [[spur]] is outside the capture; move centre_hz or raise sample_rate_hz")
+        if self.site.responses:
+            self._check_responses(Path(self.site.responses))
         shift_hz = self.array.second.shift_hz if self.array.second else 0.0
         for emitter in self.emitters:
             if emitter.position and not self.route:
@@ -198,6 +202,13 @@ class Scene(Table, frozen=True, kw_only=True):
                     f"the emitter on {emitter.frequency_hz:.0f} Hz is outside the capture; "
                     "move centre_hz or raise sample_rate_hz"
                 )
+
+    def _check_responses(self, path: Path) -> None:
+        aerials, count = self.array.aerials, load_responses(path).volts.shape[1]
+        if aerials.moving or count != aerials.total:
+            raise ValueError(f"{path} is a table for {count} fixed aerials, which this array does not have")
+        if any(wave.elevation_deg for emitter in self.emitters for wave in (emitter, *emitter.reflections)):
+            raise ValueError("a table of responses is for level waves, so it cannot go with elevation_deg")
 
     @property
     def has_twin_channel(self) -> bool:
@@ -216,6 +227,10 @@ def load_scene(path: Path) -> Scene:
         raise InputError(f"{path} is a station file, not a scene; give it to --station")
     if isinstance(document.get("array"), str):
         document["array"] = msgspec.to_builtins(load_array(document["array"], path.parent))
+    if isinstance(site := document.get("site"), dict) and isinstance(site.get("responses"), str):
+        site["responses"] = str(find_responses(site["responses"], path.parent))
+        load_responses.cache_clear()  # the file may have been saved again
+        load_responses(Path(site["responses"]))
     return convert(document, Scene, path)
 
 

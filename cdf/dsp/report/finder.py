@@ -17,7 +17,7 @@ from cdf.dsp.search.band import Searched
 from cdf.dsp.timing.slots import Timing
 from cdf.dsp.timing.timer import SwitchTimer
 from cdf.dsp.waves.estimate import USELESS_DEG, Estimate
-from cdf.model.records import AMBIGUOUS, FLAGS, GAP, OVERLOAD, RELATIVE, RESYNC, Bearing, Lock, Report, is_vague
+from cdf.model.records import AMBIGUOUS, FLAGS, GAP, OVERLOAD, RELATIVE, RESYNC, Bearing, Lock, Report
 from cdf.model.settings import Settings
 from cdf.model.stream import StreamInfo, array_in_use, window_in_use_s
 
@@ -151,7 +151,7 @@ class Finder:
     def _record(
         self, window: Window, frequency_hz: float | None, found: Estimate, flags: set[str], signal: int | None = None
     ) -> Bearing:
-        flags = flags | found.flags | ({AMBIGUOUS} if is_vague(found.sigma_deg, found.flags) else set())
+        flags = flags | found.shown_flags
         start_s, stop_s = found.stretch_s or (window.start_s, window.start_s + window.duration_s)
         level_dbfs, band_hz = found.strength.level_dbfs, found.strength.band_hz
         if (

@@ -21,7 +21,7 @@ from cdf.model.records import AMBIGUOUS, MULTIPATH
 from cdf.numeric.matrices import likeness
 
 _REFLECTED = 0.03  # of the direct wave's power: other paths at −15 dB are flagged
-_WILD_RAD = 0.45
+_WILD_RAD = 0.45  # phases this uncertain may have settled on the wrong wave altogether
 _MOST_BROKEN = 0.2  # of the likelihood
 _SIZE_ERROR = 0.005  # how well an array's size is known; it limits elevation near the horizon
 _WIDEST_ELEVATION_RAD = math.radians(7)  # between two standard deviations either way
@@ -44,6 +44,7 @@ class WaveFit:
     response: Response  # that it was read from
     faulty: tuple[int, ...] = ()  # aerials that were left out
     widening: float = 1.0  # of sigma, for want of them
+    may_be_array: bool = False  # what is not yet known of the array would explain the misfit, with no reflection
 
     def is_contradicted_by(self, other_deg: float) -> bool:
         return abs(wrap(other_deg - self.bearing_deg, 360)) > 3 * self.sigma_deg + 2
@@ -60,7 +61,7 @@ class Beamformer:
         self._manifold = Manifold(array, frequency_hz, band)
         self.waves = PlaneWaveFit(self._manifold.positions_rad, free_phase=True)
         self.rim_rad = float(np.linalg.norm(self._manifold.positions_rad, axis=1).max())
-        self._calibration_rad = math.radians(band.sigma_deg if band else 0)
+        self._band = band
         self._aerials = np.array(array.sequence)[array.live]
         self._to_aerials = array.slots_to_aerials
         self._to_ideal = self._manifold.uncouple @ self._to_aerials
@@ -134,7 +135,8 @@ class Beamformer:
         peaks = peaks_by_phases(self.waves, values, wave, read.response.phase_variance, blends)
         bearing_rad, sigma_rad, _ = peaks.summary()
         flags = frozenset(read.flags & {AMBIGUOUS} | ({MULTIPATH} if peaks.unexplained > _REFLECTED else set()))
-        sigma_deg = math.degrees(sigma_rad) * read.widening
+        doubt_deg = self._band.doubt_at(math.degrees(bearing_rad))[0] if self._band else 0.0
+        sigma_deg = math.hypot(math.degrees(sigma_rad), doubt_deg) * read.widening
         return replace(read, bearing_deg=math.degrees(bearing_rad), sigma_deg=sigma_deg, flags=flags, peaks=peaks)
 
     def _without_faulty(self, response: Response) -> WaveFit | None:
@@ -175,7 +177,8 @@ class Beamformer:
             late = (response.phasors[self._next] * response.phasors.conj()).imag
             noise_rad = math.hypot(noise_rad, response.timing_sigma_slots * float(of_slots[0].dot(late)))
 
-        least_rad, power = math.hypot(noise_rad, self._calibration_rad), float(np.vdot(values, values).real)
+        doubt_deg, own = self._band.doubt_at(math.degrees(wave.bearing_rad)) if self._band else (0.0, 0.0)
+        least_rad, power = math.hypot(noise_rad, math.radians(doubt_deg)), float(np.vdot(values, values).real)
         misfit = power * (count / (wave.score + 1e-30)) ** 2 - count  # Σ|v/(g·a) − 1|²
         room = _NOISE_ROOM if response.scatter is None else 1.5 * _NOISE_ROOM  # a slow switch's noise is less white
         if misfit < room * ((count - 3) * noise + count * response.level_variance) + (count - 2) * IMPERFECTION**2:
@@ -189,9 +192,7 @@ class Beamformer:
 
         flags = {MULTIPATH} if peaks.unexplained > _REFLECTED else set()
         is_broken = peaks.broken > _MOST_BROKEN
-        if (
-            rivalled or is_broken or noise > _WILD_RAD**2
-        ):  # phases this uncertain may have settled on the wrong wave altogether
+        if rivalled or is_broken or noise > _WILD_RAD**2:
             flags.add(AMBIGUOUS)
         elevation_deg = None
         if not flags and peaks.reflection_rad is None:
@@ -199,8 +200,9 @@ class Beamformer:
             spread = 2 * math.hypot(response.sigma_rad(of_slots[1]), paths_rad * size, _SIZE_ERROR)
             low, high = math.acos(min(1, size + spread)), math.acos(max(0, size - spread))
             elevation_deg = math.degrees(math.acos(min(1, size))) if high - low < _WIDEST_ELEVATION_RAD else None
-        bearing_deg, sigma_deg = math.degrees(bearing_rad), math.degrees(sigma_rad)
-        return WaveFit(bearing_deg, sigma_deg, elevation_deg, frozenset(flags), peaks, is_broken, response)
+        found = math.degrees(bearing_rad), math.degrees(sigma_rad), elevation_deg, frozenset(flags)
+        may_be_array = peaks.unexplained - max(peaks.own, _NOISE_ROOM * own) < _REFLECTED
+        return WaveFit(*found, peaks, is_broken, response, may_be_array=may_be_array and bool(peaks.own or own))
 
 
 def _one_wave(wave: Wave, rival: Wave | None, sigma_rad: float, mean_noise: float) -> Peaks:

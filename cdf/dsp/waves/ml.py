@@ -109,7 +109,7 @@ def _read_wave(beamformer: Beamformer, first: Measurement) -> Estimate | None:
         other = beamformer.wave(np.exp(1j * rival_rad[beamformer.live]))[0]
         if reading.is_contradicted_by(math.degrees(other.bearing_rad)):
             flags |= {AMBIGUOUS}
-    reflection_rad = reading.peaks.reflection_rad if MULTIPATH in flags else None
+    reflection_rad = reading.peaks.reflection_rad if MULTIPATH in flags and not reading.may_be_array else None
     return Estimate(
         bearing_deg=reading.bearing_deg,
         sigma_deg=reading.sigma_deg,
@@ -121,6 +121,8 @@ def _read_wave(beamformer: Beamformer, first: Measurement) -> Estimate | None:
         stretch_s=measured.bounds_s,
         slot_phasors=measured.slot_phasors,
         faulty=reading.faulty,
+        may_be_array=reading.may_be_array,
+        noise=float(measured.response.phase_variance + measured.response.level_variance),
         by_phases=partial(_by_phases, beamformer, reading),
     )
 

@@ -12,6 +12,9 @@ slope is b′. Each ε, κ, S, μ, ρ and sector is a hypothesis, with
 
     log L(θ) = −vᴴC⁻¹v + |aᴴC⁻¹v|²/(aᴴC⁻¹a) − log(aᴴC⁻¹a) − log det C.
 
+Until it is calibrated, an array's whips and its car scatter too. That is a μ of its own, which is no reflection, and
+beside which a fainter reflection is not looked for.
+
 The peaks of them all, weighted by their areas and their priors, add up to one likelihood. Vectors are kept as amounts
 of the horizon's eigenvectors, the *modes*. There every D is diagonal (a room's is on a ring, and is taken to be on
 other arrays), so C⁻¹ costs only two steps of Sherman–Morrison.
@@ -20,6 +23,7 @@ other arrays), so C⁻¹ costs only two steps of Sherman–Morrison.
 import itertools
 import math
 from collections import defaultdict
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +41,7 @@ ARRAY_ERRORS = {IMPERFECTION: 0.55, 0.045: 0.2, 0.12: 0.15, 0.3: 0.08, BROKEN: 0
 POWERS = (0.002, 0.01, 0.04, 0.12, 0.3)  # of other paths, in all that is heard: −27 to −5 dB
 _KINDS = {(0, 0): 0.4, (1, 0): 0.3, (0, 1): 0.2, (0.1, 1): 0.1}  # μ and ρ, as shares of that power
 _ROOMS = {0.12: 0.03, 0.3: 0.03, 0.6: 0.03}  # μ indoors, where a direct wave stands 9 dB above the rest to 2 dB below
+_WHIPS = {0.06: 0.1, 0.2: 0.05}  # μ of a car's own making, by NEC-2: short whips on a large roof, and on a small one
 _LEAKS = {0.002: 0.05, 0.015: 0.05}  # κ: eight aerials at −35 dB, in any phases and in step
 ELEVATED = 0.15, 0.7  # the prior of a wave from well above the horizon: in the open, and in a room
 _STEP_RAD = 0.125  # of phase at the array's rim between trial bearings; a is straight over it, to well within ε
@@ -49,17 +54,23 @@ SKIRTS = 1.25  # a peak's curvature takes g as known. This puts about 94% of err
 _NEGLIGIBLE = 9.0  # in log-likelihood under the best peak; a hundred such hold 1% as much as it
 
 
-def _hypotheses() -> Floats:
-    """Rows of ε², ρ, the sectors' width in steps, the prior, that of an elevation, μ for the horizon and the sky, κ.
+@cache
+def _hypotheses(is_calibrated: bool) -> Floats:
+    """Rows of ε², ρ, the sectors' width in steps, the prior, that of an elevation, μ for the horizon and the sky, κ,
+    and how much of what is unexplained may be the array's own doing.
 
     Those with no reflection come first, then those with the strongest.
     """
+    whips = {} if is_calibrated else _WHIPS
     priors: dict[tuple[float, float, float], float] = defaultdict(float)
     for error, power, kind in itertools.product(ARRAY_ERRORS, POWERS, _KINDS):
         scatter, echo = kind[0] * power, kind[1] * power
-        if echo:  # under the array's error a reflection is as good as scatter, and scatter beside one as none
-            scatter, echo = (echo, 0) if echo < error**2 else (scatter * (scatter > error**2 / 4), echo)
+        if echo:  # under the array's errors a reflection is as good as scatter, and scatter beside one as none
+            is_hidden = echo < error**2 + min(whips, default=0) * (error > IMPERFECTION)
+            scatter, echo = (echo, 0) if is_hidden else (scatter * (scatter > error**2 / 4), echo)
         priors[error**2, scatter, echo] += ARRAY_ERRORS[error] * _KINDS[kind] / len(POWERS)
+    for error, own in itertools.product(list(ARRAY_ERRORS)[1:3], whips):
+        priors[error**2, own, 0] += whips[own]
     rows = [
         (error**2, 0.0, 0, ARRAY_ERRORS[error] * _ROOMS[sky], ELEVATED[1], 0.0, sky, 0.0)
         for error, sky in itertools.product(ARRAY_ERRORS, _ROOMS)
@@ -71,10 +82,9 @@ def _hypotheses() -> Floats:
         # A sector may be wider where its spread, ρ·w²/12, is lost among the rest.
         width = next((w for w in (8, 4, 2) if echo * (w * _STEP_RAD) ** 2 / 12 < (error + scatter) / 4), 1)
         rows.append((error, echo, width, priors[error, scatter, echo], ELEVATED[0], scatter, 0.0, 0.0))
-    return np.array(rows)
-
-
-_HYPOTHESES = _hypotheses()
+    # With equal leads a car looks just like scatter, but never like one clean reflection.
+    most = max(whips, default=0)
+    return np.array([(*row, most if row[0] > IMPERFECTION**2 else most / 2 * bool(row[5])) for row in rows])
 
 
 class Paths:
@@ -91,7 +101,8 @@ class Paths:
         apart_rad = np.linalg.norm(manifold.positions_rad[:, None] - manifold.positions_rad, axis=2)
         sky = np.diagonal(modes.conj().T @ np.sinc(apart_rad / math.pi) @ modes).real
         shapes = np.stack([powers, sky, np.abs(modes.sum(axis=0)) ** 2])
-        self._diagonals = _HYPOTHESES[:, :1] + _HYPOTHESES[:, 5:] @ shapes  # D, but for the noise
+        self._hypotheses = _hypotheses(manifold.is_calibrated)
+        self._diagonals = self._hypotheses[:, :1] + self._hypotheses[:, 5:8] @ shapes  # D, but for the noise
         self._to_modes = modes.conj()
         self._level = ideal @ self._to_modes  # [step, mode], overlapping itself so that north is no edge
         inverses = 1 / np.stack([np.ones(len(modes)), powers + _SHARPEST])[:, None]
@@ -111,16 +122,16 @@ class Paths:
             rows = slice(step, step + 2 * _REACH + 1)
             high = self._ideal(size * self._directions[rows]) * np.exp(size * self._to_middle[rows])
             trials = np.concatenate((trials, high.dot(self._to_modes)))
-        found = np.empty((len(_HYPOTHESES) * len(self._level) // 2 * len(lobes), 7))
-        scratch = np.empty(len(v)), np.empty(len(self._level) - 2 * _REACH)
-        count, least = _weigh(v, noise, reach, np.array(lobes), trials, _HYPOTHESES, self._diagonals, *scratch, found)
+        found = np.empty((len(self._hypotheses) * len(self._level) // 2 * len(lobes), 8))
+        scratch = np.empty(len(v)), np.empty(len(self._level) - 2 * _REACH), found
+        count, least = _weigh(v, noise, reach, np.array(lobes), trials, self._hypotheses, self._diagonals, *scratch)
         found = found[:count].T.copy()
         weight = np.exp(found[0] - least)
         weight /= sum(weight.tolist())
-        broken, unexplained, east, north = found[3:].dot(weight).tolist()
+        broken, unexplained, east, north, own = found[3:].dot(weight).tolist()
         # A reflection has a bearing if nine tenths of the likelihood agree on it within a few sectors.
         reflection_rad = math.atan2(east, north) if math.hypot(east, north) > 0.9 else None
-        return Peaks(weight, found[1], found[2] + by_noise, broken, unexplained, reflection_rad)
+        return Peaks(weight, found[1], found[2] + by_noise, broken, unexplained, reflection_rad, own)
 
     def _lobes(self, v: Vectors) -> list[int]:
         """The steps to climb from: the peaks of the plain beam, and of the sharper one that scatter calls for."""
@@ -143,8 +154,8 @@ def _weigh(
     """Climbs each lobe under each hypothesis. It gives the count of peaks in `found`, and the least area that counts.
 
     A lobe is its middle's row in `trials`, and that row's step of bearing. A peak is the log of its area, its bearing
-    and variance, whether it hears no wave, the power unexplained, and any reflection's direction. `inverse` is room for
-    D⁻¹, and `floor` for a misfit at each step. Below, `xy` is xᴴD⁻¹y.
+    and variance, whether it hears no wave, the power unexplained, any reflection's direction, and the part of that
+    power that may be the array's own. `inverse` is room for D⁻¹, and `floor` for a misfit at each step. Below, `xy` is xᴴD⁻¹y.
     """
     steps, count = len(floor), len(v)
     step_rad, kept, least = math.tau / steps, 0, -np.inf
@@ -225,6 +236,7 @@ def _weigh(
                     found[kept, 3], found[kept, 4] = disorder > 0.999, left / direct
                     found[kept, 5] = (echo > 0) * math.sin(s * step_rad)
                     found[kept, 6] = (echo > 0) * math.cos(s * step_rad)
+                    found[kept, 7] = min(left / direct, hypotheses[h, 8])
                     least, kept = max(least, area - _NEGLIGIBLE), kept + 1
     return kept, least
 

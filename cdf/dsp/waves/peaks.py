@@ -26,6 +26,7 @@ class Peaks:
     broken: float = 0.0  # the share of the likelihood in which the array hears no wave at all
     unexplained: float = 0.0  # the power of all else but noise, over the direct wave's
     reflection_rad: float | None = None
+    own: float = 0.0  # the part of `unexplained` that an uncalibrated array could have made by itself
 
     def summary(self) -> tuple[float, float, bool]:
         """The bearing and its sigma in radians, and whether a quite different bearing may be the true one."""

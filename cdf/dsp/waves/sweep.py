@@ -22,7 +22,7 @@ from cdf.dsp.search.band import Searched
 from cdf.dsp.waves.beamformer import Beamformer
 from cdf.dsp.waves.estimate import USELESS_DEG, Estimate
 from cdf.dsp.waves.ml import measure_compactly, read_waves, untwisted
-from cdf.model.records import AMBIGUOUS, OVERLOAD, is_vague
+from cdf.model.records import AMBIGUOUS, OVERLOAD
 from cdf.numeric.matrices import likeness
 
 _CLEAR_DB = 16.0  # no ghost of a nulled neighbour is so strong
@@ -45,7 +45,7 @@ class Heard:
             return True
         if not is_narrow and found.flags and found.strength.snr_db < _CLEAR_DB / 2:
             return False
-        return not (AMBIGUOUS in found.flags or is_vague(found.sigma_deg, found.flags))
+        return AMBIGUOUS not in found.shown_flags
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from cdf.dsp.condition.windows import Window
 from cdf.dsp.report.analysis import Analysis
 from cdf.dsp.report.band import Listing
 from cdf.engine.backend.messages import Panorama, Spotted
-from cdf.model.records import is_vague, usable
+from cdf.model.records import usable
 from cdf.model.stream import Block
 
 _MOST_SEGMENTS = 16
@@ -58,7 +58,7 @@ def panorama(analysis: Analysis, band: Listing) -> Panorama:
     signals = {}
     for signal in band.signals:
         found, (low_hz, high_hz) = signal.estimate, signal.estimate.strength.band_hz or (0, 0)
-        is_usable = is_timed and usable(found.flags) and not is_vague(found.sigma_deg, found.flags)
+        is_usable = is_timed and usable(found.shown_flags)
         level_dbfs = found.strength.level_dbfs or 0
         signals[signal.number] = Spotted(
             signal.frequency_hz, high_hz - low_hz, level_dbfs, found.bearing_deg % 360, found.sigma_deg, is_usable
