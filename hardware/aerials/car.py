@@ -2,9 +2,9 @@
 
     python -m cdf_hardware.aerials.car --frequency 145.5M --whip "34 cm" --output car-2m.csv
 
-The roof is a grid of wires. Six pillars join it to a waist rail, from which a bonnet reaches forward, and all that stands
-over ordinary ground. Every whip ends in 50 Ω. An aerial hears as it would send, so each whip is driven in turn, and its
-far field just above the horizon is its column of the table. NEC has x to the right, y ahead and z up.
+The roof is a grid of wires. Six pillars join it to a waist rail, from which a bonnet reaches forward, and all that
+stands over ordinary ground. Every whip ends in 50 Ω. An aerial hears as it would send, so each whip is driven in turn,
+and its far field just above the horizon is its column of the table. NEC has x to the right, y ahead and z up.
 """
 
 import argparse

@@ -155,7 +155,8 @@ def _weigh(
 
     A lobe is its middle's row in `trials`, and that row's step of bearing. A peak is the log of its area, its bearing
     and variance, whether it hears no wave, the power unexplained, any reflection's direction, and the part of that
-    power that may be the array's own. `inverse` is room for D⁻¹, and `floor` for a misfit at each step. Below, `xy` is xᴴD⁻¹y.
+    power that may be the array's own. `inverse` is room for D⁻¹, and `floor` for a misfit at each step.
+    Below, `xy` is xᴴD⁻¹y.
     """
     steps, count = len(floor), len(v)
     step_rad, kept, least = math.tau / steps, 0, -np.inf
