@@ -84,6 +84,7 @@ class Commands:
             window.scope: add("Scope", "4", "Show the monitor scope", checkable=True),
             window.settings: add("Settings", "5", "Show the settings", checkable=True),
             window.signals: add("Signals", "6", "Show the list of signals", checkable=True),
+            window.learning: add("Learning", "9", "Show how far the array has been learnt", checkable=True),
         }
         for page, action in self.pages.items():
             action.triggered.connect(lambda _=False, page=page: window.toggle(page))
@@ -156,7 +157,7 @@ class Commands:
 
     def toolbar(self) -> Toolbar:
         opener, _, demo = self._sources
-        lists = self._window.transmissions, self._window.signals
+        lists = self._window.transmissions, self._window.signals, self._window.learning
         return Toolbar(
             self._more,
             [self._sources, [self.record, self.log, self.listen, self.calibrate], [self.heading_up, self.reciprocal]],

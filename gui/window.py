@@ -142,6 +142,7 @@ class Console(Workspace):
         self.setWindowTitle(f"cdf: {status.name}".replace("[*]", "[*][*]") if status.name else "cdf")
         for part in (self.commands, self.transport, self.spectrum, self.scope, self.settings, self.preparing):
             part.show_status(status)
+        self.learning.show_status(status)
         self._make_room(status.kind == "remote")
         self.transport.setVisible(status.kind == "recording")
         self.stage.setVisible(status.kind == "demo")

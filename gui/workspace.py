@@ -17,6 +17,7 @@ from .bars.status import Banner, Lamps
 from .driving.cue import Cue
 from .map.pane import MapPane
 from .pages.history import HistoryPage
+from .pages.learning import LearningPage
 from .pages.methods import MethodsPage
 from .pages.scope import ScopePage
 from .pages.settings import SettingsPage
@@ -51,7 +52,8 @@ class Workspace(QMainWindow):
         self._upper = Panel("Spectrum", self.spectrum)
         self.signals = SignalsPage(controller)
         self._lower = Panel("Bearings", self.history, self.transmissions, self.methods, self.signals)
-        self._side = Panel("Set-up", self.settings, self.scope)
+        self.learning = LearningPage(controller)
+        self._side = Panel("Set-up", self.settings, self.scope, self.learning)
         self._panels = (self._upper, self._lower, self._side)
         self._figures = QDockWidget("Readout")
         self._figures.setObjectName("Readout")

@@ -190,6 +190,34 @@ def test_a_circle_calibrates_a_cars_roof(tmp_path):
     assert all(abs(error) < 3 * bearing.sigma_deg < 6 for bearing, error in pairs)
 
 
+def learnt_from(name, path, *words):
+    done = run_cdf("calibrate", shared(f"scenes/{name}"), "--array", "pico-star", "--output", path, *words)
+    assert done.returncode == 0, done.stderr
+    return done.stderr
+
+
+@pytest.mark.parametrize("is_told", [False, True], ids=["told nothing", "told the place"])
+def test_an_ordinary_hunt_teaches_the_car(tmp_path, is_told):
+    place = ["--transmitter", ",".join(map(str, truth("star-hunt")[0].values()))] * is_told
+    learnt_from("star-hunt", path := tmp_path / "car.json", "--frequency", "145.5M", *place)
+    pairs = judged("star-open-ground", trusted(log("star-open-ground", "ml", calibration=path)))
+    assert len(pairs) == 24
+    assert rms([error for _, error in pairs]) <= 2
+    assert np.median([bearing.sigma_deg for bearing, _ in pairs]) < 2.5
+    assert np.mean([abs(error) < 2 * bearing.sigma_deg for bearing, error in pairs]) >= 0.8
+
+
+def test_signals_from_all_round_teach_the_coupling(tmp_path):
+    """It learns from the first five sixths of them, and is judged on the rest."""
+    learnt_from("star-coupled", path := tmp_path / "c.json", "--duration", 6, "--plot", tmp_path / "c.png")
+    pairs = judged("star-coupled", trusted(log("star-coupled", "ml", calibration=path)))
+    pairs = [(bearing, error) for bearing, error in pairs if bearing.offset_s >= 6]
+    assert len(pairs) == 8
+    assert rms([error for _, error in pairs]) <= 0.4
+    assert np.median([bearing.sigma_deg for bearing, _ in pairs]) < 1
+    assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_ml_elevation_where_the_array_can_tell():
     assert rms([bearing.elevation_deg - 30 for bearing in log("hf12-skywave", "ml")]) <= 1
     assert {bearing.elevation_deg for name in ("ham4-fm", "vhf8-weak") for bearing in log(name, "ml")} == {None}

@@ -5,14 +5,15 @@ For a wave that would give ideal aerials the phasors a, and 1 at the centre, the
     h_k = (coupling·a)_k + mast_k + a_k·Σ_m ripple_km·e^{j·m·bearing},   for m from −M to M.
 
 The ripple is whatever else depends on direction, such as a roof's edges. A calibration from one bearing has gains
-alone: coupling = diag(gains). Version 2 added the ripple and the other bands.
+alone: coupling = diag(gains). Version 2 added the ripple and the other bands, and version 3 what learning needs.
 """
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
@@ -24,15 +25,21 @@ from cdf.base.documents import convert, read_json, require_version
 from cdf.base.errors import InputError
 from cdf.base.units import MAX_FREQUENCY_HZ, format_frequency
 
-FORMAT, VERSION = "cdf-calibration", 2
+FORMAT, VERSION = "cdf-calibration", 3
 MOST_HARMONICS = 41
-_MOST_BANDS = 32
-_MAX_BYTES = 4 << 20
+_MOST_BANDS, MOST_LEARNT = 32, 16
+SECTORS = 24  # of the compass, clockwise from the array's north
+LEAST_SECTORS = 5  # to learn from. The looks of one may share a wall, so it is sectors that count as evidence.
+_MAX_BYTES = 32 << 20
 _DISTANT = 0.02  # of the frequency: a metre's difference in cable moves by about 5° in that, at 2 m
 WORST_CONDITION = 100.0
 
 _Part = Annotated[float, Meta(ge=-1e3, le=1e3)]
 _Vector = tuple[tuple[_Part, _Part], ...]  # of (real, imaginary)
+_Count = Annotated[int, Meta(ge=0, le=1 << 30)]
+_Metres = Annotated[float, Meta(ge=-2e7, le=2e7)]
+_Degrees = Annotated[float, Meta(ge=0, le=360)]
+_BY_SECTOR = Meta(min_length=SECTORS, max_length=SECTORS)
 _Doubt = tuple[Annotated[float, Meta(ge=0, le=180)], Annotated[float, Meta(ge=0, le=1)]]
 
 
@@ -100,6 +107,41 @@ class Band(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         return not (self.frequency_hz and frequency_hz) or abs(frequency_hz / self.frequency_hz - 1) <= _DISTANT
 
 
+class Look(msgspec.Struct, frozen=True, array_like=True):
+    """What the aerials heard of one transmitter, at one moment."""
+
+    bearing_deg: Annotated[float, Meta(ge=0, le=360)]  # from the array's north, as the finder had it then
+    noise: Annotated[float, Meta(ge=0, le=1)]  # the variance of each aerial's value
+    heard: tuple[_Part, ...]  # the real and imaginary parts of those, which have a mean power of one
+    trail: Annotated[int, Meta(ge=0, le=1 << 40)]  # looks with the same number were taken of one channel, on one day
+    time_s: Annotated[float, Meta(ge=0, le=1e10)]  # since the trail began
+    place_m: tuple[_Metres, _Metres] | None = None  # east and north of where it began, which is not kept
+    heading_deg: tuple[_Degrees, _Degrees] | None = None  # and its sigma
+
+
+class Progress(msgspec.Struct, frozen=True, kw_only=True):
+    """How far the learning of one band has got. Pairs are before and after, on looks that were held back."""
+
+    looks: Annotated[tuple[_Count, ...], _BY_SECTOR]
+    sigmas_deg: Annotated[tuple[_Degrees, ...], _BY_SECTOR]  # what is still not known of the array
+    placed: _Count = 0  # looks whose true bearing is known from where the transmitter proved to be
+    applied: Literal["nothing", "leads", "all"] = "nothing"  # the leads are the cables and the coupling
+    misfits_db: tuple[float, float] | None = None
+    errors_deg: tuple[_Degrees, _Degrees] | None = None
+    turn_deg: Annotated[float, Meta(ge=-180, le=180)] = 0.0  # by which all the bearings clearly exceed the true ones
+    has_changed: bool = False  # the array has, and nothing has been learnt since
+
+
+class Learning(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """What is kept of one band from one day to the next."""
+
+    frequency_hz: Annotated[float, Meta(gt=0, le=MAX_FREQUENCY_HZ)]
+    base: Band | None = None  # the calibration that it began from
+    progress: Progress | None = None
+    offered: Annotated[tuple[_Count, ...], _BY_SECTOR]  # how many looks each sector's were chosen from
+    looks: Annotated[tuple[Look, ...], Meta(max_length=2000)]
+
+
 class Calibration(Band, frozen=True, kw_only=True, omit_defaults=True):
     """Its own fields are those of the band that was measured last."""
 
@@ -108,25 +150,45 @@ class Calibration(Band, frozen=True, kw_only=True, omit_defaults=True):
     array: Array
     audio_turn_deg: Annotated[float, Meta(ge=-360, le=360)] | None = None  # added to bearings from FM audio
     other_bands: Annotated[tuple[Band, ...], Meta(max_length=_MOST_BANDS)] = ()
+    learning: Annotated[tuple[Learning, ...], Meta(max_length=MOST_LEARNT)] = ()
 
     def __post_init__(self) -> None:
-        for band in self.bands if self.audio_turn_deg is None else ():
-            band.require_aerials(len(self.array.used_aerials))
+        count = len(self.array.used_aerials)
+        learnt = [each.base for each in self.learning if each.base]
+        for band in (*self.bands, *learnt) if self.audio_turn_deg is None else ():
+            band.require_aerials(count)
+        if not all(len(look.heard) == 2 * count and any(look.heard) for each in self.learning for look in each.looks):
+            raise ValueError(f"each look must hold what all {count} aerials heard")
 
     @classmethod
     def of(cls, array: Array, band: Band, earlier: "Calibration | None" = None) -> "Calibration":
-        """It keeps an earlier calibration's other bands, and is of version 1 if that can hold it."""
-        kept = earlier.bands if earlier and earlier.audio_turn_deg is None and earlier.is_for(array) else ()
-        others = tuple(each for each in kept if not each.holds_at(band.frequency_hz))[:_MOST_BANDS]
-        version = VERSION if others or band.ripple else 1
-        return cls(format=FORMAT, version=version, array=array, other_bands=others, **msgspec.structs.asdict(band))
+        """It keeps an earlier calibration's other bands, and is of the earliest version that can hold it."""
+        return cls.holding(array, [band]).beside(earlier)
+
+    def beside(self, earlier: "Calibration | None", with_learning: bool = True) -> "Calibration":
+        """With the other bands of an earlier one."""
+        bands, learning = [*self.bands], [*self.learning] if with_learning else []
+        if earlier and earlier.audio_turn_deg is None and earlier.is_for(self.array):
+            bands += [old for old in earlier.bands if not any(old.holds_at(new.frequency_hz) for new in self.bands)]
+            kept_hz = [band.frequency_hz for band in bands[len(self.bands) :]]
+            learning += [old for old in earlier.learning if old.frequency_hz in kept_hz]
+        return self.holding(self.array, bands, learning[:MOST_LEARNT])
+
+    @classmethod
+    def holding(cls, array: Array, bands: Sequence[Band], learning: Sequence[Learning] = ()) -> "Calibration":
+        first, *others = bands[: 1 + _MOST_BANDS]
+        version = VERSION if learning or any(each.doubts for each in bands) else 2 if others or first.ripple else 1
+        more: dict[str, Any] = {"other_bands": tuple(others), "learning": tuple(learning)}
+        return cls(format=FORMAT, version=version, array=array, **more, **msgspec.structs.asdict(first))
 
     @property
     def bands(self) -> tuple[Band, ...]:
         return Band(**{name: getattr(self, name) for name in Band.__struct_fields__}), *self.other_bands
 
-    def nearest(self, frequency_hz: float) -> Band:
-        return min(self.bands, key=lambda band: abs(math.log((band.frequency_hz or frequency_hz) / frequency_hz)))
+    def nearest(self, frequency_hz: float) -> Band | None:
+        """What was learnt of a car on one band is worse than nothing on another, so it is not used there."""
+        bands = [band for band in self.bands if not band.doubts or band.holds_at(frequency_hz)]
+        return min(bands, key=lambda b: abs(math.log((b.frequency_hz or frequency_hz) / frequency_hz)), default=None)
 
     def is_for(self, array: Array) -> bool:
         ours, theirs = self.array.positions_m, array.positions_m
@@ -145,10 +207,12 @@ class Calibration(Band, frozen=True, kw_only=True, omit_defaults=True):
             raise InputError(f"the calibration was made from {made} and this source is {given}; calibrate again")
         if is_audio and abs(self.array.dwell_s(48e3) / array.dwell_s(48e3) - 1) > _DISTANT:  # the turn is delay × rate
             raise InputError("the calibration was made at another rotation rate; calibrate again")
-        distant = [format_frequency(hz) for hz in frequencies_hz if not self.nearest(hz).holds_at(hz)]
+        distant = [format_frequency(hz) for hz in frequencies_hz if not any(b.holds_at(hz) for b in self.bands)]
         made = " and ".join(format_frequency(band.frequency_hz) for band in self.bands if band.frequency_hz)
         if not distant:
             return []
+        if all(band.doubts for band in self.bands):
+            return [f"the calibration was learnt on {made}, so it is not used on {', '.join(distant[:4])}"]
         return [
             f"warning: the calibration was made at a frequency of {made} and may not hold at "
             f"{', '.join(distant[:4])}; calibrate nearer the channel"
@@ -156,10 +220,16 @@ class Calibration(Band, frozen=True, kw_only=True, omit_defaults=True):
 
     def text(self) -> str:
         fields = dict.fromkeys(["format", "version", "array"]) | msgspec.to_builtins(self)
-        return "{\n" + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in fields.items()) + "\n}\n"
+        lines = (f" {json.dumps(key)}: {msgspec.json.encode(value).decode()}" for key, value in fields.items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def load_calibration(path: Path) -> Calibration:
+    """For use, and so without the looks that it was learnt from."""
+    return msgspec.structs.replace(load_with_learning(path), learning=())
+
+
+def load_with_learning(path: Path) -> Calibration:
     document = read_json(path, _MAX_BYTES)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a calibration file; `cdf calibrate` makes one")

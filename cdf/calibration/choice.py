@@ -7,9 +7,9 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from cdf.array.calibration import WORST_CONDITION, Band
+from cdf.array.calibration import Band
 from cdf.array.geometry import Array
-from cdf.array.manifold import Manifold, Vectors
+from cdf.array.manifold import Vectors
 from cdf.array.steering import electrical_rad, horizon, steering
 from cdf.base.errors import InputError
 from cdf.base.units import wrap
@@ -21,9 +21,9 @@ from cdf.model.records import usable
 _FOLDS = 6  # each leaves out every sixth bearing
 _WIDEST_GAP_DEG = 60.0  # in a survey that is to measure more than the cables
 _MOST_TURN_DEG = 20.0  # cables that differ at random turn a bearing by less, or leave no plane wave at all
+_REVERSED_DEG = 150.0  # the bearing was most likely typed as its reciprocal
 _ODD_PHASE_DEG = 60.0
 _LEAST_MATCH = 0.75
-_SETTLING = (COUPLING,) * 3 + (RIPPLE,) * 3  # more rounds gain little
 _BETTER = 0.95  # of the error: the ripple has so much to fit that it must earn its place
 
 
@@ -35,11 +35,8 @@ class Choice:
 
 
 class Chooser:
-    def __init__(
-        self, array: Array, frequency_hz: float, bearings_deg: NDArray[np.float64], heard: Vectors, doubt_deg: float
-    ) -> None:
-        """`heard` is [bearing, aerial], with rows of unit length. `doubt_deg` is the sigma of each known bearing."""
-        self._doubt_deg = doubt_deg
+    def __init__(self, array: Array, frequency_hz: float, bearings_deg: NDArray[np.float64], heard: Vectors) -> None:
+        """`heard` is [bearing, aerial], with rows of unit length."""
         order = np.argsort(bearings_deg % 360)
         self._array, self._frequency_hz = array, frequency_hz
         self._bearings_deg, self._heard = bearings_deg[order] % 360, heard[order]
@@ -52,11 +49,7 @@ class Chooser:
         cables.require_aerials(aerials)
         errors_deg, sigmas_deg = self._errors(None, self._all)
         turn_deg = float(np.median(np.abs(errors_deg) * (np.abs(errors_deg) > 4 * sigmas_deg)))
-        if turn_deg > _MOST_TURN_DEG and not confirmed:
-            raise InputError(
-                f"this calibration would turn bearings by {turn_deg:.0f}°, which is more than cables could; check that "
-                "the bearing points to the transmitter, and the aerials' numbering. If both are right, add --confirm"
-            )
+        warnings = require_small_turn(turn_deg, confirmed)
         ideal = steering(self._positions_rad, horizon(np.radians(self._bearings_deg)))
         if np.median(np.abs((self._heard / ideal) @ cables.gain_vector.conj())) < _LEAST_MATCH * math.sqrt(aerials):
             raise InputError(
@@ -65,8 +58,8 @@ class Chooser:
             )
         before_deg = _rms(errors_deg)
         if count == 1:
-            return Choice(cables, True, self._on_one_bearing(cables, before_deg))
-        remarks, models = [], [CABLES, COUPLING, RIPPLE]
+            return Choice(cables, True, self._on_one_bearing(cables, before_deg) + warnings)
+        remarks, models = warnings, [CABLES, COUPLING, RIPPLE]
         if np.diff(self._bearings_deg, append=self._bearings_deg[0] + 360).max() > _WIDEST_GAP_DEG or count <= aerials:
             models = [CABLES]
             remarks.append(
@@ -88,11 +81,8 @@ class Chooser:
             if helps
             else "calibrating, so it is not applied; reflections may have spoilt the survey, so try open ground"
         )
-        # The survey's own errors are in that figure too. They may be overstated, so half of it stands at least.
-        sigma_deg = round(math.sqrt(max(after_deg**2 - self._doubt_deg**2, after_deg**2 / 4)), 2)
-        band = replace(self._fit(best, self._all), sigma_deg=sigma_deg) if helps else self._fit(NOTHING, self._all)
-        if self._doubt_deg:
-            remarks.append(f"both figures include the heading's own error of about {self._doubt_deg:.1f}°")
+        band = self._fit(best if helps else NOTHING, self._all)
+        band = replace(band, sigma_deg=round(after_deg, 2)) if helps else band
         return Choice(band, helps, [f"{figures} {verdict}", *remarks])
 
     def _on_one_bearing(self, cables: Band, before_deg: float) -> list[str]:
@@ -105,20 +95,8 @@ class Chooser:
         return remarks
 
     def _fit(self, model: str, rows: NDArray[np.bool_]) -> Band:
-        """A heading's errors would be fitted as ripple, so doubtful bearings are first moved to suit the model."""
-        given_rad, heard = np.radians(self._bearings_deg[rows]), self._heard[rows]
-        bearings_rad, to_aerials = given_rad, self._array.slots_to_aerials.T
-        for each in _SETTLING if model == RIPPLE and self._doubt_deg else ():
-            band = fit_band(each, self._frequency_hz, self._positions_rad, bearings_rad, heard)
-            if np.linalg.cond(band.coupling_matrix) > WORST_CONDITION:
-                break
-            trials_rad = given_rad[:, None] + np.radians(self._doubt_deg) * np.linspace(-4, 4, 81)
-            manifold = Manifold(self._array, self._frequency_hz, band)
-            vectors = manifold.heard_from(horizon(trials_rad))[..., manifold.live] @ to_aerials
-            match = np.abs(np.vecdot(vectors, heard[:, None])) / np.linalg.norm(vectors, axis=2)
-            bearings_rad = trials_rad[np.arange(len(heard)), match.argmax(axis=1)]
-            bearings_rad -= np.mean(bearings_rad - given_rad)
-        return fit_band(model, self._frequency_hz, self._positions_rad, bearings_rad, heard)
+        bearings_rad = np.radians(self._bearings_deg[rows])
+        return fit_band(model, self._frequency_hz, self._positions_rad, bearings_rad, self._heard[rows])
 
     def _held_out_deg(self, model: str) -> float:
         count, aerials = self._heard.shape
@@ -141,6 +119,19 @@ class Chooser:
             error_deg = wrap(read.bearing_deg - true_deg, 360) if read else 90.0
             found.append((error_deg, read.sigma_deg if read and usable(read.flags) else 90.0))
         return np.array(found).T
+
+
+def require_small_turn(turn_deg: float, confirmed: bool) -> list[str]:
+    """Gives a warning for one that is larger than cables could make, and refuses one that reverses bearings."""
+    if turn_deg <= _MOST_TURN_DEG:
+        return []
+    cause = (
+        f"this calibration would turn bearings by {turn_deg:.0f}°, which is more than cables could; check that the "
+        "bearing points to the transmitter, and the aerials' numbering"
+    )
+    if turn_deg > _REVERSED_DEG and not confirmed:
+        raise InputError(f"{cause}. If both are right, add --confirm")
+    return [f"WARNING: {cause}, and try it on a second bearing before you trust it"]
 
 
 def _harmless_deg(error_deg: float) -> float:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cdf.array.calibration import FORMAT, Calibration, Leg
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
-from cdf.calibration.bearings import Driven, Known, Listed
+from cdf.calibration.bearings import Known, Listed
 from cdf.calibration.choice import Chooser
 from cdf.calibration.models import principal
 from cdf.dsp.condition.setup import Setup
@@ -24,7 +24,6 @@ _LEAST_CYCLES = 6
 _ALIKE = 0.97  # correlation between two measurements of one bearing
 _ALIKE_DEG = 8.0  # the same for audio
 _LEAST_AGREEING = 0.7
-SECTORS = 24  # of the compass, in saying which directions have been heard
 
 
 class Surveyor:
@@ -40,9 +39,7 @@ class Surveyor:
         self._frequency_hz: float | None = None
         self._responses: dict[Leg, list[NDArray[np.complex128]]] = defaultdict(list)  # by aerial, of unit length
         self._audio_turns: list[complex] = []
-        self._heading_sigmas_deg: list[float] = []
         self._doubts: Counter[str] = Counter()
-        self.covered = [False] * SECTORS  # clockwise from the array's north
         self.remarks: list[str] = []
         self.helps = True
 
@@ -55,17 +52,14 @@ class Surveyor:
         if isinstance(legs, str):
             self._doubts[legs] += 1
             return
-        self._heading_sigmas_deg.append(window.pose.heading_sigma_deg if window.pose else 0.0)
         stop_s = window.start_s + window.duration_s
         for leg in legs:
-            sector = int(leg.bearing_deg % 360 / 360 * SECTORS)
             if not heard.basebands:
                 if leg.start_s - 1e-6 <= window.start_s and stop_s <= leg.stop_s + 1e-6:
                     turns_deg = [
                         leg.bearing_deg - e.bearing_deg for e in heard.estimates[0] if e.sigma_deg < 3 and not e.flags
                     ]
                     self._audio_turns += [cmath.rect(1, math.radians(turn_deg)) for turn_deg in turns_deg]
-                    self.covered[sector] |= bool(turns_deg)
             elif (
                 min(stop_s, leg.stop_s) - max(window.start_s, leg.start_s)
                 >= _LEAST_CYCLES * timing.slots * timing.dwell_s
@@ -80,7 +74,6 @@ class Surveyor:
                 for measured in meter.measure(during, timing):
                     response = self._array.slots_to_aerials @ measured.response.phasors
                     self._responses[leg].append(response / np.linalg.norm(response))
-                    self.covered[sector] = True
 
     def calibration(self, frequency_hz: float | None, confirmed: bool, earlier: Calibration | None) -> Calibration:
         """It keeps the other bands of an earlier one."""
@@ -93,12 +86,10 @@ class Surveyor:
             )
         if isinstance(self._known, Listed) and (missed := len(self._known.legs) - len(self._responses)):
             self.remarks.append(f"{missed} of the survey's rows held no usable signal")
-        strict = not isinstance(self._known, Driven)  # a drive passes the same bearing at many places
-        heard = np.array([_agreed(leg, responses, strict) for leg, responses in self._responses.items()])
+        heard = np.array([_agreed(leg, responses) for leg, responses in self._responses.items()])
         bearings_deg = np.array([leg.bearing_deg for leg in self._responses], np.float64)
-        survey_sigma_deg = 0.0 if strict else float(np.median(self._heading_sigmas_deg))
         try:
-            choice = Chooser(self._array, self._frequency_hz, bearings_deg, heard, survey_sigma_deg).choose(confirmed)
+            choice = Chooser(self._array, self._frequency_hz, bearings_deg, heard).choose(confirmed)
             self.remarks += choice.remarks
             self.helps = choice.helps
             return Calibration.of(self._array, choice.band, earlier)
@@ -117,11 +108,11 @@ class Surveyor:
         )
 
 
-def _agreed(leg: Leg, responses: list[NDArray[np.complex128]], strict: bool) -> NDArray[np.complex128]:
+def _agreed(leg: Leg, responses: list[NDArray[np.complex128]]) -> NDArray[np.complex128]:
     rows = np.array(responses)
     alike = np.abs(rows @ rows[:: len(rows) // 200 + 1].conj().T) > _ALIKE
     agreeing = rows[alike[:, alike.sum(axis=0).argmax()]]
-    if strict and len(agreeing) < _LEAST_AGREEING * len(rows):
+    if len(agreeing) < _LEAST_AGREEING * len(rows):
         raise InputError(
             f"the signal said to be at {leg.bearing_deg:g}° does not come from one direction throughout; "
             "use --duration or --survey to name the stretch in which it does"

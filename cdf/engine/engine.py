@@ -6,7 +6,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from msgspec.structs import replace
 
@@ -16,7 +16,7 @@ from cdf.base.machine import cores
 from cdf.dsp.report.analysis import Analysis
 from cdf.engine.pipeline import Pipeline
 from cdf.engine.preparing import prepare
-from cdf.engine.replay import as_heard
+from cdf.engine.replay import as_heard, with_changes
 from cdf.engine.scanner import Scanner
 from cdf.model.options import WHOLE_CAPTURE
 from cdf.model.records import Report
@@ -26,6 +26,9 @@ from cdf.outputs.output import Output
 from cdf.sim.scene import load_demo
 from cdf.sim.source import SceneSource
 from cdf.sources.player import Player
+
+if TYPE_CHECKING:
+    from cdf.engine.learning import Learning
 
 _log = logging.getLogger("cdf")
 
@@ -49,8 +52,11 @@ class Engine:
         self._heard: Settings | None = None  # what a recording says that its latest samples were heard with
         if source.settings is None:  # a recording that has settings says for itself whether it is of a scan
             settings = dataclasses.replace(settings, scanning=source.steps > 1)
-        self.pipeline = self._new_pipeline(settings)
-        self.pipeline.looks_ahead = speed == math.inf and not (source.live or complain) and cores() > 1
+        self.learning = self._learning_for(settings)
+        self.pipeline = self._new_pipeline(self._with_learnt(settings, self.learning))
+        self.pipeline.looks_ahead = (
+            speed == math.inf and not (source.live or complain or settings.learn) and cores() > 1
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -70,6 +76,16 @@ class Engine:
                 output.close(hurried)
                 return True
         return False
+
+    def change(self, settings: Settings) -> None:
+        """Carry on with other settings. If they cannot work, raise InputError and carry on with the old ones."""
+        old = learning = self.learning
+        if settings.learn != (old and old.path):
+            learning = self._learning_for(settings)
+        self.pipeline.change(self._with_learnt(settings, learning))
+        self.learning = learning
+        if old and old is not learning:
+            old.close()
 
     def run(self) -> Generator[Event | Analysis, None, None]:
         """Everything that the outputs get, just after they have had it, until the source ends."""
@@ -94,6 +110,8 @@ class Engine:
                 self._follow(event)
             yield self._give(event)
         yield from self._give_results(self.pipeline.run([event]))
+        if self.learning and self.learning.calibration is not self.pipeline.settings.calibration:
+            self.pipeline.recalibrate(self.learning.calibration)
 
     def _follow(self, block: Block) -> None:
         """The settings were changed at this point of a recording."""
@@ -110,6 +128,8 @@ class Engine:
                 analysis = self._analyses.popleft()
                 if isinstance(result, Report) and self.source.steps > 1:
                     self._scanner.hear(analysis.window.info, result, self.pipeline.settings)
+                if self.learning and (array := self.pipeline.array):
+                    self.learning.hear(analysis, array)
                 yield self._give(analysis)
             yield self._give(result)
 
@@ -124,9 +144,26 @@ class Engine:
 
     def close(self, hurried: bool = False) -> None:
         with ExitStack() as stack:
+            if self.learning:
+                stack.callback(self.learning.close)
+                self.learning = None
             for name in self.outputs:
                 stack.callback(self.remove, name, hurried)
             self.player.release()
+
+    def _learning_for(self, settings: Settings) -> "Learning | None":
+        if not settings.learn:
+            return None
+        from cdf.engine.learning import Learning
+
+        if (info := self.source.info) and info.is_audio:
+            raise InputError("an array can be learnt only from IQ; for audio, use `cdf calibrate --bearing`")
+        array = settings.array or (info.array if info else None)
+        return Learning(settings.learn, array, settings.calibration, self.source.live)
+
+    def _with_learnt(self, settings: Settings, learning: "Learning | None") -> Settings:
+        """It is then not replaced by a recording's own."""
+        return with_changes(settings, {"calibration": learning.calibration}) if learning else settings
 
     def _new_pipeline(self, settings: Settings) -> Pipeline:
         info, self._heard = self.source.info, self.source.settings

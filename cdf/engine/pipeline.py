@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import msgspec
 
+from cdf.array.calibration import Calibration
+from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.dsp.condition.windows import Window, Windower
 from cdf.dsp.report.analysis import Analysis, Tap
@@ -91,6 +93,17 @@ class Pipeline:
                 self._chain.windower.resize(finder.window_s)
                 self._chain.finder = finder
         self.settings, self._refused = settings, None
+
+    def recalibrate(self, calibration: Calibration | None) -> None:
+        """As `change` does, but nothing is said that has been said before."""
+        said = self._chain.finder.said if self._chain else set()
+        self.change(replace(self.settings, calibration=calibration))
+        if self._chain:
+            self._chain.finder.said |= said
+
+    @property
+    def array(self) -> Array | None:
+        return self._chain.finder.array if self._chain else None
 
     def catch_up(self) -> Iterator[Report]:
         """The reports that are late for looking ahead. After them the settings may change."""

@@ -32,7 +32,7 @@ def as_heard(settings: Settings, heard: Settings | None, array: Array | None) ->
         own["frequencies_hz"] = tuple(hz for hz in own["frequencies_hz"] if not settings.is_locked_out(hz))
         if not (own["frequencies_hz"] or own["band"]):
             raise InputError("every channel is locked out; change --lockout")
-    if "band" in given and settings.band and not settings.frequencies_hz:  # a band alone is served by ml
+    if settings.learn or ("band" in given and settings.band and not settings.frequencies_hz):  # these need ml
         leave_out(_METHOD)
     if settings.array not in (None, array):
         leave_out(_METHOD)

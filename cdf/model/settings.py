@@ -189,6 +189,9 @@ class Settings(Tuning):
         unset="auto", within=(-40, 100, "dB"), table="signal")
     calibration: "Calibration | None" = option(
         "--calibration FILE", FILE, "a calibration that was made for this array", table="")
+    learn: Path | None = option(
+        "--learn FILE", FILE, "use this calibration if it exists, and keep improving it from every signal heard",
+        table="")
     known_bearing_deg: float | None = option(
         "--known-bearing DEG", NUMBER, "the bearing of the first transmission heard; it fixes relative bearings",
         within=_COMPASS, table="signal")
@@ -217,6 +220,8 @@ class Settings(Tuning):
             raise InputError(objection)
         if not any(map(self.suits, METHODS)):
             raise InputError("--emitters needs --method ml, which takes no --differences, --law or --harmonic")
+        if self.learn and not (self.suits("ml") and self.method in (None, "ml") and self.emitters == 1):
+            raise InputError("--learn needs --method ml, and one transmitter on each channel")
         if self.known_frequency_hz is not None and self.known_bearing_deg is None:
             raise InputError("--known-frequency needs --known-bearing, the bearing of that transmitter")
 

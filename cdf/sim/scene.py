@@ -207,7 +207,7 @@ class Scene(Table, frozen=True, kw_only=True):
         aerials, count = self.array.aerials, load_responses(path).volts.shape[1]
         if aerials.moving or count != aerials.total:
             raise ValueError(f"{path} is a table for {count} fixed aerials, which this array does not have")
-        if any(wave.elevation_deg for emitter in self.emitters for wave in (emitter, *emitter.reflections)):
+        if any(e.elevation_deg or any(wave.elevation_deg for wave in e.reflections) for e in self.emitters):
             raise ValueError("a table of responses is for level waves, so it cannot go with elevation_deg")
 
     @property

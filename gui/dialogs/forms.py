@@ -158,7 +158,10 @@ class CalibrateDialog(Form):
         else:
             about += "Three seconds of it measure the cables. The result is saved, and used at once."
         can_drive = controller.situation.stream_has_heading and not self._counting
-        about += " Or give its position and drive slowly in a circle, which measures the whole vehicle." * can_drive
+        about += (
+            " Or give its position and drive until it has been on every side, which measures the whole vehicle."
+            * can_drive
+        )
         super().__init__(parent, "Calibrate", "Find the first aerial" if self._counting else "Calibrate…", about)
         self._controller, self._turn_deg = (
             controller,
@@ -168,7 +171,7 @@ class CalibrateDialog(Form):
             "Its bearing", "degrees from the array's north" if heading_deg is None else "degrees true"
         )
         self._place = self.line("Or its position", "latitude, longitude") if can_drive else None
-        self._confirm = QCheckBox("Accept a correction of more than 20°")
+        self._confirm = QCheckBox("Accept a correction that reverses the bearings")
         if not self._counting:
             self.form.addRow("Large turn", self._confirm)
         self.fit()

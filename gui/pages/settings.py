@@ -150,7 +150,7 @@ class SettingsPage(Page):
         )
         is_stored = status.has_own_settings and "calibration" not in settings.names_given()
         named = "The recording's own" if is_stored else origins.name(settings.calibration)
-        self._calibration.show_value(settings.calibration, named)
+        self._calibration.show_value(settings.calibration, settings.learn.name if settings.learn else named)
         for title, loaded in (("Array", settings.array), ("Calibration", settings.calibration)):
             if loaded:
                 offer(self._signal[title], f"{origins.full_name(loaded)}. {_HINTS[title]}", fixed)

@@ -35,6 +35,7 @@ _CONTROLS = {
     "gain": "Gain",
     "known-bearing": "Calibrate",
     "key": "Key",
+    "learn": "Learning",
     "lockout": "Locked out",
     "method": "Method",
     "position": "Position",

@@ -139,6 +139,7 @@ class Controller(QObject):
         listed = now.channels if options["frequencies_hz"] == now.frequencies_hz else None
         tuning |= {"channels": listed, "lockout": now.lockout}
         afresh: dict[str, Any] = {} if options["array"] == now.array else {"method": None, **_NO_OPTIONS}
+        afresh |= {"learn": None} if afresh or calibration != now.calibration else {}
         settings = replace(now, calibration=calibration, **tuning, **afresh)
         return replace(present, options=replace(present.options, **options | tuning), settings=settings)
 
@@ -161,7 +162,7 @@ class Controller(QObject):
     def use_array(self, array: Array | None) -> None:
         """In the demo the band goes too, since many arrays that are worth a look are too slow for one."""
         band = {"band": ()} if self.status.kind == "demo" else {}
-        self.change(array=array, calibration=None, method=None, **band, **_NO_OPTIONS)
+        self.change(array=array, calibration=None, learn=None, method=None, **band, **_NO_OPTIONS)
 
     def change(self, **fields: Any) -> None:
         self.touched.update(fields)

@@ -3,11 +3,11 @@ import re
 
 import numpy as np
 import pytest
-from driving import CABLES_DEG, TRANSMITTER, drive
 
 import cdf
 from cdf.files.survey import Leg, load_survey
 from doppler_kit import doppler_kit
+from driving import CABLES_DEG, TRANSMITTER, drive
 from support import ROOT, errors_deg, rms, run_cdf, trusted, usable, worst_deg
 
 GAINS_DB = [0, -3, 1.5, 0, 2, -1, -2.5, 3]
@@ -98,6 +98,18 @@ def test_a_reciprocal_needs_confirming(tmp_path):
     assert calibrate(scene, tmp_path / "c.json", "--bearing", 213, "--confirm").returncode == 0
 
 
+def test_a_smaller_turn_is_written_with_a_warning(tmp_path):
+    done = calibrate(miswired(tmp_path, 33, gains_db=[0] * 8, phases_deg=[0] * 8), tmp_path / "c.json", "--bearing", 63)
+    assert (done.returncode, "WARNING: this calibration would turn bearings by 30°" in done.stderr) == (0, True)
+    assert (tmp_path / "c.json").exists()
+
+
+def test_a_known_place_serves_an_array_that_stands_still(tmp_path):
+    words = ["--position", "50,8", "--heading", 327, "--transmitter", TRANSMITTER]
+    assert calibrate(miswired(tmp_path, 33), tmp_path / "c.json", *words).returncode == 0
+    assert worst_deg(trusted(cdf.find_bearings(miswired(tmp_path, 250), calibration=tmp_path / "c.json")), 250) < 0.5
+
+
 def test_one_file_holds_several_bands(tmp_path):
     path, phases_deg = tmp_path / "c.json", {"121.": PHASES_DEG, "133.": PHASES_DEG[::-1]}
 
@@ -129,7 +141,7 @@ def test_a_distant_frequency_gets_a_warning(calibration, tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 3}, "version 3"),
+        ({"version": 4}, "version 4"),
         ({"ripple": [[[0, 0]] * 2] * 8}, "odd length"),
         ({"format": "x"}, "not a calibration"),
         ({"gains": [[1, 0]]}, "all 8"),

@@ -4,8 +4,8 @@ import json
 import sys
 
 import pytest
-from driving import CABLES_DEG, TRANSMITTER, drive
 
+from driving import CABLES_DEG, TRANSMITTER, drive
 from support import CHANNEL_HZ, emitter, scene, unavailable, worst_deg, write_scene
 
 try:

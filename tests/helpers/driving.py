@@ -14,6 +14,17 @@ CABLES_DEG = [25, 20, 0, -20, -25, -15, 0, 15]
 _STOPS, _STOP_S = 30, 0.1
 
 
+def town(path, duration_s=24, **site):
+    """A scene: a fast drive round a block on a car's whips, with a transmitter a few streets away."""
+    corners = [[50.0, 8.0], [50.002, 8.0], [50.002, 8.003], [50.0, 8.003], [50.0, 8.0003], [50.001, 8.002]]
+    lines = ['array = "pico-star"', f"duration_s = {duration_s}", "[receiver]", "sample_rate_hz = 128e3"]
+    lines += ["centre_hz = 145.48e6", "[site]", *(f"{k} = {v!r}" for k, v in ({"responses": "car-2m"} | site).items())]
+    lines += ["[route]", f"points = {corners}", f"speed_m_s = {1000 / duration_s}", "[[emitter]]"]
+    lines += ["frequency_hz = 145.5e6", "position = [50.004, 8.006]", "cn0_dbhz = 66"]
+    path.write_text("\n".join([*lines, "[emitter.street]", "level_db = -16", "speed_m_s = 14", "scatterers = 4"]))
+    return path
+
+
 def drive(path, heading_error_deg=0.0, site=None, **faults):
     """The car moves on from one heading to the next in steps of a window."""
     headings_deg = np.arange(_STOPS) * 360 / _STOPS + 1

@@ -78,7 +78,7 @@ class Finder:
         if memory.aerials.sequence != array.sequence:
             memory.aerials = AerialWatch(array.sequence)
         self._aerials = memory.aerials
-        self._said = memory.said if settings.scanning else set()
+        self.said = memory.said if settings.scanning else set()
         cycle_s = array.dwell_s(info.sample_rate_hz) * len(array.sequence)
         self.least_window_s = LEAST_CYCLES * cycle_s
         if self.window_s < self.least_window_s * (1 - 1e-9):
@@ -142,8 +142,8 @@ class Finder:
         new = []
         for note in self._notes:
             wording = "".join(filter(str.isalpha, note))
-            if wording not in self._said:
-                self._said.add(wording)
+            if wording not in self.said:
+                self.said.add(wording)
                 new.append(note)
         self._notes.clear()
         return tuple(new)

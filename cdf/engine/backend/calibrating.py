@@ -7,7 +7,8 @@ import msgspec
 
 from cdf.array.calibration import Calibration
 from cdf.base.errors import InputError
-from cdf.calibration.bearings import Driven, Held
+from cdf.calibration.bearings import Held
+from cdf.calibration.listening import Listener
 from cdf.calibration.survey import Surveyor
 from cdf.dsp.report.analysis import Analysis
 from cdf.engine.backend.messages import Calibrate, Status
@@ -25,18 +26,18 @@ class Calibrating:
         check_calibration_path(path, overwrite=True)
         self.frequency_hz = frequency_hz
         self.done = 0.0  # from 0 to 1
-        self._driving, self._confirmed = command.place is not None, command.confirmed
-        self._surveyor = Surveyor(status.array, Driven(*command.place) if command.place else Held(command.bearing_deg))
+        self._confirmed, array = command.confirmed, status.array
+        self._surveyor = Listener(array, command.place) if command.place else Surveyor(array, Held(command.bearing_deg))
         self.path = path
         self._old = status.settings.calibration
 
     @property
     def covered(self) -> tuple[bool, ...]:
-        return tuple(self._surveyor.covered) if self._driving else ()
+        return tuple(self._surveyor.covered) if isinstance(self._surveyor, Listener) else ()
 
     def hear(self, analysis: Analysis) -> None:
         self._surveyor.hear(analysis.only(self.frequency_hz))
-        if self._driving:
+        if self.covered:
             self.done = sum(self.covered) / len(self.covered)
         else:
             self.done = min(1.0, round(self.done + analysis.window.duration_s / CALIBRATION_S, 9) + 1e-9)

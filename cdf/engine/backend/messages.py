@@ -8,7 +8,7 @@ import numpy as np
 import zmq
 from numpy.typing import NDArray
 
-from cdf.array.calibration import Calibration
+from cdf.array.calibration import Calibration, Progress
 from cdf.array.geometry import Array
 from cdf.model.gain import GainSetting
 from cdf.model.options import WHOLE_CAPTURE
@@ -176,6 +176,7 @@ class Status:
     prepared: float | None = None  # the share of the first start's compiling that is done, while that goes on
     calibrated: float | None = None  # the share of a calibration in hand that is done
     covered: tuple[bool, ...] = ()  # on a drive, the directions heard so far, clockwise from the array's north
+    learning: tuple[float, Progress] | None = None  # of the band that was last heard, with its frequency
 
     @property
     def source(self) -> str:

@@ -125,6 +125,8 @@ class Server:
         try:
             if old and old.kind == "receiver" and request.name.lower().startswith(_PROBED):
                 old.release()
+            if old and request.settings.learn:
+                old.keep_learnt()
             source = open_source(request.name, request.options)
             from cdf.engine.backend.session import Session  # slow to load, and a slip in a name should be told at once
 

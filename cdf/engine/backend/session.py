@@ -120,6 +120,7 @@ class Session:
             feeds=replace(self.feeds, **stopped),
             calibrated=self._calibrating.done if self._calibrating else None,
             covered=self._calibrating.covered if self._calibrating else (),
+            learning=self._engine.learning.progress if self._engine.learning else None,
         )
         if status.array is None or not (status.channels_hz or settings.band) or status.is_audio:
             return status
@@ -199,6 +200,11 @@ class Session:
         if isinstance(output, Speaker):
             output.choose = self._aloud
 
+    def keep_learnt(self) -> None:
+        """Before another session reads the same file."""
+        if self._engine.learning:
+            self._engine.learning.keep()
+
     def release(self) -> None:
         """Let go of a receiver. If this session is stepped again, that is a new run."""
         self._switch(m.Record(None))
@@ -250,7 +256,11 @@ class Session:
             self._tell(m.Said(f"{name} has stopped; it is in {self._paths[name]}"))
 
     def _change(self, **fields: Any) -> None:
-        self._pipeline.change(with_changes(self._pipeline.settings, fields))
+        if "calibration" in fields and "learn" not in fields and (path := self._pipeline.settings.learn):
+            self._engine.change(with_changes(self._pipeline.settings, fields | {"learn": None}))
+            self._tell(m.Said(f"the learning has stopped, since another calibration was chosen; it is in {path}"))
+        else:
+            self._engine.change(with_changes(self._pipeline.settings, fields))
         self._comparison = None
         self._give_up_calibrating("the settings changed")
 

@@ -1,0 +1,1 @@
+"""An array that learns itself, from whatever it hears."""
