@@ -93,7 +93,7 @@ def _is_the_cars(fit: Fit) -> bool:
     headings_rad = fit.looks.headings_rad[fit.looks.is_placed]
     ways = np.bincount(np.rint(headings_rad * (8 / math.tau)).astype(np.intp) % 8)
     steady = fit.model.modes @ fit.unknowns[fit.model.leads :].view(np.complex128)[: fit.model.count]
-    return np.count_nonzero(ways > 1 + len(headings_rad) // 20) >= _LEAST_WAYS and steady.var() < _MOST_STEADY
+    return bool(np.count_nonzero(ways > 1 + len(headings_rad) // 20) >= _LEAST_WAYS and steady.var() < _MOST_STEADY)
 
 
 def _mark(fit: Fit, parts: list[tuple[NDArray[np.bool_], Floats]], may_turn: bool = True) -> _Marks:
