@@ -1,29 +1,34 @@
 """The recommended build in the field: clean air, neighbours, faint signals, pulses, reflections and a busy band.
 
-    .venv/bin/python benchmarks/field.py [ARRAY ...]
+    .venv/bin/python benchmarks/field.py [ARRAY ...] [--builds perfect built learnt]
 
 Each kind of scene is simulated many times in 8 bits, from random bearings, with the switch running free. Every array
-gets the same scenes. Only usable bearings are judged.
+gets the same scenes. Only usable bearings are judged. The builds are perfect aerials, the whips of a car as it is
+built, and those after the hunt of `learning.py`.
 """
 
 import argparse
 import math
 import os
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+from learning import LEADS_DEG, learnt
 
 from cdf.array.geometry import load_array
 from cdf.engine.pipeline import Pipeline
 from cdf.model.records import Report
 from cdf.model.settings import Settings
-from cdf.sim.scene import Emitter, Receiver, Reflection, Scene, Street, SwitchFaults
+from cdf.sim.responses import find_responses
+from cdf.sim.scene import Emitter, Receiver, Reflection, Scene, Site, Street, SwitchFaults
 from cdf.sim.source import SceneSource
 
 VHF_HZ, UHF_HZ, WINDOW_S = 145.5e6, 433.92e6, 0.1
+BUILDS = ["built", "learnt", "perfect"]
 CROWD = ["fm"] * 6 + ["am", "am", "cw", "usb", "chirp", "noise"]
 
 
@@ -75,7 +80,11 @@ KINDS = {  # the emitters, the seconds of each scene, and how many scenes
 }
 
 
-def run(array, kind):
+TABLES = {VHF_HZ: "car-2m", UHF_HZ: "car-70cm"}
+learnt_once = cache(learnt)
+
+
+def run(array, kind, build):
     make, duration_s, count = KINDS[kind]
     is_band, rng = make is crowd, np.random.default_rng(len(kind))
     pairs, due, ghosts = [], 0, 0
@@ -83,17 +92,21 @@ def run(array, kind):
         emitters = make(rng)
         channel_hz = VHF_HZ if is_band else emitters[0].frequency_hz
         rate_hz, below_hz = (1.024e6, 0) if is_band else (1.024e6, 192e3) if make is neighbours else (256e3, 48e3)
+        table, leads_deg = (None, ()) if build == "perfect" else (TABLES[channel_hz], LEADS_DEG)
+        clock = {"clock_error_ppm": rng.uniform(-100, 100), "start_slot": rng.uniform(0, 9)}
         scene = Scene(
             array=load_array(array),
             receiver=Receiver(sample_rate_hz=rate_hz, centre_hz=channel_hz - below_hz, dc_dbfs=-38),
-            switch=SwitchFaults(clock_error_ppm=rng.uniform(-100, 100), start_slot=rng.uniform(0, 9), settle_s=1.4e-6),
+            switch=SwitchFaults(**clock, settle_s=1.4e-6, cable_phases_deg=leads_deg),
+            site=Site(responses=table and str(find_responses(table, Path()))),
             emitters=emitters,
             duration_s=duration_s,
             seed=seed,
         )
         wanted = emitters if is_band else emitters[:1]
         due += sum(max(1, round((off - on) / WINDOW_S)) for e in wanted for on, off in e.transmissions(0, duration_s))
-        settings = Settings(band=((0.0, math.inf),)) if is_band else Settings(frequencies_hz=(channel_hz,))
+        where = {"band": ((0.0, math.inf),)} if is_band else {"frequencies_hz": (channel_hz,)}
+        settings = Settings(**where, calibration=learnt_once(table, channel_hz) if build == "learnt" else None)
         reports = (event for event in Pipeline(settings).run(SceneSource(scene).events()) if isinstance(event, Report))
         for bearing in (bearing for report in reports for bearing in report.bearings if bearing.usable):
             true = min(wanted, key=lambda emitter: abs(emitter.frequency_hz - bearing.frequency_hz))
@@ -103,7 +116,7 @@ def run(array, kind):
                 pairs.append((abs(math.remainder(bearing.bearing_deg - true.bearing_deg, 360)), bearing.sigma_deg))
     errors, sigmas = np.transpose(pairs or [(np.nan, np.nan)])
     return (
-        f"{kind:31} {array:18} {len(pairs):3} of {due:3} usable, median {np.median(errors):5.2f}°, "
+        f"{kind:31} {array:12} {build:8} {len(pairs):3} of {due:3} usable, median {np.median(errors):5.2f}°, "
         f"rms {np.sqrt(np.mean(errors**2)):5.2f}°, {np.mean(errors <= 2 * sigmas):4.0%} within 2σ, "
         f"{np.sum(errors > np.maximum(3, 4 * sigmas))} beyond 3° and 4σ" + f", {ghosts} false signals" * is_band
     )
@@ -111,8 +124,10 @@ def run(array, kind):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("arrays", nargs="*", default=["pico-star", "pico-rtlsdr"])
-    jobs = [(array, kind) for kind in KINDS for array in parser.parse_args().arrays]
+    parser.add_argument("arrays", nargs="*", default=["pico-star"])
+    parser.add_argument("--builds", nargs="+", default=BUILDS, choices=BUILDS)
+    options = parser.parse_args()
+    jobs = [(array, kind, build) for kind in KINDS for array in options.arrays for build in options.builds]
     with ProcessPoolExecutor() as pool:
         for line in pool.map(run, *zip(*jobs, strict=True)):
             print(line, flush=True)

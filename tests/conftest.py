@@ -1,4 +1,5 @@
 import os
+import signal
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -16,6 +17,9 @@ except ImportError:
 else:
     os.environ.setdefault("PYTEST_QT_API", "pyside6")
     pytest_plugins = ["pytestqt.plugin", "seat"]
+
+# In a script's background SIGINT is ignored, and the commands that tests start would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=15)
 settings.load_profile("seeded")

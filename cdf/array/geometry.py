@@ -19,6 +19,8 @@ ALL_OFF = 0
 MOVING_POINTS = 64  # a moving aerial is read at this many places, which stand in for fixed ones
 
 _PRESETS = Path(__file__).with_name("presets")
+# A later preset gives way to a user's file of the same name, which was there before it.
+_FIRST_PRESETS = ("earp-hf", "earp-vhf", "hackrf-operacake", "pico-rtlsdr")
 _Coordinate = Annotated[float, Meta(ge=-MAX_SIZE_M, le=MAX_SIZE_M)]
 
 
@@ -229,7 +231,7 @@ def preset_names() -> list[str]:
 
 def load_array(name: str | Path, folder: Path = Path()) -> Array:
     """Read a preset, or an array file whose relative path counts from `folder`."""
-    is_preset = name in preset_names() or (str(name).lower() in preset_names() and not (folder / name).exists())
+    is_preset = name in _FIRST_PRESETS or (str(name).lower() in preset_names() and not (folder / name).is_file())
     path = _PRESETS / f"{name}.toml".lower() if is_preset else folder / name
     if not path.suffix and not path.exists():
         raise InputError(f"no array file or preset is called {name}; the presets are {', '.join(preset_names())}")

@@ -6,7 +6,6 @@ import io
 import logging
 import os
 import re
-import signal
 import sys
 import unicodedata
 from collections.abc import Sequence
@@ -16,6 +15,7 @@ from typing import Any, NoReturn
 from cdf.base.errors import InputError
 from cdf.base.machine import keep_freed_memory
 from cdf.base.plain import plain_text
+from cdf.cli.stopping import stoppable
 from cdf.model.settings import DEFAULTS, OPTIONS
 
 _COMMANDS = (
@@ -90,6 +90,9 @@ def _options(words: list[str]) -> argparse.Namespace:
     options = argparse.Namespace(**DEFAULTS | {"source": options.default_source} | given | chosen)
     if options.source is None:
         commands[options.command].error("give a SOURCE, such as demo or a recording")
+    from cdf.cli.dial import as_meant
+
+    options.frequencies_hz = as_meant(options)
     return options
 
 
@@ -110,10 +113,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="cdf-spell-out")
     logging.basicConfig(format="cdf: %(message)s")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        options = _options(list(sys.argv[1:] if arguments is None else arguments) or ["gui"])
-        options.run(options)
+        with stoppable(is_whole_process=arguments is None):
+            options = _options(list(sys.argv[1:] if arguments is None else arguments) or ["gui"])
+            options.run(options)
     except InputError as error:
         print(f"cdf: {error}", file=sys.stderr)
         return _BAD_INPUT

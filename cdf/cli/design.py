@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from cdf.base.errors import InputError, file_errors
+from cdf.base.units import MOST_BARE_MHZ, format_frequency
 from cdf.cli import options as shared
 from cdf.model.settings import DEFAULT_BANDWIDTH_HZ, DEFAULT_WINDOW_S, Settings, SourceOptions
 
@@ -13,7 +14,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--array", metavar="A", help="an array file or a preset (default: eight aerials, sized for the band)")
     add("--frequency", metavar="HZ", type=shared.channel, action="append", default=[],
         help="like 121.5M; repeat for more")  # fmt: skip
-    add("--band", metavar="LOW-HIGH", type=_band, default=[], help="like 30M-125M")
+    add("--band", metavar="LOW-HIGH", type=shared.band, default=(), help="like 30M-125M, or a name like 2m")
     add("--format", type=str.lower, choices=["table", "json"], default="table", help="default: table")
     add("--plot", metavar="FILE.png", type=Path,
         help="draw the Bessel chart, error against bearing and error across the band")  # fmt: skip
@@ -35,18 +36,15 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         help="of a dipole, or twice that of a whip on a ground plane")  # fmt: skip
 
 
-def _band(text: str) -> list[float]:
-    low_hz, high_hz = shared.frequency_range(text)
-    if low_hz >= high_hz:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a band; write it like 30M-125M")
-    return [low_hz, high_hz]
-
-
 def run(options: argparse.Namespace) -> None:
     from cdf.array.geometry import load_array
 
     if not (options.frequency or options.band):
         raise InputError("give --frequency, like 121.5M, or --band, like 30M-125M")
+    for number, hz in enumerate(options.frequency):
+        if hz < MOST_BARE_MHZ and options.array is None:  # whose ring would be over 30 km across
+            shared.say(f"no ring could serve {format_frequency(hz)}, so {format_frequency(hz * 1e6)} is taken instead")
+            options.frequency[number] *= 1e6
     Settings(
         frequencies_hz=(*options.frequency, *options.band), bandwidth_hz=options.bandwidth, window_s=options.window
     )
@@ -69,7 +67,7 @@ def run(options: argparse.Namespace) -> None:
         sample_rate_hz=options.sample_rate,
         aerial_length_m=options.aerial_length,
     )
-    design = report.design(array, options.frequency, options.band, conditions)
+    design = report.design(array, options.frequency, list(options.band), conditions)
     print(report.as_json(design) if options.format == "json" else as_table(design), flush=True)
     if picture:
         from cdf.design.plot import png

@@ -11,7 +11,7 @@ from typing import Any
 
 from cdf.base.errors import InputError
 from cdf.base.quantities import parse_quantity
-from cdf.base.units import parse_frequency_hz, parse_range_hz
+from cdf.base.units import parse_band_hz, parse_frequency_hz
 from cdf.model.options import SWITCH
 from cdf.model.settings import DEFAULTS, OPTIONS, Settings, SourceOptions, Tuning, from_given
 
@@ -31,7 +31,7 @@ def _worded(read: Callable[[str], Any]) -> Callable[[str], Any]:
 
 
 frequency = _worded(parse_frequency_hz)
-frequency_range = _worded(parse_range_hz)
+band = _worded(parse_band_hz)
 channel = _worded(OPTIONS["frequencies_hz"].read)
 
 

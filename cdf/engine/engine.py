@@ -18,6 +18,7 @@ from cdf.engine.pipeline import Pipeline
 from cdf.engine.preparing import prepare
 from cdf.engine.replay import as_heard, with_changes
 from cdf.engine.scanner import Scanner
+from cdf.engine.trickle import TrickleWatch
 from cdf.model.options import WHOLE_CAPTURE
 from cdf.model.records import Report
 from cdf.model.settings import Settings
@@ -48,7 +49,7 @@ class Engine:
         self._complain = complain
         self._analyses: deque[Analysis] = deque()
         self._cold = source.live
-        self._scanner = Scanner(source)
+        self._scanner, self._trickle = Scanner(source), TrickleWatch(source.name)
         self._heard: Settings | None = None  # what a recording says that its latest samples were heard with
         if source.settings is None:  # a recording that has settings says for itself whether it is of a scan
             settings = dataclasses.replace(settings, scanning=source.steps > 1)
@@ -104,6 +105,7 @@ class Engine:
         return self._take(End())
 
     def _take(self, event: Event) -> Iterator[Event | Analysis]:
+        self._trickle.take(event)
         if isinstance(event, Block):
             if event.settings is not self._heard:
                 yield from self._give_results(self.pipeline.catch_up())

@@ -58,7 +58,7 @@ def describe(name: str, facts: Facts, options: SourceOptions, needs_centre: bool
     rate_hz = options.sample_rate_hz or facts.sample_rate_hz
     centre_hz = options.centre_hz or facts.centre_hz
     datatype = options.datatype or facts.datatype
-    if facts.centre_hz and not (facts.centre_is_sure or options.centre_hz):
+    if facts.centre_hz and not (facts.centre_is_sure or options.centre_hz or _is_borne_out(facts.centre_hz, options)):
         _refuse_a_centre_that_may_be_the_rate(name, facts.centre_hz, rate_hz)
     wanted = [
         ("sample rate", "--sample-rate", rate_hz is None),
@@ -101,6 +101,15 @@ def describe(name: str, facts: Facts, options: SourceOptions, needs_centre: bool
             "if it was recorded in another, give --start-time"
         )
     return info
+
+
+def _is_borne_out(named_hz: float, options: SourceOptions) -> bool:
+    """By the user: the channels lie round it, or the rate that was given is not that number, however it is rounded."""
+    if not (rate_hz := options.sample_rate_hz):
+        return False
+    if options.frequencies_hz:
+        return all(abs(hz - named_hz) < rate_hz / 2 for hz in options.frequencies_hz)
+    return abs(rate_hz - named_hz) >= 10 ** (len(digits := f"{named_hz:.0f}") - len(digits.rstrip("0")))
 
 
 def _refuse_a_centre_that_may_be_the_rate(name: str, named_hz: float, rate_hz: float | None) -> None:

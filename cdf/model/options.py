@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from cdf.base.errors import InputError, listed
 from cdf.base.quantities import parse_quantity
-from cdf.base.units import parse_frequency_hz, parse_radio_hz, parse_range_hz
+from cdf.base.units import parse_band_hz, parse_frequency_hz, parse_radio_hz, parse_range_hz
 
 WHOLE_CAPTURE = 0.0, math.inf
 
@@ -30,10 +30,10 @@ def _time(text: str) -> datetime:
 def band(text: str) -> tuple[float, float]:
     if text.strip().lower() == "all":
         return WHOLE_CAPTURE
-    low_hz, high_hz = parse_range_hz(text)
-    if low_hz == high_hz:
-        raise InputError(f"{text!r} is not a band; write all, or a range like 144-148M, or use --bandwidth")
-    return low_hz, high_hz
+    try:
+        return parse_band_hz(text)
+    except InputError as error:
+        raise InputError(f"{error}, or all; for the width of one signal, use --bandwidth") from error
 
 
 NUMBER, WHOLE, TEXT, SWITCH = Kind(float, float | str), Kind(int, int), Kind(str, str), Kind(bool, bool)

@@ -19,9 +19,9 @@ from cdf.model.stream import Block, CountLoss, End, Event, Idle, Source
 from cdf.net import frames
 from cdf.net.hosts import is_loopback
 from cdf.net.keys import Key, load_key
+from cdf.net.subscriptions import Subscriptions
 
 _QUEUE_FRAMES = 100  # at each end: two seconds of samples, or ten of bearings
-_MOST_SUBSCRIPTION_BYTES = 4096  # all that a subscriber may send, bar its handshake
 _MOST_AHEAD_FRAMES, _MOST_AHEAD_BYTES = 500, 1 << 27  # of a live stream: ten seconds, as of a receiver
 _IDLE_MS = 100
 _DOMAIN = "cdf"
@@ -83,7 +83,7 @@ class Publisher:
         self._doorman = key and _Doorman(key)
         context = self._doorman.context if self._doorman else zmq.Context.instance()
         self._socket = _socket(context, zmq.XPUB, self.address, key)
-        self._socket.maxmsgsize = _MOST_SUBSCRIPTION_BYTES
+        self._subscriptions = Subscriptions(self._socket)
         if key:
             self._socket.curve_server, self._socket.zap_domain = True, _DOMAIN.encode()
         self._socket.setsockopt(zmq.XPUB_NODROP, lossless)
@@ -100,10 +100,7 @@ class Publisher:
         return bool(self._socket.poll(round(timeout_s * 1000)))
 
     def send(self, event: Block | Report | End) -> None:
-        for _ in range(_QUEUE_FRAMES):
-            if not self._socket.poll(0):
-                break
-            self._socket.recv_multipart()  # notices of subscription, which would otherwise pile up
+        self._subscriptions.review()
         if isinstance(event, Block):
             self._count.follow(event.info, event.index, event.stop, event.uncounted)
         self._socket.send_multipart(frames.encode(event, self._count.lost))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import msgspec
 
+from cdf.base.errors import InputError
 from cdf.base.units import compass_deg, rough_frequency
 from cdf.model.records import Bearing
 from cdf.outputs.maps import far_end, is_placed
@@ -103,7 +104,16 @@ _FORMATS = (
 )
 _ENDINGS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl", ".geojson": "geojson"}
 
+# Programs would refuse plain text under these names.
+_UNWRITTEN = {
+    **dict.fromkeys((".xlsx", ".xls", ".ods", ".numbers"), "end the name in .csv, which any spreadsheet opens"),
+    **dict.fromkeys((".kml", ".kmz", ".gpx"), "end the name in .geojson, or give the log to `cdf locate --output`"),
+    **dict.fromkeys((".html", ".pdf", ".docx"), "end the name in .csv, and give that to `cdf report`"),
+}
+
 
 def format_for(name: str | None, path: Path | None) -> Format:
+    if path and not name and (cure := _UNWRITTEN.get(path.suffix.lower())):
+        raise InputError(f"cdf cannot write a log as {path.suffix}; {cure}")
     name = name or _ENDINGS.get(path.suffix.lower() if path else "", "table")
     return next(each for each in _FORMATS if each.name == name)

@@ -13,11 +13,13 @@ from typing import Any
 
 from .frames import Refusal
 
-V4 = "Blog V4"  # the product's name on USB
-V4_IS_DEAF = "this is an RTL-SDR Blog V4, and the installed driver (librtlsdr) is too old for it, so it would be deaf"
+V4, V4L = "Blog V4", "Blog V4L"  # the products' names on USB. Both hear HF through an up-converter.
+IS_DEAF = "this is an RTL-SDR {}, and the installed driver (librtlsdr) is too old for it, so it would be deaf"
+V4L_CURE = "install librtlsdr 2.0.3 or later, or the maker's own driver from rtl-sdr.com"
 _V4_CRYSTAL_HZ = 28_800_000  # a driver that does not know the V4 takes it for 16 MHz
 _CHOSEN = "CDF_LIBRTLSDR"
-_SYSTEM_NAMES = ("librtlsdr.so.2", "librtlsdr.so.0", "/opt/homebrew/lib/librtlsdr.dylib")
+# Only version 2.0.1 called itself .2; all the later ones, and the maker's own, are .0 again.
+_SYSTEM_NAMES = ("librtlsdr.so.0", "librtlsdr.so.2", "/opt/homebrew/lib/librtlsdr.dylib")
 # Of the builds in pyrtlsdrlib, only these know the V4.
 _BUNDLED = ("lib/custom_build/librtlsdr.so", "lib/custom_build/librtlsdr.dylib", "lib/librtlsdr_w*_static.dll")
 _INSTALL = 'in cdf\'s folder, run: pip install ".[rtlsdr]"'
@@ -56,7 +58,10 @@ class Dongle:
         return hasattr(self._library, f"rtlsdr_{function}")
 
     def is_misunderstood(self) -> bool:
-        """Whether it is a V4, and the library has taken it for something else."""
+        """Whether it is a V4 or a V4L, and the library has taken it for something else."""
+        if self.product == V4L:  # no call tells, but a library that knows it must hold its name
+            with suppress(OSError):
+                return V4L.encode() not in _file_of(self._library).read_bytes()
         tuner_hz = c_uint32()
         self.call("get_xtal_freq", None, byref(tuner_hz))
         return self.product == V4 and tuner_hz.value != _V4_CRYSTAL_HZ
@@ -76,10 +81,22 @@ def open_dongle(wanted: str) -> Dongle:
         if not dongle.is_misunderstood():
             return dongle
         dongle.close()
-        cause = V4_IS_DEAF
+        cause = IS_DEAF.format(dongle.product)
+    if V4L in cause:
+        raise Refusal(f"{cause}; {V4L_CURE}")
     if os.environ.get(_CHOSEN):
         raise Refusal(f"{cause}; check that {_CHOSEN} names a librtlsdr of version 2.0 or later, or unset it")
     raise Refusal(f"{cause}; {_INSTALL}{'' if tried else _ADVICE.get('install', '')}")
+
+
+def _file_of(library: ctypes.CDLL) -> Path:
+    if sys.platform == "win32":
+        name = ctypes.create_unicode_buffer(1 << 15)
+        ctypes.windll.kernel32.GetModuleFileNameW(c_void_p(library._handle), name, len(name))  # noqa: SLF001
+        return Path(name.value)
+    facts = (ctypes.c_char_p * 4)()  # Dl_info, which begins with the file's name
+    ctypes.CDLL(None).dladdr(library.rtlsdr_open, facts)
+    return Path(os.fsdecode(facts[0] or b""))
 
 
 def _libraries() -> Iterator[ctypes.CDLL]:

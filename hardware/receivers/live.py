@@ -17,6 +17,8 @@ from .pace import Pace
 
 _IDLE_S = 0.1
 _STALL_S = 2.0
+_LEAST_S = 0.05  # of signal, in that time
+_TOO_LITTLE = "next to no samples are coming; check the link, and that the receiver is working"
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 8.0
 _HEALTHY_S = 5.0  # a link that lasted this long starts the back-off afresh
 _log = logging.getLogger("cdf")
@@ -129,7 +131,7 @@ class Reader(threading.Thread):
 
     def _note(self, fault: Fault) -> None:
         error = InputError(f"{self._receiver.name}: {fault}")
-        if not self._worked:
+        if not self._worked and str(fault) != _TOO_LITTLE:  # then it is there, and may get better
             raise error from fault
         if str(error) != self._trouble and str(error) not in self._scanned_past:
             _log.warning("%s (trying again)", error)
@@ -139,7 +141,7 @@ class Reader(threading.Thread):
 
     def _read(self, link: Link) -> None:
         pace = Pace()
-        patience_s, heard_s = self._receiver.opening_s, now_s()
+        patience_s, heard_s, unheard_s = self._receiver.opening_s, now_s(), 0.0
         for item in link:
             if self.stopping.is_set():
                 return
@@ -151,6 +153,8 @@ class Reader(threading.Thread):
             if item is None:
                 self._put(self._numbering.flush())
                 if now_s() - heard_s > patience_s:
+                    if unheard_s and not self._worked:
+                        raise Fault(_TOO_LITTLE)
                     raise Fault(f"no samples came for {patience_s:g} s; check that it is running and still connected")
                 continue
             if isinstance(item, StreamInfo):
@@ -171,6 +175,13 @@ class Reader(threading.Thread):
                 self._worked = True
             else:
                 self._take(item, pace)
+                # A few bytes now and then are no sign of life.
+                unheard_s += len(item.raw) / self._numbering.plan.sample_bytes / self._numbering.plan.sample_rate_hz
+                if unheard_s < _LEAST_S:
+                    if now_s() - heard_s > patience_s:
+                        raise Fault(_TOO_LITTLE)
+                    continue
+                unheard_s = 0.0
             patience_s, heard_s = _STALL_S, now_s()
         raise Fault("the stream ended")
 

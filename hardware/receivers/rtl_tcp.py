@@ -138,6 +138,7 @@ def _tuning(tuner: int, tuned_hz: int, was_direct: bool, cautions: Cautions) -> 
     is_direct = tuner == tuners.R820T and tuned_hz < tuners.LOWEST_TUNED_HZ
     if is_direct:
         cautions.direct_sampling(tuned_hz)
+        cautions.give("rtl_tcp does not say if its dongle is a Blog V4L; for HF, plug one of those into this computer")
     mode = _command(_DIRECT, tuners.DIRECT_INPUT * is_direct) if is_direct != was_direct else b""
     return mode + _command(_FREQUENCY, tuned_hz), is_direct
 

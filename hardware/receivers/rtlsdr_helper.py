@@ -8,8 +8,8 @@ from ctypes import c_int, c_uint32, c_void_p
 from typing import Any
 
 from .frames import LOSS, SAMPLES, Frame, Frames, Refusal, facts, orders, serve, tuning
-from .librtlsdr import V4, Dongle, open_dongle
-from .tuners import DIRECT_INPUT, LOWEST_TUNED_HZ, R820T, R828D
+from .librtlsdr import V4, V4L, Dongle, open_dongle
+from .tuners import DIRECT_INPUT, LOWEST_TUNED_HZ, R820T, R828D, WAKING_HZ
 
 _BUFFER_S = 0.02
 _USB_BLOCK_BYTES = 16384
@@ -21,6 +21,7 @@ _Callback = ctypes.CFUNCTYPE(None, c_void_p, c_uint32, c_void_p)
 
 def _work(job: dict[str, Any]) -> Frames:
     with closing(open_dongle(job["device"])) as dongle, ExitStack() as stack:
+        dongle.call("set_center_freq", c_uint32(WAKING_HZ))
         if dongle.call("set_sample_rate", c_uint32(job["rate_hz"])):
             raise Refusal("this RTL-SDR refused the rate; try --sample-rate 1.024M")
         if job["ppm"] and dongle.call("set_freq_correction", job["ppm"]):
@@ -43,7 +44,7 @@ def _work(job: dict[str, Any]) -> Frames:
 
 def _tune(dongle: Dongle, job: dict[str, Any]) -> Frame:
     tuner, tuned_hz = dongle.call("get_tuner_type"), job["tuned_hz"]
-    is_below = tuner in (R820T, R828D) and tuned_hz < LOWEST_TUNED_HZ and dongle.product != V4
+    is_below = tuner in (R820T, R828D) and tuned_hz < LOWEST_TUNED_HZ and dongle.product not in (V4, V4L)
     is_direct = is_below and tuner == R820T
     if is_direct != bool(dongle.call("get_direct_sampling")):
         dongle.call("set_direct_sampling", DIRECT_INPUT * is_direct)

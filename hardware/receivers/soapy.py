@@ -18,7 +18,7 @@ from cdf.model.stream import Source, StreamInfo
 
 from . import address, helper, tuning
 from .gain import GainControl, nearest_db
-from .librtlsdr import V4, V4_IS_DEAF
+from .librtlsdr import IS_DEAF, V4, V4L, V4L_CURE
 from .link import Fault, GainSet, Link, Piece
 from .live import Receiver, Step
 from .steps import plan_steps
@@ -64,9 +64,10 @@ def open_receiver(name: str, options: SourceOptions) -> Source:
 
 def _rtl_ranges_hz(name: str, can: dict[str, Any]) -> _Ranges:
     """SoapyRTLSDR offers frequencies at which the dongle would be deaf, and reports no failure."""
-    if can["rtl_product"] == V4:
-        if not any("Blog V4 Detected" in line for line in can["said"]):
-            raise InputError(f"{name}: {V4_IS_DEAF}; use the source rtlsdr instead, which can bring its own driver")
+    if (product := can["rtl_product"]) in (V4, V4L):
+        if not any(re.search("Blog V4.*Detected", line, re.IGNORECASE) for line in can["said"]):
+            cure = V4L_CURE if product == V4L else "use the source rtlsdr instead, which can bring its own driver"
+            raise InputError(f"{name}: {IS_DEAF.format(product)}; {cure}")
     elif _is_r82xx(can) and "direct_samp" not in name:
         return [(max(least, LOWEST_TUNED_HZ), most) for least, most in can["frequencies_hz"]]
     return list(can["frequencies_hz"])

@@ -8,6 +8,7 @@ from ctypes import POINTER, byref, c_bool, c_char_p, c_double, c_int, c_long, c_
 from typing import Any
 
 from .frames import LOSS, SAMPLES, Frame, Frames, Refusal, facts, orders, serve, tuning
+from .tuners import WAKING_HZ
 
 _RX = (c_int(1), c_size_t(0))  # the direction, and the channel
 _TIMEOUT, _CORRUPTION, _OVERFLOW = -1, -3, -4
@@ -132,6 +133,8 @@ def _tune(device: _Device, job: dict[str, Any], stack: ExitStack) -> float | Non
     """Gives the gain, as `_set_gain` does."""
     if job["antenna"]:
         device.set("the antenna", "setAntenna", *_RX, job["antenna"].encode())
+    if device.is_rtl:
+        device.call("setFrequency", *_RX, c_double(WAKING_HZ), None)
     device.set("the sample rate", "setSampleRate", *_RX, c_double(job["rate_hz"]))
     with tuning():
         device.set("the frequency", "setFrequency", *_RX, c_double(job["tuned_hz"]), None)

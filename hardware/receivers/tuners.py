@@ -5,6 +5,9 @@ E4000, FC0012, FC0013, FC2580, R820T, R828D = range(1, 7)
 # The oscillator of an R820T or R828D goes down to 1770 MHz / 64, and sits 1.45 MHz or more above the centre. Asked for
 # less, the driver reports success, and the tuner hears some other frequency or none.
 LOWEST_TUNED_HZ = 26.3e6
+# Until it is tuned, the maker's driver takes the frequency for 0 Hz. Setting the rate would then put the tuner to sleep
+# for direct sampling, and the first tuning would fail to lock. Every tuner reaches this one.
+WAKING_HZ = 200_000_000
 DIRECT_INPUT = 2  # the converter's Q input, to which a V3 and its copies lead HF, past the tuner
 DIRECT_HZ = 28.8e6  # the converter's own rate
 

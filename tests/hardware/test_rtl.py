@@ -2,16 +2,18 @@
 
 import importlib.util
 import json
+import os
 import socket
 import threading
 import time
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
 import pytest
 
 from cdf.base.errors import InputError
-from cdf_hardware.receivers import librtlsdr
+from cdf_hardware.receivers import librtlsdr, rtlsdr_helper, tuners
 from cdf_hardware.receivers.frames import Refusal
 from stand_ins import CHANNEL_HZ, TRUE_DEG, listening, need_old_driver, plug_in_dongle, receiver, rtl_tcp
 from support import run_cdf, trusted, unavailable, wait_for
@@ -144,6 +146,73 @@ def test_each_dongle_hears_the_channel_that_was_asked_for(air, caplog, model, ch
         heard.trusted(1)
     assert last(air, "frequency") == pytest.approx(source.info.centre_hz, abs=300)
     assert ("direct sampling" in caplog.text) == (model == "v3" and channel_hz < 26e6)
+
+
+def test_a_v4l_is_refused_by_a_driver_that_lacks_its_name(air, tmp_path, monkeypatch):
+    air.start("v4l")
+    old = Path(pips_driver()).read_bytes().replace(b"Blog V4L", b"Blog V4?")
+    (library := tmp_path / "librtlsdr.so").write_bytes(old)
+    monkeypatch.setenv("CDF_LIBRTLSDR", str(library))
+    needed = [os.environ.get("LD_LIBRARY_PATH"), str(Path(pips_driver()).parents[3] / "pyrtlsdrlib.libs")]
+    monkeypatch.setenv("LD_LIBRARY_PATH", os.pathsep.join(filter(None, needed)))
+    with (
+        pytest.raises(InputError, match=r"Blog V4L, and the installed driver .* 2\.0\.3"),
+        listening(receiver("rtlsdr")) as heard,
+    ):
+        heard.trusted()
+    library.write_bytes(old + b"Blog V4L")
+    with listening(receiver("rtlsdr")) as heard:
+        heard.trusted()
+
+
+class MakersDriver:
+    """As RTL-SDR Blog's own behaves: setting the rate tunes again, and under 24 MHz a V3's tuner goes to sleep."""
+
+    def __init__(self, product):
+        self.product, self.tuned_hz, self.is_asleep, self.has_failed, self.modes = product, 0, False, False, []
+
+    def call(self, function, *arguments):
+        if function == "set_center_freq":
+            self.tuned_hz, self.has_failed = arguments[0].value, self.has_failed or self.is_asleep
+        self.is_asleep |= function == "set_sample_rate" and self.tuned_hz < 24e6
+        self.modes += arguments if function == "set_direct_sampling" else ()
+        return tuners.R820T if function == "get_tuner_type" else 0
+
+    def can(self, function):
+        return False
+
+    def close(self):
+        pass
+
+
+@pytest.mark.parametrize(("product", "tuned_hz"), [("Blog V3", 145_000_000), ("Blog V4L", 7_100_000)])
+def test_the_makers_driver_keeps_its_tuner_awake(monkeypatch, product, tuned_hz):
+    monkeypatch.setattr(rtlsdr_helper, "open_dongle", lambda _: dongle)
+    dongle = MakersDriver(product)
+    job = {"device": "0", "rate_hz": 1_024_000, "ppm": 0, "bias_tee": False, "tuned_hz": tuned_hz, "step": 0}
+    next(rtlsdr_helper._work(job | {"gain_db": None}))  # noqa: SLF001
+    assert (dongle.tuned_hz, dongle.has_failed, dongle.modes) == (tuned_hz, False, [])
+
+
+def test_an_rtl_tcp_that_only_trickles_is_named_and_tried_again(caplog):
+    calls, is_done = [], threading.Event()
+
+    def trickle():
+        while not is_done.is_set():
+            with suppress(OSError), server.accept()[0] as client:
+                calls.append(client.sendall(b"RTL0" + (5).to_bytes(4) + (29).to_bytes(4)))
+                while not is_done.wait(0.1):
+                    client.sendall(b"\x80")
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(0.2)
+        (thread := threading.Thread(target=trickle, daemon=True)).start()
+        source = receiver(f"rtl_tcp://127.0.0.1:{server.getsockname()[1]}")
+        source.opening_s = 1.5
+        with listening(source) as heard:
+            heard.until(lambda: len(calls) > 1 and "next to no samples" in caplog.text)
+        is_done.set()
+        thread.join()
 
 
 def test_a_driver_that_is_missing_says_how_to_install_one(monkeypatch):

@@ -3,6 +3,7 @@
  * It knows only the chips' registers. Where it is tuned, how fast it samples and its gain all follow from what the
  * driver writes to them. With a file `v4` it is a Blog V4 (an R828D, and an upconverter for HF); if not, a V3 (an R820T,
  * and HF led straight to the converter's Q input). While there is a file `hot`, its oscillator does not lock.
+ * With a file `v4l` it only has the name of a Blog V4L.
  */
 #include <libusb-1.0/libusb.h>
 #include <string.h>
@@ -40,8 +41,9 @@ int libusb_get_device_descriptor(libusb_device *device, struct libusb_device_des
 }
 
 int libusb_get_string_descriptor_ascii(libusb_device_handle *handle, uint8_t index, unsigned char *text, int room) {
-    const char *texts[2][3] = {{"Realtek", "RTL2838UHIDIR", "ROOF"}, {"RTLSDRBlog", "Blog V4", "ROOF"}};
-    return snprintf((char *)text, room, "%s", texts[air_is("v4")][index - 1]);
+    const char *texts[3][3] = {
+        {"Realtek", "RTL2838UHIDIR", "ROOF"}, {"RTLSDRBlog", "Blog V4", "ROOF"}, {"RTLSDRBlog", "Blog V4L", "ROOF"}};
+    return snprintf((char *)text, room, "%s", texts[air_is("v4l") ? 2 : air_is("v4")][index - 1]);
 }
 
 int libusb_open(libusb_device *device, libusb_device_handle **handle) {
