@@ -6,9 +6,10 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QAction, QResizeEvent
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
+from cdf.display import words
 from cdf.engine.backend.messages import Direct, Play, Stage, Status
 
-from ..parts import theme, words
+from ..parts import theme
 from ..parts.widgets import Choice, Slider, Text, button, button_for, offer
 from ..pointer.ppi import Marker
 from ..state.controller import Controller

@@ -5,20 +5,19 @@ import time
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QStatusBar
 
-from cdf.base.errors import listed
+from cdf.display import states, words
+from cdf.display.situation import Situation
 from cdf.engine.backend.messages import Glance, Status
 from cdf.model.records import OVERLOAD
 
-from ..parts import theme, words
+from ..parts import theme, tips
 from ..parts.widgets import Text, button
-from ..state.situation import Situation
 
 _BUSY = 0.8
 _LINGER_S = 1.0  # an overload stays lit, since one window of it is too brief to see
 _NOTE_S = 12.0
 _MOST_LINES = 3
 _NOTICEABLE = 5e-4  # of the switch's rate; two crystals differ by less
-_MOST_NAMED = 4  # faulty aerials, for want of room
 _LOCKS = {
     "searching": ("○ Looking for the switch", theme.SCALE),
     "locked": ("● Switch locked", theme.TEXT),
@@ -52,7 +51,7 @@ class Lamps(QStatusBar):
         for name, lamp in {"doing": self._doing, **self._lamps}.items():
             lamp.setContentsMargins(6, 0, 8, 0)
             lamp.setMinimumWidth(1)
-            lamp.setToolTip(words.tip(_HINTS.get(name, "")))
+            lamp.setToolTip(tips.tip(_HINTS.get(name, "")))
             self.addPermanentWidget(lamp)
         self._clipped_s = -_LINGER_S
 
@@ -64,11 +63,11 @@ class Lamps(QStatusBar):
         report, lamps = situation.report, self._lamps
         state, colour = source_state(status, situation, now_s)
         self._source.say("  ·  ".join(filter(None, [state, status.name, status.method])), colour)
-        self._source.setToolTip(words.tip(status.failure or status.name))
+        self._source.setToolTip(tips.tip(status.failure or status.name))
         doing = ["◉ Recording"] * bool(status.recording) + ["◉ Logging"] * bool(status.logging)
         doing += [] if status.calibrated is None else [f"◉ Calibrating {status.calibrated:.0%}"]
         self._doing.say("   ".join(doing), theme.ACCENT)
-        self._doing.setToolTip(words.tip("\n".join(str(path) for path in (status.recording, status.logging) if path)))
+        self._doing.setToolTip(tips.tip("\n".join(str(path) for path in (status.recording, status.logging) if path)))
 
         running = report is not None and not (situation.ended or situation.is_silent(now_s))
         if report and running and report.lock == "resync" and not report.bearings:  # as in any silence
@@ -78,7 +77,7 @@ class Lamps(QStatusBar):
             lamps["lock"].say(text + _rate(status, situation.rotation_hz) * (report.lock in _TIMED), colour)
         else:
             lamps["lock"].say("○ Switch", theme.SCALE)
-        lamps["aerials"].say(_faults(report.faulty_aerials if report else ()), theme.FLAGGED)
+        lamps["aerials"].say(states.faults(report.faulty_aerials if report else ()), theme.FLAGGED)
         lamps["gain"].say(*_gain(status, situation.gain_db))
         if running and ((glance and glance.clipped) or (report and any(OVERLOAD in b.flags for b in report.bearings))):
             self._clipped_s = now_s
@@ -120,12 +119,6 @@ def _rate(status: Status, rotation_hz: float | None) -> str:
     return f", {rotation_hz:,.{int(rotation_hz < 1000)}f} Hz{off}"
 
 
-def _faults(aerials: tuple[int, ...]) -> str:
-    if len(aerials) > _MOST_NAMED:
-        return f"▲ {len(aerials)} aerials faulty"
-    return f"▲ Aerial{'s' * (len(aerials) > 1)} {listed(aerials)} faulty" if aerials else ""
-
-
 def _gain(status: Status, gain_db: float | None) -> tuple[str, QColor]:
     if gain_db is None:
         return "○ Gain auto" * (status.gain_setting == "auto"), theme.SCALE
@@ -133,22 +126,8 @@ def _gain(status: Status, gain_db: float | None) -> tuple[str, QColor]:
 
 
 def source_state(status: Status, situation: Situation, now_s: float) -> tuple[str, QColor]:
-    if status.failure:
-        return "▲ Stopped", theme.ALARM
-    if status.kind == "nothing":
-        return "○ No source", theme.SCALE
-    if status.prepared is not None:
-        return f"○ Preparing {status.prepared:.0%}", theme.TEXT
-    if status.ended or (situation.ended and status.kind != "recording"):
-        return "○ Ended" if situation.report else "▲ Ended before one window", theme.TEXT
-    if status.paused:
-        return "○ Paused", theme.TEXT
-    if situation.report is None:
-        return "○ Waiting for the source", theme.TEXT
-    if situation.is_silent(now_s) and status.duration_s is None:
-        return "▲ Source lost; waiting for it", theme.ALARM
-    names = {"demo": "Simulated", "recording": "Playing", "remote": "Remote station"}
-    return f"● {names.get(status.kind, 'Live')}", theme.TEXT
+    state, is_alarm = states.source(status, situation, now_s)
+    return state, theme.ALARM if is_alarm else theme.SCALE if status.kind == "nothing" else theme.TEXT
 
 
 class Banner(QFrame):

@@ -10,10 +10,10 @@ from cdf.array.calibration import Calibration
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import format_frequency, parse_dial_hz, split_frequencies
+from cdf.display import words
 from cdf.engine.backend.messages import Open, SetGain
 from cdf.model.settings import SourceOptions
 
-from ..parts import words
 from ..parts.typed import compass_from, ranges_from, setting_from
 from ..parts.widgets import Combo, button, row
 from ..state.controller import Controller

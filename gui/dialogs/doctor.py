@@ -7,10 +7,10 @@ from PySide6.QtGui import QFontDatabase
 from PySide6.QtWidgets import QWidget
 
 from cdf.base.errors import InputError
+from cdf.display import words
 from cdf.engine.backend.messages import Sample, Sampled
 from cdf.model.settings import Settings
 
-from ..parts import words
 from ..parts.typed import compass_from
 from ..state.controller import Controller
 from .forms import Form, show_text

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QWidget
 from cdf.engine.backend.messages import Feeds
 from cdf.model.settings import OPTIONS, OutputOptions
 
-from ..parts import words
+from ..parts import tips
 from ..state.controller import Controller
 from .forms import Form
 
@@ -27,7 +27,7 @@ class FeedsDialog(Form):
         self._controller, self._lines = controller, {}
         for name, (title, hint) in _FIELDS.items():
             self._lines[name] = self.line(title, hint, str(getattr(controller.status.feeds, name) or ""))
-            self._lines[name].setToolTip(words.tip(OPTIONS[name].sentence))
+            self._lines[name].setToolTip(tips.tip(OPTIONS[name].sentence))
         self.fit()
 
     def submit(self) -> None:

@@ -22,9 +22,10 @@ from PySide6.QtWidgets import (
 
 from cdf.base.errors import InputError
 from cdf.base.places import parse_position
+from cdf.display import words
 from cdf.engine.backend.messages import Calibrate, FixCount
 
-from ..parts import theme, words
+from ..parts import theme
 from ..parts.typed import compass_from
 from ..parts.widgets import Text
 from ..state.controller import Controller

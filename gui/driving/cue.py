@@ -7,26 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdf.base.errors import InputError
-from cdf.base.units import wrap
+from cdf.display import tones
 
 RATE_HZ = 48_000
-_EVERY_S, _NOTE_S = 1.5, 0.09
-_MIDDLE_HZ, _AHEAD_HZ, _BEHIND_HZ = 700.0, 1400.0, 260.0
-_AHEAD_DEG, _BEHIND_DEG = 15.0, 135.0
 
 
 def tune(from_ahead_deg: float) -> NDArray[np.float32]:
-    """[sample, (left, right)]. Two notes rise for right and fall for left, by an octave at 90°."""
-    turn_deg = wrap(from_ahead_deg, 360)
-    if abs(turn_deg) <= _AHEAD_DEG:
-        notes = [(_AHEAD_HZ, _NOTE_S)]
-    elif abs(turn_deg) >= _BEHIND_DEG:
-        notes = [(_BEHIND_HZ, 4 * _NOTE_S)]
-    else:
-        notes = [(_MIDDLE_HZ, _NOTE_S), (_MIDDLE_HZ * 2 ** (turn_deg / 90), 2 * _NOTE_S)]
+    """[sample, (left, right)]."""
+    notes = tones.notes(from_ahead_deg)
     times_s = [np.arange(round(length_s * RATE_HZ)) / RATE_HZ for _, length_s in notes]
     sound = [np.sin(math.tau * hz * t) * np.hanning(len(t)) ** 0.5 for (hz, _), t in zip(notes, times_s, strict=True)]
-    side = 0.6 * math.sin(math.radians(turn_deg))
+    side = tones.side(from_ahead_deg)
     return np.asarray(0.4 * np.outer(np.concatenate(sound), [1 - side, 1 + side]), np.float32)
 
 
@@ -57,7 +48,7 @@ class Cue:
         self._stream = None
 
     def point(self, from_ahead_deg: float, now_s: float) -> None:
-        if self._stream and now_s - self._played_s > _EVERY_S:
+        if self._stream and now_s - self._played_s > tones.EVERY_S:
             self._played_s, self._waiting = now_s, tune(from_ahead_deg)
 
     def _fill(self, out: NDArray[np.float32], frames: int, *_: object) -> None:

@@ -9,9 +9,8 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QImage, QPainter
 
 from cdf.base.errors import InputError
-
-from .mercator import Viewport
-from .tiles import Key, Tiles
+from cdf.display.mercator import Viewport
+from cdf.display.tiles import Key, Tiles
 
 _MOST_KEPT_BYTES = 48 << 20
 _LEVELS_UP = 6  # that a missing tile is looked for in, to be enlarged

@@ -10,12 +10,12 @@ from PySide6.QtWidgets import QWidget
 
 from cdf.base.earth import Floats
 from cdf.base.units import format_distance
+from cdf.display.hunt import HEAT_STEPS, Drawing, Hunt, Station, lines
+from cdf.display.mercator import Viewport, to_world
 from cdf.model.fixes import UNCROSSED
 
 from ..parts import theme
 from .background import Background
-from .hunt import HEAT_STEPS, Drawing, Hunt, Station, lines
-from .mercator import Viewport, to_world
 
 _LIVE_S = 1.5  # for which a station's last bearing is drawn as its pointer
 _NEAREST_ZOOM, _ALONE_ZOOM = 18.0, 15.0

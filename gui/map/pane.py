@@ -2,28 +2,26 @@
 
 from pathlib import Path
 
-from geographiclib.geodesic import Geodesic
-from PySide6.QtCore import QStandardPaths
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from cdf.base.errors import InputError
-from cdf.base.units import format_distance
-from cdf.model.fixes import UNCROSSED, Fix
+from cdf.display.directions import is_placed, way_to
+from cdf.display.hunt import Hunt
+from cdf.display.tiles import open_tiles, tile_cache
+from cdf.model.fixes import Fix
 from cdf.model.records import Bearing, Report
 from cdf.model.stream import Idle
 from cdf.net.sockets import Subscriber, full_address
-from cdf.outputs.fixes import title, writer_for
+from cdf.outputs.fixes import writer_for
 from cdf.outputs.saving import replace_text
 
 from ..dialogs.forms import ask_path
-from ..parts import theme, words
+from ..parts import theme
 from ..parts.widgets import Text, button, row
 from ..state.controller import Controller
 from .background import Background
 from .chart import Chart
-from .hunt import Hunt
 from .setup import MapDialog
-from .tiles import open_tiles
 
 _MOST_OTHERS, _MOST_REPORTS = 16, 50  # the second from each, in one frame
 
@@ -67,8 +65,7 @@ class MapPane(QWidget):
             self._trouble = str(error)
 
     def use_tiles(self, name: str, credit: str = "") -> None:
-        cache = Path(QStandardPaths.writableLocation(QStandardPaths.StandardLocation.GenericCacheLocation), "cdf/tiles")
-        tiles = open_tiles(name, credit, cache) if name else None
+        tiles = open_tiles(name, credit, tile_cache()) if name else None
         if self.chart.background:
             self.chart.background.close()
         self.chart.background = Background(tiles) if tiles else None
@@ -123,20 +120,10 @@ class MapPane(QWidget):
             self.hunt.clear()
 
     def _tell(self, fix: Fix | None) -> None:
-        if fix is None or fix.latitude_deg is None or UNCROSSED in fix.flags:
-            self._where.say("No fix yet", theme.HELD)
-            self._detail.say("The bearings do not cross yet. Drive across them." if fix else "")
-            return
-        way = "Fix"
-        if here := self.hunt.stations.get(""):
-            line = Geodesic.WGS84.Inverse(*here.place, fix.latitude_deg, fix.longitude_deg)
-            way = f"{format_distance(line['s12'])} at {words.degrees(line['azi1'], 0)}"
-            if here.heading_deg is not None and len(here.track) > 1:
-                way += f", {words.turn(line['azi1'] - here.heading_deg).lower()}"
-        self._where.say(way, theme.FLAGGED if fix.flags else theme.TEXT)
-        doubt = "More than one place fits" if fix.flags else f"Within {format_distance(fix.radius_m or 0)}"
-        place = f"{fix.latitude_deg:.5f}, {fix.longitude_deg:.5f}"
-        self._detail.say(f"{doubt}; {place}; {title(fix)}", theme.FLAGGED if fix.flags else theme.SCALE)
+        way, detail = way_to(fix, self.hunt.stations.get(""))
+        is_doubted = fix is not None and is_placed(fix) and bool(fix.flags)
+        self._where.say(way, theme.FLAGGED if is_doubted else theme.TEXT if fix and is_placed(fix) else theme.HELD)
+        self._detail.say(detail, theme.FLAGGED if is_doubted else theme.SCALE)
 
     def _keep_in_view(self, chosen: QWidget | None) -> None:
         for each in (self._fit, self._follow):

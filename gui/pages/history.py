@@ -4,7 +4,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtWidgets import QVBoxLayout
 
-from ..parts import theme, words
+from ..parts import theme, tips
 from ..parts.panel import Page
 from ..parts.plots import Plots, pen, put, rules
 from ..parts.widgets import Choice, row
@@ -27,7 +27,7 @@ class HistoryPage(Page):
         span.setMinimumWidth(82)
         self.tools = row(span)
         self.plots = Plots("history")
-        self.plots.view.setToolTip(words.tip(_HINT))
+        self.plots.view.setToolTip(tips.tip(_HINT))
         self.plot = self.plots.add(axis_px=50)
         self.plot.setYRange(-12, 372, padding=0)
         self.plot.getAxis("left").setTicks([[(degrees, f"{degrees:03d}°") for degrees in range(0, 361, 90)]])

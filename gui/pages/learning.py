@@ -9,10 +9,11 @@ from PySide6.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 from cdf.array.calibration import SECTORS, Progress
 from cdf.base.units import format_frequency
 from cdf.calibration.learning.advice import advice, learnt, outcome
+from cdf.display import words
 from cdf.engine.backend.messages import Status
 
 from ..dialogs.forms import CALIBRATION_FILES, ask_path
-from ..parts import theme, words
+from ..parts import theme
 from ..parts.panel import Page
 from ..parts.widgets import Text, button, offer, row
 from ..state.controller import Controller

@@ -8,7 +8,7 @@ from PySide6.QtGui import QPainter, QPaintEvent, QPen
 from cdf.base.units import wrap
 from cdf.engine.backend.messages import Compared
 
-from ..parts import theme, words
+from ..parts import theme, tips
 from ..parts.panel import Page
 
 _REMEMBERED = 70  # windows: a whole fade of the reflection
@@ -22,7 +22,7 @@ class MethodsPage(Page):
     def __init__(self) -> None:
         super().__init__("Methods")
         self.setMinimumHeight(90)
-        self.setToolTip(words.tip("Each method's error. The dot is the latest, and the bar is the recent range."))
+        self.setToolTip(tips.tip("Each method's error. The dot is the latest, and the bar is the recent range."))
         self.errors_deg: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
         self._latest: Compared | None = None
 

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QVBoxLayout
 
 from cdf.engine.backend.messages import Status, Trace
 
-from ..parts import theme, words
+from ..parts import theme, tips
 from ..parts.panel import Page
 from ..parts.plots import Plots, pen, put, rules
 
@@ -34,7 +34,7 @@ class ScopePage(Page):
         super().__init__("Scope")
         self.setMinimumSize(260, 330)
         self._iq, self._audio = Plots("scope"), Plots("audio scope")
-        self._iq.view.setToolTip(words.tip(_HINT))
+        self._iq.view.setToolTip(tips.tip(_HINT))
         self.steps = []
         self._step_plots = []
         for number, title in enumerate(_STEPS):

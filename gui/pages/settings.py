@@ -7,11 +7,12 @@ from PySide6.QtWidgets import QFormLayout, QFrame, QScrollArea, QVBoxLayout, QWi
 
 from cdf.array.geometry import Array
 from cdf.base.units import format_frequency
+from cdf.display import words
 from cdf.engine.backend.messages import SetGain, Status
 from cdf.model.settings import DEFAULT_DIFFERENCES, METHODS, OPTIONS, Settings
 
 from ..dialogs.forms import ARRAY_FILES, CALIBRATION_FILES, CHANNEL_FILES, ask_path
-from ..parts import theme, words
+from ..parts import theme
 from ..parts.panel import Page
 from ..parts.typed import compass_from, ranges_from, setting_from
 from ..parts.widgets import Choice, Field, Text, offer

@@ -6,15 +6,16 @@ from typing import Any
 from PySide6.QtCore import QModelIndex, Qt
 from PySide6.QtWidgets import QVBoxLayout
 
+from cdf.display import words
+from cdf.display.situation import Pointer
 from cdf.model.records import subject
 
-from ..parts import theme, words
+from ..parts import theme, tips
 from ..parts.hues import hue
 from ..parts.panel import Page
 from ..parts.table import Role, Rows, table_of
 from ..parts.widgets import button, offer, row
 from ..state.controller import Controller
-from ..state.situation import Pointer
 
 _COLUMNS = {
     "Frequency": "433.9200 MHz.",
@@ -49,7 +50,7 @@ class _Model(Rows[Pointer]):
             return hue(bearing.bearing_deg) if bearing.usable else theme.FAINT
         if role == Role.ToolTipRole:
             doubts = f" Do not trust it: {words.doubts(bearing.flags)}." * (not bearing.usable)
-            return words.tip(f"{words.named_channel(bearing)}; SNR {bearing.snr_db:.0f} dB.{doubts}")
+            return tips.tip(f"{words.named_channel(bearing)}; SNR {bearing.snr_db:.0f} dB.{doubts}")
         if role != Role.DisplayRole:
             return None
         return (

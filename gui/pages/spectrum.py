@@ -10,15 +10,16 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QVBoxLayout
 
+from cdf.display import words
+from cdf.display.fall import ROWS, Fall, Line
 from cdf.engine.backend.messages import Glance, Panorama, Status
 from cdf.model.options import WHOLE_CAPTURE
 
-from ..parts import theme, words
+from ..parts import theme, tips
 from ..parts.panel import Page
 from ..parts.plots import Plots, note, pen, put
 from ..parts.widgets import Field, button, offer, row
 from ..state.controller import Controller
-from ..state.fall import ROWS, Fall, Line
 from .waterfall import Waterfall
 
 _GRIP_PX = 5
@@ -60,7 +61,7 @@ class SpectrumPage(Page):
         self._band.setCheckable(True)
         self.tools = row(self._band, self._field, self._adder, self._remover)
         self.plots = Plots("spectrum")
-        self.plots.view.setToolTip(words.tip(_HINT))
+        self.plots.view.setToolTip(tips.tip(_HINT))
         self.trace = self.plots.add(6, bottom=False, box=_Box(self._click, self._drag))
         self.fall = self.plots.add(6, box=_Box(self._click, self._drag))
         self.fall.setXLink(self.trace)

@@ -4,16 +4,17 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QVBoxLayout
 
+from cdf.display import words
+from cdf.display.situation import Row
 from cdf.outputs.formats import csv_format
 from cdf.outputs.saving import replace_text
 
 from ..dialogs.forms import ask_path
-from ..parts import theme, words
+from ..parts import theme, tips
 from ..parts.panel import Page
 from ..parts.table import Role, Rows, table_of
 from ..parts.widgets import button, offer, row
 from ..state.controller import Controller
-from ..state.situation import Row
 
 _COLUMNS = {
     "Time": "00:00:00",
@@ -39,7 +40,7 @@ class _Model(Rows[Row]):
             frame = "relative to the array" if entry.heading_deg is None else "true"
             why = "the bearing moved" if moving else words.doubts(whole.flags)
             doubts = f" Do not trust the average: {why}." * (not whole.usable)
-            return words.tip(f"From {ends}, {frame}, by {whole.method}; SNR {whole.snr_db:.0f} dB.{doubts}")
+            return tips.tip(f"From {ends}, {frame}, by {whole.method}; SNR {whole.snr_db:.0f} dB.{doubts}")
         return (
             whole.time[11:19] if whole.time else words.clock(whole.offset_s),
             whole.channel or ("audio" if whole.frequency_hz is None else words.named_channel(whole)),

@@ -7,12 +7,13 @@ import pyqtgraph as pg
 from numpy.typing import NDArray
 from PySide6.QtCore import QPointF, QRectF
 
+from cdf.display import words
+from cdf.display.fall import ROWS, Fall, Line, View
 from cdf.engine.backend.messages import Spotted
 
-from ..parts import theme, words
+from ..parts import theme
 from ..parts.plots import note, put
 from ..state.controller import Controller
-from ..state.fall import ROWS, Fall, Line, View
 
 _LEAST_ROWS = 50  # it is stretched to fill its plot once it has this many
 _REACH_PX = 12  # from a signal, within which the mouse is on it

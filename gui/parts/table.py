@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, QSize, Qt
 from PySide6.QtWidgets import QHeaderView, QTableView
 
-from . import theme, words
+from . import theme, tips
 
 T = TypeVar("T")
 Role = Qt.ItemDataRole
@@ -65,7 +65,7 @@ def table_of(model: QAbstractTableModel, widest: list[str], hint: str) -> QTable
     header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
     header.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
     header.setStretchLastSection(True)
-    header.setToolTip(words.tip(hint))
+    header.setToolTip(tips.tip(hint))
     for column, text in enumerate(widest):
         header.resizeSection(column, table.fontMetrics().horizontalAdvance(text) + 10)
     return table

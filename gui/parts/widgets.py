@@ -6,7 +6,7 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPaintEvent, QPalette, QStandardItemModel, QWheelEvent
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QLineEdit, QSizePolicy, QSlider, QToolButton, QWidget
 
-from . import theme, words
+from . import theme, tips
 
 
 class Text(QLabel):
@@ -141,7 +141,7 @@ class Slider(QSlider):
 def button(text: str, pressed: Callable[[], object], hint: str = "") -> QToolButton:
     result = QToolButton()
     result.setText(text)
-    result.setToolTip(words.tip(hint))
+    result.setToolTip(tips.tip(hint))
     result.setProperty("framed", True)
     result.clicked.connect(lambda: pressed())
     return result
@@ -168,4 +168,4 @@ def row(*parts: QWidget | None, margin: int = 0) -> QWidget:
 def offer(control: QWidget | QAction, hint: str, unless: str = "") -> None:
     """Enable a control, or disable it with the reason in its tooltip."""
     control.setEnabled(not unless)
-    control.setToolTip(words.tip(unless or hint))
+    control.setToolTip(tips.tip(unless or hint))

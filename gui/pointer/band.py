@@ -3,10 +3,11 @@
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter, QPen
 
+from cdf.display.sector import Sector
+from cdf.display.situation import AFTERGLOW_S, Pointer
+
 from ..parts import theme
 from ..parts.hues import hue
-from ..state.sector import Sector
-from ..state.situation import AFTERGLOW_S, Pointer
 from . import rose
 
 _ARC_DEG = 3

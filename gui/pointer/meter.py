@@ -4,14 +4,12 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
-from ..parts import theme, words
-from ..parts.widgets import Text
-from ..state.level import HOLD_S, Level
+from cdf.display.level import HOLD_S, Level
 
-_FLOOR_DBFS = -100.0
-_INPUT_FLOOR_DBFS = -130.0  # the same, at a receiver's usual gain
+from ..parts import theme, tips
+from ..parts.widgets import Text
+
 _STEP_DB = 10
-_STEADY_DB = 1.5
 _BAR_PX = 7
 _HINT = (
     f"The signal's level, up to 0 dBFS in steps of {_STEP_DB} dB. “Input” means that the gain is taken off, "
@@ -24,7 +22,7 @@ class Meter(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setAccessibleName("Level meter")
-        self.setToolTip(words.tip(_HINT))
+        self.setToolTip(tips.tip(_HINT))
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self.figures = Text("level figures")
         self._level: Level | None = None
@@ -36,7 +34,7 @@ class Meter(QWidget):
     def show_level(self, level: Level | None, held: bool = False) -> None:
         if (level, held) != (self._level, self._held):
             self._level, self._held = level, held
-            self.figures.say(_described(level, held) if level else "", theme.HELD if held else theme.TEXT)
+            self.figures.say(level.described(held) if level else "", theme.HELD if held else theme.TEXT)
             self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -46,22 +44,10 @@ class Meter(QWidget):
             painter.fillRect(QRectF(0, 3, self.width(), _BAR_PX), theme.EDGE)
             colour = theme.FAINT if self._held else theme.ACCENT
             painter.fillRect(QRectF(0, 3, self._x_px(self._level.now_dbfs), _BAR_PX), colour)
-            for level_dbfs in range(int(self._floor_dbfs) + _STEP_DB, 0, _STEP_DB):
+            for level_dbfs in range(int(self._level.floor_dbfs) + _STEP_DB, 0, _STEP_DB):
                 painter.fillRect(QRectF(self._x_px(level_dbfs), 3, 1, _BAR_PX), theme.BACKGROUND)
             peak = QRectF(self._x_px(self._level.peak_dbfs), 1, 2, _BAR_PX + 4)
             painter.fillRect(peak, theme.HELD if self._held else theme.TEXT)
 
-    @property
-    def _floor_dbfs(self) -> float:
-        return _INPUT_FLOOR_DBFS if self._level and self._level.is_at_input else _FLOOR_DBFS
-
     def _x_px(self, level_dbfs: float) -> int:
-        return round((self.width() - 2) * min(1.0, max(0.0, 1 - level_dbfs / self._floor_dbfs)))
-
-
-def _described(level: Level, held: bool) -> str:
-    parts = ["Input " * level.is_at_input + f"{level.now_dbfs:.0f} dBFS", f"peak {level.peak_dbfs:.0f}"]
-    if level.change_db is not None and not held:
-        way = "↑ rising" if level.change_db > 0 else "↓ falling"
-        parts.append("steady" if abs(level.change_db) < _STEADY_DB else f"{way} {abs(level.change_db):.0f} dB")
-    return "  ·  ".join(parts).replace("-", "−")
+        return round((self.width() - 2) * self._level.share(level_dbfs)) if self._level else 0

@@ -8,10 +8,11 @@ from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPix
 from PySide6.QtWidgets import QWidget
 
 from cdf.base.units import wrap
+from cdf.display import words
+from cdf.display.sector import Sector
+from cdf.display.situation import AFTERGLOW_S, Pointer
 
-from ..parts import theme, words
-from ..state.sector import Sector
-from ..state.situation import AFTERGLOW_S, Pointer
+from ..parts import theme
 from . import band, rose
 
 _EASE_S = 0.05  # the pointer glides between the windows of one transmission, and leaps to a new one

@@ -4,12 +4,12 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QFontMetrics
 from PySide6.QtWidgets import QGridLayout, QWidget
 
-from cdf.model.records import MULTIPATH
+from cdf.display import states, words
+from cdf.display.situation import Pointer
 
-from ..parts import theme, words
+from ..parts import theme
 from ..parts.widgets import Text
 from ..state.controller import Controller
-from ..state.situation import Pointer
 from .meter import Meter
 from .ppi import PpiView, colour_of
 
@@ -51,7 +51,7 @@ class Readout(QWidget):
         self._turn.setVisible(view.heading_up)
         self._list(view, max(len(controller.situation.channels()) * status.settings.emitters, len(view.pointers)))
         if status.is_audio and status.settings.calibration is None:
-            self._frame.say("▲ Not calibrated: every bearing is turned by an unknown angle", theme.FLAGGED)
+            self._frame.say(states.UNCALIBRATED_AUDIO, theme.FLAGGED)
         elif view.heading_deg is None:
             self._frame.say("Relative to the array's north; no heading is set")
         else:
@@ -92,14 +92,7 @@ class Readout(QWidget):
         ]
         details += [] if bearing.elevation_deg is None else [f"elevation {bearing.elevation_deg:.0f}°"]
         self._detail.say("  ·  ".join(details), plain)
-        if not bearing.usable:
-            self._flags.say(f"▲ Do not trust: {words.doubts(bearing.flags)}", theme.FLAGGED)
-        elif bearing.reflection_deg is not None:
-            self._flags.say(f"A reflection comes from {words.degrees(bearing.reflection_deg, 0)}", theme.SCALE)
-        elif MULTIPATH in bearing.flags:
-            self._flags.say("Reflections are heard; the ± includes them", theme.SCALE)
-        else:
-            self._flags.say("Overloaded, but this bearing holds" * bool(bearing.flags), theme.SCALE)
+        self._flags.say(states.caution(bearing), theme.SCALE if bearing.usable else theme.FLAGGED)
 
     def _list(self, view: PpiView, room: int) -> None:
         """Live ones first, if there is not room for all."""

@@ -13,6 +13,9 @@ from cdf.array.calibration import Calibration
 from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import parse_dial_hz
+from cdf.display import words
+from cdf.display.situation import Situation
+from cdf.display.snapping import snapped
 from cdf.engine.backend import messages as m
 from cdf.engine.backend.client import Backend
 from cdf.model.records import Report
@@ -20,15 +23,12 @@ from cdf.model.settings import DEFAULTS, Settings, SourceOptions, from_given
 from cdf.model.stream import End, Idle
 from cdf.net.sockets import Subscriber
 
-from ..parts import words
 from .memory import Memory
 from .origins import UNNAMED, Origins
-from .situation import Situation
 
 _MOST_REPORTS_A_FRAME = 100
 _NO_OPTIONS = {name: DEFAULTS[name] for name in ("differences", "law", "harmonic")}
 _CARRIED = ("method", "window_s", "squelch_db", "channel_names")
-_SNAP_ROOM, _LEAST_SNAP_HZ = 1.2, 6000.0  # a carrier that is clicked on may begin to speak
 _DEAD = "the signal processing has stopped unexpectedly; open the source again (F5)"
 
 
@@ -210,14 +210,11 @@ class Controller(QObject):
 
     def snap(self, frequency_hz: float, width_hz: float, add: bool = False) -> None:
         """Put the selected channel, or a new one, on a signal of the band, and make it as wide."""
-        channels_hz, to_hz = self.status.channels_hz, float(round(frequency_hz, -2))
-        near_hz = [hz for hz in channels_hz if abs(hz - to_hz) < self.status.bandwidth_hz / 4]
-        if near_hz:
-            self.select(near_hz[0])
-            return
-        kept_hz = [hz for hz in channels_hz if add or hz != self.channel_hz or self.status.settings.channels]
-        wanted_hz = max(_SNAP_ROOM * width_hz, _LEAST_SNAP_HZ, self.status.bandwidth_hz * bool(kept_hz))
-        self.send(m.Change({"frequencies_hz": (*kept_hz, to_hz), "bandwidth_hz": float(f"{wanted_hz:.2g}")}))
+        to_hz, fields = snapped(self.status, self.channel_hz, frequency_hz, width_hz, add)
+        if fields:
+            self.send(m.Change(fields))
+        else:
+            self.select(to_hz)
 
     def watch_band(self, band: tuple[tuple[float, float], ...]) -> None:
         """The channels stay as they are. With no band there must be one, so it goes where the pointer is."""

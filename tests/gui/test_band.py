@@ -5,10 +5,11 @@ import pytest
 from PySide6.QtCore import QPointF
 from PySide6.QtTest import QTest
 
+from cdf.display.hues import WHEEL
 from cdf.engine.backend.messages import Open, with_busy_demo
 from cdf.model.settings import Settings
 from cdf_gui.parts import theme
-from cdf_gui.parts.hues import WHEEL, hue
+from cdf_gui.parts.hues import hue
 from seat import LEFT, PLAIN, compass, direction_deg, near
 from support import ALL, run_cdf
 

@@ -20,13 +20,14 @@ except ImportError as error:
 
 from cdf.base.errors import InputError
 from cdf.base.units import parse_dial_hz
+from cdf.display import words
+from cdf.display.situation import Situation
 from cdf.engine.backend.messages import Glance, Status
 from cdf.model.records import AngularSpectrum
 from cdf.model.stream import End
 from cdf_gui.frames import frame_ms
-from cdf_gui.parts import theme, words
+from cdf_gui.parts import theme, tips
 from cdf_gui.parts.typed import compass_from, ranges_from, setting_from
-from cdf_gui.state.situation import Situation
 from made import report
 from seat import compass, direction_deg, near
 
@@ -42,8 +43,8 @@ def glow(seat, bearing_deg, radii):
 @pytest.fixture
 def steady(remote, monkeypatch):
     """A remote display that a slow machine cannot make think that its source is lost."""
-    monkeypatch.setattr("cdf_gui.state.situation._SILENT_S", 1e3)
-    monkeypatch.setattr("cdf_gui.state.situation.AFTERGLOW_S", 1e3)
+    monkeypatch.setattr("cdf.display.situation._SILENT_S", 1e3)
+    monkeypatch.setattr("cdf.display.situation.AFTERGLOW_S", 1e3)
     monkeypatch.setattr("cdf_gui.pointer.ppi.AFTERGLOW_S", 1e3)
     return remote
 
@@ -238,7 +239,7 @@ def test_other_peoples_text_stays_text(steady):
     assert {label.textFormat() for label in steady.console.findChildren(QLabel) if note in label.text()} == {
         Qt.TextFormat.PlainText
     }
-    assert QTextDocumentFragment.fromHtml(words.tip(note)).toPlainText() == note
+    assert QTextDocumentFragment.fromHtml(tips.tip(note)).toPlainText() == note
 
 
 def test_messages_name_controls_and_leave_file_names_alone():

@@ -100,7 +100,7 @@ def test_the_meter_holds_the_peak_and_gives_the_trend(remote, monkeypatch):
         assert bar.imag.max() / meter.width() + 0.5 == pytest.approx(1 + level_dbfs / 100, abs=0.02)
         return remote.text("level figures").split("  ·  ")
 
-    monkeypatch.setattr("cdf_gui.state.situation._SILENT_S", 1e3)
+    monkeypatch.setattr("cdf.display.situation._SILENT_S", 1e3)
     assert hear(-60.0, 40) == ["−60 dBFS", "peak −60", "steady"]
     assert hear(-48.0, 10) == ["−48 dBFS", "peak −48", "↑ rising 12 dB"]
     assert hear(-66.0, 10) == ["−66 dBFS", "peak −48", "↓ falling 6 dB"]

@@ -20,8 +20,8 @@ try:
 except ImportError as error:
     unavailable(f"needs Qt: {error}")
 
+from cdf.display.mercator import Viewport, to_world
 from cdf.net.sockets import Publisher
-from cdf_gui.map.mercator import Viewport, to_world
 from cdf_gui.parts import theme
 from made import report
 from seat import compass, direction_deg, near

@@ -9,12 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cdf.base.earth import Floats, axes, to_degrees, to_space
+from cdf.display.mercator import to_world
 from cdf.locate.locator import Locator, Quarry
 from cdf.locate.solution import Solution
 from cdf.model.fixes import Fix
 from cdf.model.records import Bearing, Report
-
-from .mercator import to_world
 
 HEAT_STEPS = 8
 _HEAT_DECADES = 3.0

@@ -2,20 +2,25 @@
 
 import hashlib
 import html
+import io
 import os
 import re
 import sqlite3
+import sys
 import time
 import urllib.error
 import urllib.request
 from contextlib import closing, suppress
 from email.message import Message
 from email.utils import formatdate
+from http import HTTPStatus
 from http.client import HTTPException
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
+
+from PIL import Image
 
 from cdf.base.errors import InputError
 
@@ -26,6 +31,32 @@ _LEAST_KEPT_S = 7 * 86400  # as OpenStreetMap's servers ask
 _TIMEOUT_S = 5.0
 _REST_S = 60.0  # after a failure, unless the server names a longer time
 _TRIM_EVERY = 500  # tiles
+_FORMATS = ("PNG", "JPEG", "WEBP", "GIF")
+_MOST_SIDE_PX = 2048  # tiles are 256 or 512, and a small file may claim to be a vast picture
+_NONE_THERE = b"404"  # kept in place of a tile that the server does not have, so that it is not asked again
+
+
+def tile_cache() -> Path:
+    """Where each system keeps a user's caches."""
+    if sys.platform == "win32":
+        folder = Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData/Local", "cache")
+    elif sys.platform == "darwin":
+        folder = Path.home() / "Library/Caches"
+    else:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return folder / "cdf/tiles"
+
+
+def picture_type(tile: bytes) -> str | None:
+    """Its media type, if the whole of it decodes."""
+    try:
+        with Image.open(io.BytesIO(tile), formats=_FORMATS) as image:
+            if max(image.size) > _MOST_SIDE_PX:
+                return None
+            image.load()
+            return image.get_format_mimetype()
+    except (OSError, ValueError, SyntaxError, EOFError, Image.DecompressionBombError):
+        return None
 
 
 class TileFile:
@@ -83,6 +114,8 @@ class TileServer:
         path, kept, expires_s = self._folder / "{}-{}-{}".format(*key), b"", 0.0
         with suppress(OSError):
             kept, expires_s = path.read_bytes(), path.stat().st_mtime
+        if not picture_type(kept):  # a power cut may have torn it
+            kept, expires_s = b"", expires_s if kept == _NONE_THERE else 0.0
         if expires_s > time.time() or not is_shown or time.monotonic() < self._rest_until_s:
             return kept
         headers = {"User-Agent": f"cdf/{version('commutated-df')} (radio direction finder)"}
@@ -93,10 +126,14 @@ class TileServer:
             with urllib.request.urlopen(urllib.request.Request(address, headers=headers), timeout=_TIMEOUT_S) as reply:
                 if (kind := reply.headers.get_content_type()).startswith("text/"):  # as from a hotel's log-in page
                     raise ValueError(f"it sent {kind}, and not a picture")
-                return self._keep(path, reply.read(_MOST_TILE_BYTES))
+                if reply.status == HTTPStatus.NO_CONTENT:  # as some servers say for the open sea
+                    return self._keep(path, kept)
+                if not picture_type(tile := reply.read(_MOST_TILE_BYTES)):
+                    raise ValueError("what it sent is not a picture")
+                return self._keep(path, tile)
         except urllib.error.HTTPError as error:
             with error:
-                if error.code in (304, 404):
+                if error.code == HTTPStatus.NOT_FOUND or (error.code == HTTPStatus.NOT_MODIFIED and kept):
                     return self._keep(path, kept)
                 cause, rest_s = f"{error.code} {error.reason}", _retry_after_s(error.headers)
         except (OSError, HTTPException, ValueError) as error:
@@ -107,7 +144,7 @@ class TileServer:
     def _keep(self, path: Path, tile: bytes) -> bytes:
         with suppress(OSError):  # a full disk costs only the cache
             self._folder.mkdir(parents=True, exist_ok=True)
-            (part := path.with_suffix(".part")).write_bytes(tile)
+            (part := path.with_suffix(".part")).write_bytes(tile or _NONE_THERE)
             os.utime(part, (time.time(), time.time() + _LEAST_KEPT_S))
             part.replace(path)
             if self._written % _TRIM_EVERY == 0:

@@ -8,12 +8,11 @@ from dataclasses import dataclass, replace
 import msgspec
 
 from cdf.base.units import compass_deg
+from cdf.display.level import Levels
+from cdf.display.sector import Sector
+from cdf.display.trail import Trail
 from cdf.model.records import Bearing, Report, subject
 from cdf.model.transmissions import Grouper, Transmission
-
-from .level import Levels
-from .sector import Sector
-from .trail import Trail
 
 AFTERGLOW_S = 3.0
 _MOST_ROWS, _MOST_SOURCES = 10_000, 8

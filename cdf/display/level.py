@@ -8,6 +8,9 @@ from cdf.model.records import Bearing, subject
 
 HOLD_S = 10.0
 _LATELY_S = 1.0
+_FLOOR_DBFS = -100.0
+_INPUT_FLOOR_DBFS = -130.0  # the same, at a receiver's usual gain
+_STEADY_DB = 1.5
 _MOST_SIGNALS, _MOST_WINDOWS = 1000, 5000
 
 
@@ -17,6 +20,29 @@ class Level:
     peak_dbfs: float
     change_db: float | None  # of the last second, against those before it; None until there are some
     is_at_input: bool = False  # the receiver's gain has been taken off
+
+    @property
+    def floor_dbfs(self) -> float:
+        """Of a meter's scale, which ends at 0 dBFS."""
+        return _INPUT_FLOOR_DBFS if self.is_at_input else _FLOOR_DBFS
+
+    @property
+    def trend(self) -> int:
+        """1 if it is rising, -1 if it is falling, and 0 if it is steady or not known yet."""
+        if self.change_db is None or abs(self.change_db) < _STEADY_DB:
+            return 0
+        return 1 if self.change_db > 0 else -1
+
+    def share(self, level_dbfs: float) -> float:
+        """How far along the scale that is."""
+        return min(1.0, max(0.0, 1 - level_dbfs / self.floor_dbfs))
+
+    def described(self, held: bool) -> str:
+        parts = ["Input " * self.is_at_input + f"{self.now_dbfs:.0f} dBFS", f"peak {self.peak_dbfs:.0f}"]
+        if self.change_db is not None and not held:
+            way = "↑ rising" if self.trend > 0 else "↓ falling"
+            parts.append(f"{way} {abs(self.change_db):.0f} dB" if self.trend else "steady")
+        return "  ·  ".join(parts).replace("-", "−")
 
 
 class Levels:

@@ -8,10 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from cdf.display.hues import WHEEL
+from cdf.display.sector import Sector
 from cdf.engine.backend.messages import Spotted
-
-from ..parts.hues import WHEEL
-from .sector import Sector
 
 ROWS = 150
 _SHADES = 64

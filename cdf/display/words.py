@@ -1,6 +1,5 @@
 """Figures and faults as the operator reads them."""
 
-import html
 import re
 
 from cdf.base.units import compass_deg, format_frequency, wrap
@@ -70,11 +69,6 @@ def sentence(message: str) -> str:
 def shortened(text: str) -> str:
     """Its middle goes, since the cause is at the start and the cure at the end."""
     return text if len(text) <= _LONGEST else f"{text[: _LONGEST // 2]} … {text[-_LONGEST // 2 :]}"
-
-
-def tip(text: str) -> str:
-    """Qt takes a tooltip for markup if it looks like it."""
-    return f"<qt>{html.escape(text)}</qt>" if text else ""
 
 
 def doubts(flags: tuple[str, ...]) -> str:

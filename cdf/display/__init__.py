@@ -1,0 +1,1 @@
+"""What every display needs, whether it is the console or a page. Nothing here uses Qt."""
