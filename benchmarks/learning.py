@@ -48,7 +48,7 @@ def on_car(table, hz, emitters, duration_s, rate_hz=128e3, **more):
 
 
 def hunt(table, hz, duration_s=120, rate_hz=128e3):
-    """10 km. Unless it lasts twelve minutes, the car is faster than any, which saves simulating what would be passed over."""
+    """10 km. In under twelve minutes the car is faster than any, which saves simulating what would be passed over."""
     points = tuple((50 + north * 0.0027, 8 + east * 0.0042) for east, north in BLOCKS)
     street = Street(level_db=-9, speed_m_s=14, shadowed=0.2)
     fox = Emitter(frequency_hz=hz, position=(50.011, 8.017), modulation="fm", cn0_dbhz=62, street=street)

@@ -131,6 +131,7 @@ class Commands:
             *self.pages.values(),
             self.map,
             self._map_only,
+            add("Fill the window", "F", "Fill the window with a panel, or put it back", window.toggle_filling),
             add("Bearing only", "B", "Hide the panels, or bring them back", window.toggle_panels),
             add(
                 "Full screen",

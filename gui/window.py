@@ -41,6 +41,7 @@ class Console(Workspace):
         controller.opened.connect(self._show_hunt)
         controller.ordered.connect(self.banner.clear_errors)
         controller.said.connect(self.banner.say)
+        controller.reported.connect(self.banner.hear)
         controller.told.connect(self._take_news)
         controller.refused.connect(self._refused)
         self.ppi.dragged.connect(self.stage.drag)
@@ -87,6 +88,7 @@ class Console(Workspace):
             return
         self._timer.stop()
         self._make_room(remote=False)
+        self.fill_with(None)
         kept, settings = self.controller.memory, self.controller.status.settings
         kept.geometry, kept.layout = bytes(self.saveGeometry().data()), bytes(self.saveState().data())
         kept.pages = {panel.objectName(): panel.tabs.currentIndex() for panel in self._panels}
@@ -166,6 +168,8 @@ class Console(Workspace):
         has_band = bool(status.settings.band) or (status.kind == "remote" and situation.has_signals)
         if has_band and not self._had_band and self._lower.is_showing(self.history):
             self._lower.show_page(self.signals)
+        self.has_band = has_band
+        self.arrange()
         self._had_band, situation.sector = has_band, situation.sector if has_band else None
         return has_band
 

@@ -59,6 +59,7 @@ _OPTION = re.compile(rf"(?<![^\s(`])--({'|'.join(_CONTROLS)})(?![\w-]|\.\w)")
 def sentence(message: str) -> str:
     """A message of the library's. Its first word is left alone if that may be a file's name."""
     text = _OPTION.sub(lambda match: f"“{_CONTROLS[match[1]]}”", message)
+    text = re.sub(r"\b(?:the|this|its) (whole )?capture\b", r"the receiver's \1span", text)
     for command, control in _COMMANDS.items():
         text = text.replace(command, control)
     if re.match(r"(?!rtlsdr|hackrf|soapy|soundcard|ml )[a-z]+ (?!does not exist|is not a|is a )", text):

@@ -19,9 +19,10 @@ _MARGIN = 128  # samples at each end of a stretch that the filter spoils
 _BEACON_DEPTH = 0.3
 
 
-def render(scene: Scene, latest: Callable[[float], Scene] | None = None) -> Iterator[NDArray[Any]]:
-    """The scene for ever, as stored samples [sample, channel, part]. The noise density is 1 until the gain.
+def render(scene: Scene, latest: Callable[[float], Scene] | None = None, start: int = 0) -> Iterator[NDArray[Any]]:
+    """The scene from this sample on, as stored samples [sample, channel, part].
 
+    The noise density is 1 until the gain.
     `latest` is given the middle of each stretch, and gives the scene that is on the air then; the gain stays.
     """
     receiver = scene.receiver
@@ -46,7 +47,7 @@ def render(scene: Scene, latest: Callable[[float], Scene] | None = None) -> Iter
         return np.concatenate([spectrum[: size // 2], spectrum[-size // 2 :]]) / np.float32(oversample)
 
     noises = [hiss(size) for _ in range(1 + scene.has_twin_channel)]
-    for first in itertools.count(-_MARGIN, kept):
+    for first in itertools.count(start - _MARGIN, kept):
         time_s = (first * oversample + np.arange(size * oversample, dtype=np.float64)) * step_s
         switch = SwitchRun(scene, time_s, step_s)
         on_air = latest(float(time_s[len(time_s) // 2])) if latest else scene

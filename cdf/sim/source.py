@@ -52,9 +52,17 @@ class SceneSource(Source):
             yield from self.blocks(self.info)
             yield End()
 
-    def blocks(self, info: StreamInfo) -> Iterator[Block]:
-        done, drive = 0, self._drive
-        for data in render(drive.loudest(), drive.at) if drive else render(self._scene):
+    def events_from(self, start_s: float) -> Generator[Event, None, None]:
+        """What came before is not simulated, so the noise differs from that of a run from the start."""
+        if self.live or self._scene.losses:
+            yield from super().events_from(start_s)
+        else:
+            yield from self.blocks(self.info, round(start_s * self.info.sample_rate_hz))
+            yield End()
+
+    def blocks(self, info: StreamInfo, done: int = 0) -> Iterator[Block]:
+        drive = self._drive
+        for data in render(drive.loudest(), drive.at, done) if drive else render(self._scene, start=done):
             pose = drive.pose((done + len(data) / 2) / info.sample_rate_hz) if drive else None
             for first, stop, index in self._runs:
                 start, end = max(first, done), int(min(stop, done + len(data)))

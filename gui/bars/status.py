@@ -1,5 +1,6 @@
 """The state of things: lamps along the bottom, and a banner for what needs words."""
 
+import re
 import time
 
 from PySide6.QtGui import QColor
@@ -8,14 +9,15 @@ from PySide6.QtWidgets import QFrame, QHBoxLayout, QStatusBar
 from cdf.display import states, words
 from cdf.display.situation import Situation
 from cdf.engine.backend.messages import Glance, Status
-from cdf.model.records import OVERLOAD
+from cdf.model.records import OVERLOAD, Report
 
 from ..parts import theme, tips
 from ..parts.widgets import Text, button
 
 _BUSY = 0.8
 _LINGER_S = 1.0  # an overload stays lit, since one window of it is too brief to see
-_NOTE_S = 12.0
+_NOTE_S, _READING_S = 12.0, 4.0
+_SILENCE = re.compile("nothing is heard|no bearing|outside the|is skipped|has given|no samples", re.IGNORECASE)
 _MOST_LINES = 3
 _NOTICEABLE = 5e-4  # of the switch's rate; two crystals differ by less
 _LOCKS = {
@@ -62,7 +64,8 @@ class Lamps(QStatusBar):
     def show_state(self, status: Status, situation: Situation, glance: Glance | None, now_s: float) -> None:
         report, lamps = situation.report, self._lamps
         state, colour = source_state(status, situation, now_s)
-        self._source.say("  ·  ".join(filter(None, [state, status.name, status.method])), colour)
+        method = status.method * (status.method in status.methods[1:])  # the usual one goes without saying
+        self._source.say("  ·  ".join(filter(None, [state, status.name, method])), colour)
         self._source.setToolTip(tips.tip(status.failure or status.name))
         doing = ["◉ Recording"] * bool(status.recording) + ["◉ Logging"] * bool(status.logging)
         doing += [] if status.calibrated is None else [f"◉ Calibrating {status.calibrated:.0%}"]
@@ -131,13 +134,14 @@ def source_state(status: Status, situation: Situation, now_s: float) -> tuple[st
 
 
 class Banner(QFrame):
-    """An error stays until it is dismissed or the operator does something else. A note goes by itself."""
+    """An error stays until it is dismissed or the operator does something else. A note goes by itself too."""
 
     def __init__(self) -> None:
         super().__init__()
         self.setObjectName("banner")
         self.past: list[str] = []
         self._lines: dict[str, float | None] = {}  # and when each note is due to go
+        self._said_s = 0.0
         self._text = Text("message", wrap=True)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(14, 6, 8, 6)
@@ -146,6 +150,7 @@ class Banner(QFrame):
         self.hide()
 
     def say(self, message: str, is_error: bool = False) -> None:
+        self._said_s = time.monotonic()
         line = ("▲ " if is_error else "") + words.sentence(message)
         self.past = [*self.past[-199:], f"{time.strftime('%H:%M:%S')}  {line}"]
         self._keep({**self._lines, words.shortened(line): None if is_error else time.monotonic() + _NOTE_S})
@@ -154,7 +159,12 @@ class Banner(QFrame):
         self._keep({line: due_s for line, due_s in self._lines.items() if due_s is None or due_s > time.monotonic()})
 
     def clear_errors(self) -> None:
-        self._keep({line: due_s for line, due_s in self._lines.items() if due_s is not None})
+        self._keep({k: due_s for k, due_s in self._lines.items() if due_s is not None and not _SILENCE.search(k)})
+
+    def hear(self, report: Report) -> None:
+        """A usable bearing ends whatever explained why there was none, as soon as that could have been read."""
+        if any(each.usable for each in report.bearings) and time.monotonic() > self._said_s + _READING_S:
+            self._keep({line: due_s for line, due_s in self._lines.items() if not _SILENCE.search(line)})
 
     def clear(self) -> None:
         self._keep({})

@@ -11,7 +11,7 @@ from cdf.array.geometry import Array
 from cdf.base.errors import InputError
 from cdf.base.units import format_frequency, parse_dial_hz, split_frequencies
 from cdf.display import words
-from cdf.engine.backend.messages import Open, SetGain
+from cdf.engine.backend.messages import GiveUp, Open, SetGain
 from cdf.model.settings import SourceOptions
 
 from ..parts.typed import compass_from, ranges_from, setting_from
@@ -27,7 +27,7 @@ _ADDRESSES = {
     "Another SDR, through SoapySDR": "soapy:driver=",
     "GNU Radio (ZeroMQ PUB sink)": "gnuradio://127.0.0.1:5555",
     "FM receiver on the sound card": "soundcard",
-    "Another cdf station, or its samples": "tcp://127.0.0.1:19470",
+    "Another cdf station, or its samples": "tcp://127.0.0.1:19471",
 }
 _TUNER = {"Sample rate", "Centre", "Gain", "Crystal error", "swap", "bias"}
 _TAKES: dict[str, set[str]] = {
@@ -51,6 +51,7 @@ class SourceDialog(Form):
         super().__init__(parent, "Open a recording" if file else "Connect", "Open" if file else "Connect", about)
         self._controller, self._file = controller, file
         self.request: Open | None = None  # what the backend has been asked
+        self._heading_deg: float | None = None  # to be used once that has opened
         status = controller.status
         is_connected = not file and status.kind in ("receiver", "stream", "remote") and status.source != "-"
         self._present = status.request if is_connected else None
@@ -113,7 +114,7 @@ class SourceDialog(Form):
         if is_retry or self._file:  # the settings in use may be what was wrong, and cannot be seen here
             request = replace(request, settings=replace(request.settings, method=None, window_s=None))
         if not self._file:
-            controller.situation.type_heading(heading_deg)
+            self._heading_deg = heading_deg
             kept = {title: line.text().strip() for title, line in self._lines.items() if line.text() != UNNAMED}
             boxes = {"swap": "yes" * options["swap_iq"], "audio": "yes" * self._audio.isChecked()}
             controller.memory.receiver = kept | boxes
@@ -178,7 +179,15 @@ class SourceDialog(Form):
 
     def _opened(self) -> None:
         if self.request:
+            if not self._file:
+                self._controller.situation.type_heading(self._heading_deg)
             self.accept()
+
+    def reject(self) -> None:
+        if self.request:
+            self.request = None
+            self._controller.send(GiveUp())
+        super().reject()
 
     def _offer_what_applies(self) -> None:
         """What this kind of source does not take is put away."""

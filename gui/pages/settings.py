@@ -15,12 +15,13 @@ from ..dialogs.forms import ARRAY_FILES, CALIBRATION_FILES, CHANNEL_FILES, ask_p
 from ..parts import theme
 from ..parts.panel import Page
 from ..parts.typed import compass_from, ranges_from, setting_from
-from ..parts.widgets import Choice, Field, Text, offer
+from ..parts.widgets import Choice, Field, Text, button, offer
 from ..state.controller import Controller
 
 _FILE = "From a file…"
 _WINDOWS_S = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
 _AVERAGES_S = (0.5, 1.0, 2.0, 5.0, 10.0)
+_ADVANCED = ("Method", "Law", "Harmonic", "Differences", "Transmitters")
 # These rows are shown only for a method that takes them.
 _TAKING = {"Law": Settings(law="linear"), "Harmonic": Settings(harmonic=3), "Differences": Settings(differences=3)}
 _DECLARED = {
@@ -63,7 +64,7 @@ class SettingsPage(Page):
         self._window = Choice("window", {f"{s:g} s": s for s in _WINDOWS_S}, lambda s: controller.change(window_s=s))
         self._bandwidth = Field("bandwidth", self._typed(self._set_bandwidth))
         self._squelch = Field("squelch", self._typed(self._set_squelch), "auto")
-        counts: dict[str, object] = {f"{n} a channel": n for n in _whole("emitters")}
+        counts: dict[str, object] = {("One", "Two", "Three")[n - 1]: n for n in _whole("emitters")}
         self._emitters = Choice("emitters", counts, lambda count: controller.change(emitters=count))
         self._band = Field("band", self._typed(lambda text: controller.watch_band(ranges_from(text, "band"))), "none")
         self._lockout = Field(
@@ -99,13 +100,18 @@ class SettingsPage(Page):
         form.setVerticalSpacing(8)
         form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         form.addRow(self._why)
-        for title, control in self._signal.items():
-            form.addRow(title, control)
-            if control is self._array:
+        for title in (title for title in self._signal if title not in _ADVANCED):
+            form.addRow(title, self._signal[title])
+            if title == "Array":
                 form.addRow(self._about_array)
         form.addRow(Text(text="\nOn this display only"))
         form.addRow("Averaging", self._average)
         form.addRow("Heading", self.heading)
+        self._advanced = button("Advanced", lambda: self.show_status(controller.status), "How bearings are worked out.")
+        self._advanced.setCheckable(True)
+        form.addRow(self._advanced)
+        for title in _ADVANCED:
+            form.addRow(title, self._signal[title])
         offer(self._average, _HINTS["Averaging"])
         scroll = QScrollArea(widgetResizable=True)
         scroll.setFrameShape(QFrame.Shape.NoFrame)
@@ -126,8 +132,9 @@ class SettingsPage(Page):
                 "Locked out",
             )
             offer(control, _HINTS[title], fixed or "This needs IQ, and the source is audio." * needs_iq)
-        for title, taking in _TAKING.items():
-            self._form.setRowVisible(self._signal[title], not fixed and taking.suits(status.method))
+        for title in _ADVANCED:
+            is_taken = title not in _TAKING or (not fixed and _TAKING[title].suits(status.method))
+            self._form.setRowVisible(self._signal[title], is_taken and self._advanced.isChecked())
         self._form.setRowVisible(self._hold, settings.scanning)
         self._form.setRowVisible(self._gain_db, status.has_gain)
         self._gain_db.show_value("" if status.gain_setting is None else str(status.gain_setting).removesuffix(".0"))
@@ -235,9 +242,9 @@ def _described(array: Array | None) -> str:
     if array is None:
         return "This source does not describe its aerials: choose an array."
     if array.aerials.moving:
-        return f"One aerial moving round a {array.aerials.diameter_m:g} m ring; {array.switch.sync}"
+        return f"One aerial moving round a {array.aerials.diameter_m:g} m ring"
     size = f" on a {array.aerials.diameter_m:g} m ring" if array.aerials.diameter_m else ""
     turned = f", the first at {words.degrees(array.aerials.orientation_deg, 0)}" * bool(
         size and array.aerials.orientation_deg
     )
-    return f"{array.aerials.total} aerials{size}{turned}; {array.switch.sync}"
+    return f"{array.aerials.total} aerials{size}{turned}"

@@ -94,7 +94,7 @@ class SpectrumPage(Page):
         )
         offer(self._field, "The selected channel, like 121.5M.", fixed)
         offer(self._adder, "Then click the spectrum to add a channel. Ctrl-click does the same.", fixed)
-        offer(self._band, "Find every signal in the capture, and colour the waterfall by bearing.", fixed)
+        offer(self._band, "Find every signal that the receiver hears, and colour the waterfall by bearing.", fixed)
         self._band.setChecked(bool(status.settings.band))
         self.plots.view.ci.layout.setRowStretchFactor(1, 14 if status.settings.band else 6)
         last = "The last channel cannot be removed." * (len(status.channels_hz) < 2 and not status.settings.band)

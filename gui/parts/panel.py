@@ -18,6 +18,7 @@ class Page(QWidget):
 
 class Panel(QDockWidget):
     turned = Signal()
+    filled = Signal()  # the operator wants it to fill the window, or no longer to
     wanted = Signal()  # just before it is shown, while room can still be made for it
 
     def __init__(self, name: str, *pages: Page) -> None:
@@ -38,7 +39,10 @@ class Panel(QDockWidget):
         closer = button("✕", self.close, "Close this panel")
         closer.setProperty("framed", False)
         closer.setAccessibleName(f"Close {name}")
-        title = row(self.tabs, None, *(page.tools for page in pages), closer, margin=4)
+        filler = button("□", self.filled.emit, "Fill the window with this panel, or put it back (F)")
+        filler.setProperty("framed", False)
+        filler.setAccessibleName(f"Fill the window with {name}")
+        title = row(self.tabs, None, *(page.tools for page in pages), filler, closer, margin=4)
         title.setAutoFillBackground(True)
         self.setTitleBarWidget(title)
         self.setWidget(self._stack)

@@ -56,7 +56,7 @@ class Ppi(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.setMinimumSize(215, 215)
+        self.setMinimumSize(215, 150)
         self.setAccessibleName("Bearing display")
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -229,7 +229,7 @@ class Ppi(QWidget):
         ahead = ["Blue mark: ahead"] * (view.heading_up or view.heading_deg is not None)
         corners = {
             (-1, -1): [*frame, *ahead],
-            (-1, 1): ["Length: SNR", "Wedge: ±2σ", "Glow: the last 3 s", "Lobe: likely bearings"],
+            (-1, 1): ["Length: strength", "Wedge: likely error", "Glow: the last 3 s", "Outline: other chances"],
             (1, 1): ["◉ Transmitter", "◇ Reflection"][: len(view.markers)]
             + ["Drag round the rim"] * bool(view.markers),
         }

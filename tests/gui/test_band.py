@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPointF
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QAbstractButton
 
 from cdf.display.hues import WHEEL
 from cdf.engine.backend.messages import Open, with_busy_demo
@@ -128,3 +129,17 @@ def test_the_demo_opens_on_a_busy_band(sit):
     assert near(direction_deg(ring), 93, 4)
     seat.click("Band")
     seat.until(lambda: not seat.status.settings.band and seat.status.channels_hz == (121.5e6,))
+
+
+def test_the_waterfall_has_the_room_even_on_a_small_screen_and_can_fill_the_window(seat):
+    console, page = seat.console, seat.console.spectrum
+    assert page.width() > 700 and page.height() > 400
+    console.resize(800, 480)
+    seat.settle()
+    assert (console.width(), console.height()) == (800, 480) and page.height() > 330
+    for button in filter(QAbstractButton.isVisible, console.findChildren(QAbstractButton)):
+        assert button.width() >= button.fontMetrics().horizontalAdvance(button.text()), button.text()
+    seat.press("F")
+    seat.until(lambda: page.width() > 780 and not console.ppi.isVisible())
+    seat.press("F")
+    seat.until(lambda: page.width() < 500 and console.ppi.isVisible())

@@ -64,9 +64,10 @@ def test_click_to_tune_and_add_and_remove_channels(tuned):
     tuned.click("Remove")
     tuned.until(lambda: tuned.status.channels_hz == (OTHER_HZ,))
     tuned.type("channel", "145")
-    tuned.reads("message", "outside the capture")
+    tuned.reads("message", "outside the receiver's span")
     tuned.type("channel", "121.5")
     tuned.sees_pointer(theme.GOOD, 100)
+    assert "outside" not in tuned.text("message")
 
 
 def test_drag_the_bandwidth_and_the_squelch(tuned):
@@ -90,9 +91,9 @@ def test_settings_change_while_running_and_a_refused_one_springs_back(tuned):
     tuned.choose("method", "double-delay")
     tuned.choose("window", "0.2 s")
     tuned.until(lambda: [(b.method, b.duration_s) for b in situation.report.bearings] == [("double-delay", 0.2)])
-    tuned.choose("emitters", "2 a channel")
+    tuned.choose("emitters", "Two")
     tuned.reads("message", "“Transmitters” needs")
-    tuned.until(lambda: tuned.console.findChild(QComboBox, "emitters").currentText() == "1 a channel")
+    tuned.until(lambda: tuned.console.findChild(QComboBox, "emitters").currentText() == "One")
     tuned.press("M")
     tuned.reads("source", "single-delay")
     method = tuned.console.findChild(QComboBox, "method")

@@ -62,6 +62,7 @@ def test_two_consoles_attach_to_a_headless_station(sit, tmp_path):
     ) as log:
         try:
             first, second = sit(address), sit("demo")
+            first.reads("source", "Remote station")
             second.click("Connect…")
             second.choose("Receiver", "Another cdf station, or its samples")
             second.type("Address", address)
@@ -109,7 +110,9 @@ def test_replay_in_a_real_window(recording):
 def test_the_demo_is_shown(tmp_path):
     done = run_cdf("gui", "--screenshot", tmp_path / "demo.png", env=NO_SCREEN)
     assert (done.returncode, done.stderr) == (0, "")
-    assert 65 < saved_deg(tmp_path / "demo.png") < 83  # 40° and 7° a second, after five
+    arrow = compass(QImage(str(tmp_path / "demo.png")).copy(0, 262, 532, 400), theme.GOOD)  # under the figures
+    assert arrow.imag.mean() > 0  # and its length lies along 40° and 7° a second, after five
+    assert 65 < direction_deg((arrow - arrow.mean()) ** 2) / 2 < 83
 
 
 def test_the_real_recording_is_shown_and_scoped(sit):

@@ -1,12 +1,15 @@
 """What lasts when a source is opened again or changed, and what must not."""
 
+import socket
 from dataclasses import replace
+
+import pytest
 
 from support import unavailable, write_scene
 
 try:
     from PySide6.QtCore import QSettings
-    from PySide6.QtWidgets import QComboBox, QLineEdit
+    from PySide6.QtWidgets import QComboBox, QLabel, QLineEdit
 except ImportError as error:
     unavailable(f"needs Qt: {error}")
 
@@ -133,3 +136,24 @@ def test_a_stray_key_is_forgotten_and_a_choice_is_not(sit, recording, tmp_path):
     second = start()
     second.reads("source", "double-delay")
     second.reads("caption", "Bearing to transmitter")
+
+
+@pytest.mark.parametrize("scheme", ["rtl_tcp", "tcp"])
+def test_a_connection_that_fails_changes_nothing(dongle, tmp_path, scheme):
+    with socket.create_server(("127.0.0.1", 0)) as closed:
+        address = f"{scheme}://127.0.0.1:{closed.getsockname()[1]}"
+    situation, before = dongle.console.controller.situation, dongle.status.address
+    dongle.click("Log")
+    dongle.name_file(tmp_path / "log.jsonl")
+    dongle.reads("doing", "Logging")
+    first_row = situation.rows[0]
+    dongle.click("Connect…")
+    dongle.type("Heading", "90", enter=False)
+    dongle.type("Address", address)
+    dongle.until(lambda: any("127.0.0.1" in label.text() for label in dongle.front().findChildren(QLabel, "problem")))
+    dongle.click("Cancel")
+    heard_s = situation.signal_s
+    dongle.until(lambda: situation.signal_s > heard_s + 0.3)
+    dongle.sees_pointer(theme.GOOD, stand_ins.TRUE_DEG, 2)
+    assert "no heading" in dongle.text("frame") and "Logging" in dongle.text("doing")
+    assert dongle.status.address == before and situation.rows[0] is first_row

@@ -97,6 +97,8 @@ class Seat:
 
     def choose(self, name, text):
         box = self.front().findChild(QComboBox, name)
+        if name in ("method", "law", "harmonic", "differences", "emitters") and not self.button("Advanced").isChecked():
+            self.click("Advanced")
         assert box.isVisible() and box.isEnabled()
         box.showPopup()
         box.view().setCurrentIndex(box.model().index(box.findText(text), 0))

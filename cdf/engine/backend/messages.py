@@ -141,12 +141,16 @@ class Direct:
     stage: Stage | None  # None goes back to the demo's own script
 
 
+class GiveUp:
+    """A source that is still being opened is not wanted after all."""
+
+
 class Quit:
     pass
 
 
 _ForTheSource = Open | Change | SetGain | StepGain | Play | Calibrate | FixCount | Direct
-Command = _ForTheSource | Record | WriteLog | Feeds | Sample | Listen | Watch | Quit
+Command = _ForTheSource | Record | WriteLog | Feeds | Sample | Listen | Watch | GiveUp | Quit
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,21 +7,36 @@ import logging
 import os
 import traceback
 from collections import deque
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import zmq
 
 from cdf.base.errors import InputError
-from cdf.engine.backend.messages import Change, Command, News, Open, Quit, Record, Said, Status, Watch, control_socket
+from cdf.engine.backend.messages import (
+    Change,
+    Command,
+    GiveUp,
+    News,
+    Open,
+    Quit,
+    Record,
+    Said,
+    Status,
+    Watch,
+    control_socket,
+)
+from cdf.engine.backend.opening import Opening
 from cdf.engine.preparing import preparing
 from cdf.engine.replay import with_changes
 from cdf.files.sigmf_meta import pair
 from cdf.model.options import WHOLE_CAPTURE
-from cdf.model.settings import Settings
-from cdf.model.stream import StreamInfo
+from cdf.model.settings import RECEIVERS, Settings
+from cdf.model.stream import Source, StreamInfo
 from cdf.sources.opening import open_source
 
 if TYPE_CHECKING:
@@ -30,6 +45,7 @@ if TYPE_CHECKING:
 _IDLE_S = 0.1
 _RETUNE = 0.42  # of the sample rate from the centre: beyond this a receiver must move
 _PROBED = ("soapy", "soundcard")  # opening one of these asks the device, which may be the one in use
+_REMOTE = ("rtl_tcp", "gnuradio")  # with another address, it is another device
 
 
 class _Forwarder(logging.Handler):
@@ -51,6 +67,8 @@ class Server:
         self._addresses = (f"{root}/{number}" for number in itertools.count())
         self._outbox: deque[News] = deque(maxlen=100)
         self._session: Session | None = None
+        self._opening: Opening | None = None
+        self._before = Status()  # as things were when that was asked for
         self._watch = Watch()
         self._prepared: float | None = None
         self._told: Status | None = None
@@ -66,18 +84,22 @@ class Server:
             socket.connect(f"{self._root}/control")
             try:
                 while not self.stopping:
-                    wait_s = min(_IDLE_S, self._session.wait_s() if self._session else _IDLE_S)
+                    is_held = self._opening is not None and self._opening.shares_device
+                    wait_s = min(_IDLE_S, self._session.wait_s() if self._session and not is_held else _IDLE_S)
                     if socket.poll(round(1000 * wait_s)):
                         while socket.poll(0) and not self.stopping:
-                            self._try(socket.recv_pyobj())
+                            self._try(command := socket.recv_pyobj(), partial(self._obey, command))
                         self._told = None  # so that a control which was refused springs back
-                    if self._session:
+                    if (opening := self._opening) and opening.source.done():
+                        self._try(opening.request, partial(self._finish_opening, opening))
+                    if self._session and not (self._opening and self._opening.shares_device):
                         self._prepared = next(shares, None)  # a loop at a time, so that the console is still obeyed
                         if self._prepared is None:
                             self._session.step()
                     self._tell(socket)
             finally:
                 logging.getLogger("cdf").removeHandler(forwarder)
+                self._give_up_opening()
                 if self._session:
                     self._session.close()
 
@@ -91,9 +113,9 @@ class Server:
             while self._outbox:
                 socket.send_pyobj(self._outbox.popleft(), zmq.DONTWAIT)
 
-    def _try(self, command: Command) -> None:
+    def _try(self, command: Command, obey: Callable[[], None]) -> None:
         try:
-            self._obey(command)
+            obey()
         except InputError as error:
             self._outbox.append(Said(str(error), True, command))
         except Exception as error:
@@ -106,38 +128,80 @@ class Server:
             self.stop()
         elif isinstance(command, Open):
             self._open(command)
+        elif isinstance(command, GiveUp):
+            self._give_up_opening()
         elif isinstance(command, Watch):
             self._watch = command
         elif session is None:
             raise InputError("open a source first")
-        elif isinstance(command, Change) and (request := _reopening(session.status(), command)):
+        elif isinstance(command, Change) and (request := _reopening(self._intended(session), command)):
             self._open(request)
+        elif self._opening and self._opening.shares_device and isinstance(command, Change):
+            wanted = self._opening.request
+            self._open(replace(wanted, settings=with_changes(wanted.settings, command.fields)))
         else:
             session.obey(command)
             self._first_take = command.path if isinstance(command, Record) else self._first_take
         if self._session:
             self._session.watch(self._watch)
 
-    def _open(self, request: Open) -> None:
-        """If it is the same source set up afresh, logging and listening go on, and so does a recording."""
-        old = self._session
-        before = old.status() if old else Status()
-        try:
-            if old and old.kind == "receiver" and request.name.lower().startswith(_PROBED):
-                old.release()
-            if old and request.settings.learn:
-                old.keep_learnt()
-            source = open_source(request.name, request.options)
-            from cdf.engine.backend.session import Session  # slow to load, and a slip in a name should be told at once
+    def _intended(self, session: Session) -> Status:
+        """A change that comes while the receiver is being retuned is a change to what it is being retuned for."""
+        status, opening = session.status(), self._opening
+        return replace(status, request=opening.request) if opening and opening.shares_device else status
 
-            self._session = Session(request, source, next(self._addresses), self._outbox.append)
-            if old:
-                if request.name == before.source:
-                    old.hand_over(self._session)
-                old.close()
+    def _open(self, request: Open) -> None:
+        """Nothing changes until the new source is known to work, unless it needs the old one's device."""
+        self._give_up_opening()
+        old = self._session
+        self._before = before = old.status() if old else Status()
+        kind = request.name.partition(":")[0].lower()
+        shares_device = before.kind == "receiver" and before.source.partition(":")[0].lower() == kind
+        shares_device &= kind not in _REMOTE or before.source == request.name
+        try:
+            if old and shares_device and kind in _PROBED:
+                old.release()
+            source = open_source(request.name, request.options)
+            if not (old and source.live and (kind in RECEIVERS or kind in ("tcp", "ipc"))):
+                self._turn_to(request, source)
+                return
+            if shares_device and kind not in _PROBED:
+                old.release()
+            self._opening = Opening(request, source, shares_device)
         finally:
-            if before.recording:
+            if before.recording and not self._opening:
                 self._record_on(before)
+
+    def _finish_opening(self, opening: Opening) -> None:
+        try:
+            self._turn_to(opening.request, opening.source.result())
+        except Exception:
+            opening.give_up()
+            raise
+        finally:
+            self._opening = None
+            if self._before.recording:
+                self._record_on(self._before)
+
+    def _give_up_opening(self) -> None:
+        if opening := self._opening:
+            self._opening = None
+            opening.give_up()
+            if self._before.recording and not self.stopping:
+                self._record_on(self._before)
+
+    def _turn_to(self, request: Open, source: Source) -> None:
+        """If it is the same source set up afresh, logging and listening go on, and so does a recording."""
+        from cdf.engine.backend.session import Session  # slow to load, and a slip in a name should be told at once
+
+        if (old := self._session) and request.settings.learn:
+            old.keep_learnt()
+        self._session = Session(request, source, next(self._addresses), self._outbox.append)
+        self._session.watch(self._watch)
+        if old:
+            if request.name == self._before.source:
+                old.hand_over(self._session)
+            old.close()
 
     def _record_on(self, before: Status) -> None:
         """In a new file, since the samples are a new run. A source that was refused may have cut the old one, too."""
