@@ -51,7 +51,10 @@ def judge(stem, rows, channels_hz, method):
     )
 
 
-for meta in sorted(Path(sys.argv[1]).glob("*.sigmf-meta")):
+metas = sorted(Path(sys.argv[1]).glob("*.sigmf-meta")) if len(sys.argv) == 2 else []
+if not metas:
+    sys.exit("Name one folder that holds captures, each as NAME.sigmf-meta with NAME.toml and NAME.truth.csv.")
+for meta in metas:
     stem = meta.with_suffix("")
     with stem.with_suffix(".truth.csv").open() as file:
         rows = [{k: float(v) for k, v in row.items() if k != "modulation" and v} for row in csv.DictReader(file)]

@@ -33,6 +33,7 @@ def _suggested(design: Design) -> Iterator[str]:
             f"Use {best.count_needed} aerials or more, or build two rings."
         )
     yield _item(f"Use whips {best.whip_m:g} m long on a ground plane, or dipoles twice as long.")
+    yield _item("If you will hunt with --learn and a GPS, quarter waves hear more, and are nearly as accurate.")
 
 
 def _item(text: str) -> str:

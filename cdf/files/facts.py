@@ -109,7 +109,7 @@ def _is_borne_out(named_hz: float, options: SourceOptions) -> bool:
         return False
     if options.frequencies_hz:
         return all(abs(hz - named_hz) < rate_hz / 2 for hz in options.frequencies_hz)
-    return abs(rate_hz - named_hz) >= 10 ** (len(digits := f"{named_hz:.0f}") - len(digits.rstrip("0")))
+    return abs(rate_hz - named_hz) >= 10.0 ** (len(digits := f"{named_hz:.0f}") - len(digits.rstrip("0")))
 
 
 def _refuse_a_centre_that_may_be_the_rate(name: str, named_hz: float, rate_hz: float | None) -> None:
