@@ -26,6 +26,7 @@ _GRIP_PX = 5
 _AUTO_DB = 1.0  # over the noise, where the automatic squelch is drawn and where a dragged one becomes automatic
 _HINT = "Click a signal to tune to it. Drag a channel's edge for its width, or the dashed line for the squelch."
 _STALE_S = 0.35  # with no panorama for this long, the switch is not being followed, so the plain spectrum is drawn
+_SKIPPED_S = 3.0  # the same on a slow computer, whose waterfall would otherwise be striped with sidebands
 _MOST_BANDS = 64
 
 
@@ -118,8 +119,10 @@ class SpectrumPage(Page):
             self._swept_s, turn_deg = controller.now_s, controller.situation.heading_deg or 0
             signals = {n: replace(s, bearing_deg=(s.bearing_deg + turn_deg) % 360) for n, s in seen.signals.items()}
             self._add(Line(seen.ends_hz, seen.levels_db, seen.floor_db, controller.now_s, seen.owners, signals))
-        elif not (
-            controller.status.settings.band and controller.now_s < self._swept_s + _STALE_S + controller.status.window_s
+            return
+        stale_s = _SKIPPED_S if controller.situation.is_skipping(controller.now_s) else _STALE_S
+        if not (
+            controller.status.settings.band and controller.now_s < self._swept_s + stale_s + controller.status.window_s
         ):
             centre_hz = 0.0 if info is None or info.is_audio else info.centre_hz or controller.channel_hz or 0.0
             ends_hz = centre_hz + seen.offsets_hz[0], centre_hz + seen.offsets_hz[1]
