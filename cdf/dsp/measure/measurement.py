@@ -30,6 +30,7 @@ class Response:
     scatter: NDArray[np.float64] | None = None  # [segment, slot]: what each part of the window adds to the errors
     timing_sigma_slots: float = 0.0  # if the covariance leaves the timing's doubt out
     hidden_rad: NDArray[np.float64] | None = None  # [error, slot]: standard deviations of errors that are no noise
+    level_bias: float = 0.0  # the rms error of the levels that is no noise
 
     @classmethod
     def of(cls, phasors: NDArray[np.complex128], covariance: NDArray[np.float64]) -> "Response":

@@ -176,18 +176,23 @@ class Beamformer:
         if response.timing_sigma_slots:  # late gates let each slot hear a little of the next
             late = (response.phasors[self._next] * response.phasors.conj()).imag
             noise_rad = math.hypot(noise_rad, response.timing_sigma_slots * float(of_slots[0].dot(late)))
+        level_variance = response.level_variance
+        if self._band and self._band.coupling:  # uncoupling turns levels into phases: δθ = Im Σ c·(δlevel + j·δphase)
+            level_variance += response.level_bias**2
+            pulls = (weights[0] / (self._to_ideal @ response.phasors)) @ self._to_ideal * response.phasors
+            noise_rad = math.hypot(noise_rad, math.sqrt(level_variance) * float(np.linalg.norm(pulls.imag)))
 
         doubt_deg, own = self._band.doubt_at(math.degrees(wave.bearing_rad)) if self._band else (0.0, 0.0)
         least_rad, power = math.hypot(noise_rad, math.radians(doubt_deg)), float(np.vdot(values, values).real)
         misfit = power * (count / (wave.score + 1e-30)) ** 2 - count  # Σ|v/(g·a) − 1|²
         room = _NOISE_ROOM if response.scatter is None else 1.5 * _NOISE_ROOM  # a slow switch's noise is less white
-        if misfit < room * ((count - 3) * noise + count * response.level_variance) + (count - 2) * IMPERFECTION**2:
+        if misfit < room * ((count - 3) * noise + count * level_variance) + (count - 2) * IMPERFECTION**2:
             peaks = _one_wave(wave, rival, least_rad, noise / count)
         else:
             heard = values if self._manifold.is_plane else self._to_ideal @ response.phasors
             heard = heard * math.sqrt(count / np.vdot(heard, heard).real)
             reach = float(weights[0].dot(weights[0]))
-            peaks = self._paths.peaks(heard, float(noise + response.level_variance), wave, reach, least_rad**2)
+            peaks = self._paths.peaks(heard, float(noise + level_variance), wave, reach, least_rad**2)
         bearing_rad, sigma_rad, rivalled = peaks.summary()
 
         flags = {MULTIPATH} if peaks.unexplained > _REFLECTED else set()

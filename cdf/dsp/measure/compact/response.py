@@ -27,6 +27,7 @@ _RAMP_SHARE = 0.08
 _FEW_CYCLES = 60  # with fewer, a carrier's skirts would reach the first sidebands
 _CARRIER_SHARE = 0.25  # of the power, in one bin
 _CURVATURE_SCALE = 0.7  # S is held above the noise floor by about the inverse of this, which softens the curvature
+_EDGE_BIAS = 0.03  # of a level. The samples at an edge blend two slots, so they lose power where the phase jumps.
 _WEAKEST_LEVEL = 0.3  # a slot weaker than this is not made up to strength, since that would only raise its noise
 
 
@@ -86,7 +87,8 @@ class Trial:
         scatter = self._slope_jitter(steady * inverse, undo) @ covariance
         if len(scatter) < SEGMENTS // 2 and np.abs(steady).max() ** 2 > _CARRIER_SHARE * np.vdot(steady, steady).real:
             scatter *= 0.4  # so few cycles of a carrier differ more by the taper than by noise
-        return Response(levels * np.exp(1j * phases_rad), _CURVATURE_SCALE * covariance, level_variance, scatter)
+        phasors = levels * np.exp(1j * phases_rad)
+        return Response(phasors, _CURVATURE_SCALE * covariance, level_variance, scatter, level_bias=_EDGE_BIAS)
 
     def occupied_hz(self, cycle_s: float) -> tuple[float, tuple[float, float]]:
         """The centre and the band of the signal that was last measured."""
