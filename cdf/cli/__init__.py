@@ -22,6 +22,7 @@ _COMMANDS = (
     "gui",
     "log",
     "locate",
+    "report",
     "record",
     "doctor",
     "calibrate",

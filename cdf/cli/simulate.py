@@ -35,7 +35,9 @@ def run(options: argparse.Namespace) -> None:
     from cdf.sim.scene import BUILT_IN, load_scene
     from cdf.sim.source import SceneSource
 
-    path = BUILT_IN.get(options.scene) or Path(options.scene)
+    path = Path(options.scene)
+    if options.scene == "demo" or (options.scene in BUILT_IN and not path.is_file()):  # newer names give way to a file
+        path = BUILT_IN[options.scene]
     scene = load_scene(path)
     duration_s = options.duration or scene.duration_s or _ENDLESS_SCENE_S
     seed = scene.seed if options.seed is None else options.seed

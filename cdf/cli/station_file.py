@@ -11,6 +11,7 @@ from cdf.base.errors import InputError
 from cdf.base.units import parse_radio_hz
 from cdf.model.options import ADDRESS, FILE, FREQUENCY, POSITION, RANGE, Kind, Option
 from cdf.model.settings import MAX_CHANNELS, OPTIONS, RECEIVERS, check_name
+from cdf.sources.opening import is_built_in
 from cdf.sources.position import DEVICES
 
 VERSION = 1
@@ -65,6 +66,11 @@ def _options(station: Any, folder: Path, command: str, other_source: str | None)
             raise InputError(f"{name!r} is not a file's name; write a path with /, or in 'single quotes'")
         return name if name == "-" else str(Path.home() / name[2:] if name.startswith("~/") else folder / name)
 
+    def source_of(name: str) -> str:
+        if name == "hunt" and is_built_in(name, folder) and not (is_built_in(name) or other_source):
+            raise InputError("there is a recording called hunt here, but none beside this file; give its whole path")
+        return name if is_built_in(name, folder) or "://" in name or _scheme(name) in RECEIVERS else beside(name)
+
     def typed(declared: Option, value: Any) -> Any:
         kind = declared.kind
         if isinstance(value, str) and kind is not FILE:
@@ -92,7 +98,7 @@ def _options(station: Any, folder: Path, command: str, other_source: str | None)
         del given["position"]
     given |= {
         "station_name": station.station_name and check_name(station.station_name),
-        "source": station.source and (station.source if _is_not_a_file(station.source) else beside(station.source)),
+        "source": station.source and source_of(station.source),
         "array": station.array
         and (station.array if station.array.lower() in preset_names() else beside(station.array)),
         "frequencies_hz": [_hz(channel.frequency_hz) for channel in station.channel] or None,
@@ -107,7 +113,3 @@ def _hz(value: float | str) -> float:
 
 def _scheme(name: str) -> str:
     return name.partition(":")[0].lower()
-
-
-def _is_not_a_file(source: str) -> bool:
-    return source in ("demo", "hunt") or "://" in source or _scheme(source) in RECEIVERS

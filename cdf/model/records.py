@@ -30,6 +30,7 @@ _Word = Annotated[str, Meta(pattern=r"\A[a-z][a-z0-9-]{0,31}\Z")]
 _Time = Annotated[str, Meta(pattern=r"\A[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9:.]{8,18}Z\Z")]
 _Note = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f\x7f-\x9f]*\Z", max_length=1000)]
 _Name = Annotated[str, Meta(pattern=NAME_PATTERN, max_length=MAX_NAME_LENGTH)]
+_Path = Annotated[str, Meta(pattern=NAME_PATTERN, max_length=4096)]
 
 Angle = Annotated[float, Meta(ge=0, lt=360)]
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
@@ -70,6 +71,7 @@ class Bearing(msgspec.Struct, frozen=True, kw_only=True):
     reflection_deg: Angle | None = None  # where one strong reflection was resolved; counted as bearing_deg is
     signal: Annotated[int, Meta(ge=1)] | None = None  # with --band, a number that stays with one signal
     input_dbfs: float | None = None  # level_dbfs less the receiver's gain, if that is known and held still
+    clip: _Path | None = None  # in a log made with --clips: its transmission's recording, from the log's folder
 
     @property
     def usable(self) -> bool:

@@ -24,6 +24,7 @@ from cdf.model.options import (
     TIME,
     WHOLE,
     Declared,
+    Kind,
     option,
 )
 
@@ -124,6 +125,12 @@ class SourceOptions(Tuning):
     may_scan: bool = True  # a receiver may be given more than it can hear at once
 
 
+def _megabytes(text: str) -> float:
+    if not (found := re.fullmatch(r"(\d+(?:\.\d+|,\d\d?)?)\s*(?:([mgt])b?)?", text.strip().lower())):
+        raise InputError(f"{text!r} is not a size; write it like 500, 500MB or 2GB")
+    return float(found[1].replace(",", ".")) * {"g": 1e3, "t": 1e6}.get(found[2], 1)
+
+
 @dataclass(frozen=True, kw_only=True)
 class OutputOptions(Declared):
     """Where the bearings go."""
@@ -147,6 +154,15 @@ class OutputOptions(Declared):
     cot: str | None = option("--cot HOST:PORT", ADDRESS, "send Cursor-on-Target over UDP, for TAK", table="outputs")
     agrelo: str | None = option(
         "--agrelo DEVICE[,BAUD]", TEXT, "write Agrelo bearings to a serial port", table="outputs")
+    chasemapper: str | None = option(
+        "--chasemapper HOST[:PORT]", ADDRESS, "send bearings to chasemapper's map over UDP; its port is 55672",
+        table="outputs")
+    clips: Path | None = option(
+        "--clips FOLDER", FILE, "keep each transmission there as a short recording, with its sound", table="outputs")
+    clips_limit_mb: float = option(
+        "--clips-limit MB", Kind(_megabytes, float | str),
+        "the most that the clips may take on the disk, like 500 or 2GB; the oldest make way", 1000.0,
+        unset="1000", within=(5, 1e7, "MB"), table="outputs")
     listen: Path | None = option("--listen FILE.wav", FILE, "write the audio, with the switching undone")
     demodulation: str = option(
         "--demodulation", TEXT, "for --listen", "auto", unset="auto", choices=("auto", "am", "fm"))

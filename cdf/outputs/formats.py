@@ -34,6 +34,8 @@ def _table_line(bearing: Bearing) -> str:
         remarks.append(f"signal {bearing.signal}, {rough_frequency(bearing.bandwidth_hz or 0)} wide")
     if bearing.method == "beacon":
         remarks.append(f"radial {degrees(bearing.bearing_deg + 180)}")
+    if bearing.clip:
+        remarks.append(f"clip {bearing.clip}")
     if bearing.heading_deg and bearing.relative_deg is not None:
         remarks.append(f"{degrees(bearing.relative_deg)} from heading {degrees(bearing.heading_deg)}")
     if bearing.latitude_deg is not None and bearing.longitude_deg is not None:

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 
 from cdf.base.errors import InputError
@@ -23,16 +23,25 @@ _log = logging.getLogger("cdf")
 class Logbook(Output):
     """A recording waits for its log and loses nothing. A live source waits for nothing, so its log is a `Spool`."""
 
-    def __init__(self, log: Log | Spool, per_transmission: bool = False) -> None:
-        self._log = log
+    def __init__(
+        self,
+        log: Log | Spool,
+        per_transmission: bool = False,
+        uptime: Output | None = None,
+        with_clips: Callable[[Report], Report] | None = None,
+    ) -> None:
+        """`uptime` keeps the account of when the station was listening, which belongs with its log."""
+        self._log, self._uptime, self._with_clips = log, uptime or Output(), with_clips
         self._grouper = Grouper(_LONGEST_TRANSMISSION_S) if per_transmission else None
         self._quiet_after_s = 0.0
 
     def take(self, event: Event | Analysis) -> None:
         bearings: Sequence[Bearing] = ()
+        self._uptime.take(event)
         if isinstance(event, Block | Analysis):
             return
         if isinstance(event, Report):
+            event = self._with_clips(event) if self._with_clips else event
             bearings = _summaries(self._grouper.add(event)) if self._grouper else event.bearings
             self._quiet_after_s = time.monotonic() + _SILENT_S + event.duration_s
         elif self._grouper and (isinstance(event, End) or time.monotonic() > self._quiet_after_s):
@@ -41,6 +50,7 @@ class Logbook(Output):
             self._log.write(bearings)
 
     def close(self, hurried: bool = False) -> None:
+        self._uptime.close(hurried)
         log, last = self._log, _summaries(self._grouper.finish()) if self._grouper else []
         if isinstance(log, Log):
             with closing(log):

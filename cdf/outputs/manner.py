@@ -13,7 +13,7 @@ from cdf.files.logs import HEADER_WITHIN_LINES, csv_columns
 from cdf.model.records import FLAGS, Bearing
 from cdf.outputs.formats import Format, csv_format
 
-_NEEDED_COLUMNS = 16  # a position or a name must not be dropped in silence; the figures after them may be
+_NEEDED_COLUMNS = 16  # a position, a name or a clip must not be dropped in silence; the figures after them may be
 _TABLE_ROW = re.compile(rf"(\S+ +){{6}}-?\d+\.\d( +({'|'.join(FLAGS)}))*( +\(.*\))? *")
 # What shows a log of each format, however it has been laid out since.
 _SIGNS = {
@@ -43,7 +43,7 @@ class Manner:
             raise CannotAppendError(f"is in a code page that has no {error.object[error.start]}") from error
 
     def check_room(self, bearings: Sequence[Bearing]) -> None:
-        for name in Bearing.__struct_fields__[:_NEEDED_COLUMNS]:
+        for name in (*Bearing.__struct_fields__[:_NEEDED_COLUMNS], "clip"):
             if name not in self.columns and any(getattr(bearing, name) is not None for bearing in bearings):
                 raise CannotAppendError(f"has no column {name}")
 

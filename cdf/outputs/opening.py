@@ -10,19 +10,24 @@ from cdf.model.settings import OutputOptions, Settings
 from cdf.model.stream import Source
 from cdf.net.sockets import Publisher
 from cdf.outputs.agrelo import AgreloFeed
+from cdf.outputs.chasemapper import ChasemapperFeed
+from cdf.outputs.clips import Clips
 from cdf.outputs.cot import CotFeed
 from cdf.outputs.feeds import Feed, FeedSetup
 from cdf.outputs.formats import format_for
 from cdf.outputs.kraken_server import KrakenFeed
 from cdf.outputs.logbook import Logbook
+from cdf.outputs.logfile import is_regular
 from cdf.outputs.logs import Log
 from cdf.outputs.output import Output
 from cdf.outputs.relays import ReportRelay
 from cdf.outputs.sound import SoundFile, require_iq
 from cdf.outputs.spool import Spool
 from cdf.outputs.station_name import own_name
+from cdf.outputs.uptime import Uptime
 
 SOUND_FILE = "the audio file"
+FEEDS = ("publish", "kraken", "cot", "agrelo", "chasemapper")  # as outputs they are named by their flags
 
 
 def open_outputs(wanted: OutputOptions, source: Source, settings: Settings) -> Iterator[tuple[str, Output]]:
@@ -46,21 +51,38 @@ def open_outputs(wanted: OutputOptions, source: Source, settings: Settings) -> I
         "--kraken": (wanted.kraken, KrakenFeed),
         "--cot": (wanted.cot, CotFeed),
         "--agrelo": (wanted.agrelo, AgreloFeed),
+        "--chasemapper": (wanted.chasemapper, ChasemapperFeed),
     }
     for name, (address, make) in feeds.items():
         if address:
             yield name, make(address, setup)
+    clips = None
+    if wanted.clips:  # before the logs, which ask it for each bearing's clip
+        clips = Clips(wanted.clips, round(wanted.clips_limit_mb * 1e6), settings, wanted.demodulation, source.live)
+        yield "--clips", clips
     # A log that is the only output ends the run if it cannot be written.
-    has_company = len(wanted.files) > 1 or any((wanted.publish, wanted.kraken, wanted.cot, wanted.agrelo))
-    for_maps = bool(wanted.kraken or wanted.cot)
+    has_company = len(wanted.files) > 1 or any(getattr(wanted, name) for name in FEEDS)
+    for_maps = bool(wanted.kraken or wanted.cot or wanted.chasemapper)
     for path in wanted.files:
         # Among several files, --format is for those whose endings do not say.
         form = None if len(wanted.files) > 1 and format_for(None, path).name != "table" else wanted.format
         log = Log(form, None if path == Path("-") else path, wanted.daily, unbuffered=source.live)
         for_maps |= log.form.name == "geojson"
-        yield f"the log {path}", Logbook(Spool(log, has_company) if source.live else log, wanted.per_transmission)
+        uptime, with_clips = _uptime(path, source, settings), clips.pointer(path.parent) if clips else None
+        written = Spool(log, has_company) if source.live else log
+        yield f"the log {path}", Logbook(written, wanted.per_transmission, uptime, with_clips)
     if for_maps:
         yield "the check for a position", _PositionCheck()
+
+
+def open_log(path: Path, source: Source, settings: Settings) -> Logbook:
+    """One that the console's operator starts."""
+    return Logbook(Log(None, path), uptime=_uptime(path, source, settings))
+
+
+def _uptime(log: Path, source: Source, settings: Settings) -> Uptime | None:
+    is_kept = log != Path("-") and is_regular(log) and log.absolute().parts[1:2] not in (("dev",), ("proc",))
+    return Uptime(log, settings, source.live) if is_kept else None
 
 
 class _PositionCheck(Feed):

@@ -10,11 +10,13 @@ from cdf.files.pipe import PipeSource
 from cdf.files.recording import Recording
 from cdf.model.settings import RECEIVERS, SourceOptions
 from cdf.model.stream import Source
+from cdf.sources.log_replay import LogOfBearings, holds_bearings
 from cdf.sources.position import posed
 from cdf.sources.swap_iq import Swapped
 
 _SETTING = ("gain_db", "ppm", "bias_tee")
 _DESCRIBING = ("sample_rate_hz", "centre_hz", "datatype", "start_time")
+_ALTERING = ("audio_input", "position", "heading_deg")
 
 
 def open_source(name: str, options: SourceOptions | None = None) -> Source:
@@ -25,6 +27,11 @@ def open_source(name: str, options: SourceOptions | None = None) -> Source:
     if options.swap_iq and options.audio_input:
         raise InputError("audio has no I and Q; leave out --swap-iq or --audio-input")
     return adapted(_open(name, replace(options, swap_iq=False)), options)
+
+
+def is_built_in(name: str, folder: Path = Path()) -> bool:
+    """Whether this names one of cdf's own scenes. One that is newer than the first release gives way to a file."""
+    return name == "demo" or (name == "hunt" and not recording_files(folder / name))
 
 
 def adapted(source: Source, options: SourceOptions) -> Source:
@@ -48,21 +55,26 @@ def _open(name: str, options: SourceOptions) -> Source:
 
         _refuse(options, _SETTING + _DESCRIBING, f"{name} is a stream that describes itself")
         return NetworkSource(name, options.key)
-    is_hunt = name == "hunt" and not recording_files(path)
-    if name == "demo" or is_hunt or path.suffix.lower() == ".toml":
+    if is_built_in(name) or path.suffix.lower() == ".toml":
         from cdf.sim.scene import BUILT_IN, load_demo, load_scene
         from cdf.sim.source import SceneSource
 
         _refuse(options, ("audio_input",), f"{name} is a scene, which gives IQ")
         _refuse(options, _SETTING + _DESCRIBING, f"{name} is a scene, which has its own receiver")
-        scene = load_demo(bool(options.band)) if name == "demo" else load_scene(BUILT_IN[name] if is_hunt else path)
+        scene = load_demo(bool(options.band)) if name == "demo" else load_scene(BUILT_IN.get(name, path))
         return SceneSource(scene, path.name)
     if name == "-":
         _refuse(options, _SETTING, "cdf cannot set the receiver behind a pipe")
         return PipeSource(None, options)
     if scheme in RECEIVERS:
         return _open_namesake(path, options, f"for the receiver, write `{scheme}:`")
-    return _open_recording(path, options)
+    try:
+        return _open_recording(path, options)
+    except InputError:
+        if options.datatype or not holds_bearings(path):
+            raise
+    _refuse(options, (*_SETTING, *_DESCRIBING, *_ALTERING), f"{name} is a log, whose bearings are found already")
+    return LogOfBearings(path)
 
 
 def _open_recording(path: Path, options: SourceOptions) -> Source:

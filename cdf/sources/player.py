@@ -5,6 +5,7 @@ import time
 from collections.abc import Generator
 from contextlib import closing
 
+from cdf.model.records import Report
 from cdf.model.stream import Block, End, Event, Idle, Source
 
 _PIECE_S = 0.02  # on the wall, between the pieces of a recording
@@ -42,11 +43,11 @@ class Player:
         if self._events is None:
             self._events = self._source.events() if self._source.live else self._pieces(0)
         event = next(self._events, None)
-        if isinstance(event, Block):
+        if isinstance(event, Block) or (isinstance(event, Report) and not self._source.live):
             self._fresh = False
             late_s = time.monotonic() - _MOST_LATE_S
             self._due_s = self._due_s if self._due_s > late_s else time.monotonic()
-            self._due_s += len(event.data) / event.info.sample_rate_hz / self.speed
+            self._due_s += event.duration_s / self.speed
         if event is None or (isinstance(event, End) and not self._source.live):
             self.release()
             self.ended = self._fresh or not (self.loop and self.can_seek)

@@ -58,13 +58,11 @@ class Transport(_Bar):
     @property
     def position_s(self) -> float:
         status, glance = self._controller.status, self._controller.glance
-        return (
-            status.duration_s
-            if status.ended and status.duration_s and not status.failure
-            else glance.position_s
-            if glance
-            else 0.0
-        )
+        if status.ended and status.duration_s and not status.failure:
+            return status.duration_s
+        if status.info is None and (report := self._controller.situation.report):  # a log has no samples to glance at
+            return report.offset_s + report.duration_s
+        return glance.position_s if glance else 0.0
 
     def show_status(self, status: Status) -> None:
         self._speed.show_value(status.speed, f"{status.speed:g}×")

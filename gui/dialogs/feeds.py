@@ -14,6 +14,7 @@ from .forms import Form
 _FIELDS = {
     "kraken": ("DF-Aggregator", "a port to serve on, such as 8081"),
     "cot": ("TAK", "HOST:PORT"),
+    "chasemapper": ("chasemapper", "its computer, such as 127.0.0.1"),
     "agrelo": ("Agrelo", "a serial port, such as /dev/ttyUSB0"),
     "publish": ("Other consoles", "a port to publish on, such as 19470"),
     "publish_key": ("Their key", "a file from cdf keys, to keep it private"),
@@ -31,9 +32,8 @@ class FeedsDialog(Form):
         self.fit()
 
     def submit(self) -> None:
-        kraken, cot, agrelo, publish, key = (line.text().strip() or None for line in self._lines.values())
-        key_path = Path(key).expanduser() if key and publish else None
+        typed = {name: line.text().strip() or None for name, line in self._lines.items()}
+        key = typed["publish_key"]
+        key_path = Path(key).expanduser() if key and typed["publish"] else None
         self.accept()
-        self._controller.send(
-            Feeds(OutputOptions(kraken=kraken, cot=cot, agrelo=agrelo, publish=publish, publish_key=key_path))
-        )
+        self._controller.send(Feeds(OutputOptions.among({**typed, "publish_key": key_path})))

@@ -12,7 +12,7 @@ from support import CDF, posix_only, run_cdf
 
 FIELDS = "time offset_s duration_s frequency_hz bearing_deg sigma_deg elevation_deg snr_db method flags"
 FIELDS += " relative_deg heading_deg latitude_deg longitude_deg station channel level_dbfs bandwidth_hz reflection_deg"
-FIELDS += " signal input_dbfs"
+FIELDS += " signal input_dbfs clip"
 
 
 def test_the_public_names():

@@ -29,12 +29,11 @@ from cdf.model.records import Report
 from cdf.model.settings import DEFAULT_DIFFERENCES, RECEIVERS, OutputOptions, Settings
 from cdf.model.stream import Block, End, Event, Source, window_in_use_s
 from cdf.net.sockets import Publisher
-from cdf.outputs.logbook import Logbook
-from cdf.outputs.logs import Log
-from cdf.outputs.opening import SOUND_FILE, open_outputs
+from cdf.outputs.opening import FEEDS, SOUND_FILE, open_log, open_outputs
 from cdf.outputs.output import Output
 from cdf.outputs.relays import SampleRelay
 from cdf.outputs.sound import Speaker
+from cdf.sources.log_replay import LogReplay, playable
 from cdf.sources.opening import adapted
 from cdf.sources.player import Player
 
@@ -43,7 +42,6 @@ _BUSY_LOAD, _BUSY_GLANCE_S = 0.8, 0.5  # near the limit, pictures give way to be
 _MOST_CATCHING_UP_S = 0.05  # without a look at the console's orders
 _LOAD_S = 1.0
 RECORDING, LOGGING, LISTENING, SAMPLING = "recording", "logging", "listening", "sampling"
-_FEEDS = ("publish", "kraken", "cot", "agrelo")  # as outputs they are named by their flags
 
 
 @lru_cache(maxsize=8)
@@ -53,6 +51,7 @@ def _serving(array: Array, frequency_hz: float, differences: int | None) -> tupl
 
 class Session:
     def __init__(self, request: m.Open, source: Source, address: str, tell: Callable[[m.News], None]) -> None:
+        source = playable(source)
         self.kind: m.SourceKind = "stream" if source.live else "recording"
         self._demo: LiveDemo | None = None
         if request.name == "demo":
@@ -93,7 +92,7 @@ class Session:
     def status(self) -> m.Status:
         player, settings = self._player, self._pipeline.settings
         paths = {name: self._paths.get(name) for name in self._engine.outputs}
-        stopped: dict[str, Any] = {name: None for name in _FEEDS if f"--{name}" not in paths}
+        stopped: dict[str, Any] = {name: None for name in FEEDS if f"--{name}" not in paths}
         gain, options = self._engine.source.gain, self._request.options
         options = replace(options, gain_db=gain.setting) if gain and gain.setting != options.gain_db else options
         status = m.Status(
@@ -156,6 +155,8 @@ class Session:
     def obey(self, command: m.Command) -> None:
         if self.kind == "remote" and not isinstance(command, m.WriteLog | m.Feeds):
             raise InputError("a remote station sends only its bearings; change it where it runs")
+        if isinstance(self._engine.source, LogReplay) and not isinstance(command, m.Play | m.Feeds):
+            raise InputError("a log holds only its bearings, so it can be played but not changed or listened to")
         if isinstance(command, m.Change):
             self._change(**command.fields)
         elif isinstance(command, m.SetGain | m.StepGain):
@@ -213,7 +214,7 @@ class Session:
 
     def close(self) -> None:
         with closing(self._publisher):
-            if any(f"--{name}" in self._engine.outputs for name in _FEEDS):
+            if any(f"--{name}" in self._engine.outputs for name in FEEDS):
                 self._tell(m.Said("the feeds to other programs have stopped"))
             for name in self._paths:
                 self._stop(name)
@@ -231,7 +232,7 @@ class Session:
             if command.on:
                 self.adopt(LISTENING, Speaker(self._request.outputs.demodulation))
         elif isinstance(command, m.WriteLog) and command.path:
-            self.adopt(LOGGING, Logbook(Log(None, command.path)), command.path)
+            self.adopt(LOGGING, open_log(command.path, self._engine.source, self._pipeline.settings), command.path)
         elif command.path:
             status = self.status()
             recorder = Recorder(
@@ -246,7 +247,7 @@ class Session:
 
     def _feed(self, wanted: OutputOptions) -> None:
         """If one is refused, those before it go on."""
-        for name in _FEEDS:
+        for name in FEEDS:
             self._engine.remove(f"--{name}")
         self.feeds = wanted
         self._engine.add(open_outputs(wanted, self._engine.source, self._pipeline.settings))
@@ -308,7 +309,7 @@ class Session:
             elif isinstance(event, Report) and block and not event.duration_s:
                 self._tell(m.Said(self._pipeline.refusal, is_error=True))
             elif isinstance(event, Report):
-                self.kind = self.kind if is_ours else "remote"
+                self.kind = self.kind if is_ours or self._player.can_seek else "remote"
                 self._player.peeking = False
                 self._glanced_s = 0.0 if self._player.paused else self._glanced_s
                 self._publisher.send(event)

@@ -1,0 +1,1 @@
+"""From logs to one page that says what was heard, when and from where."""
