@@ -190,4 +190,4 @@ class Clip:
 
 
 def _sixteen_bits(audio: NDArray[np.float32]) -> NDArray[np.int16]:
-    return (np.nan_to_num(audio).clip(-1, 1) * 32767).astype(np.int16)
+    return np.asarray(np.nan_to_num(audio).clip(-1, 1) * 32767, np.int16)

@@ -21,7 +21,8 @@ def chart(
 ) -> bytes:
     """`sites` have their letters, and `signals` are theirs that have a direction. The fixes are F1, F2 and so on."""
     crossed = [each.fix for each in solutions if each.fix.radius_m and UNCROSSED not in each.fix.flags]
-    places = [(each.latitude_deg, each.longitude_deg) for each in [*sites, *crossed]]
+    places = [(site.latitude_deg, site.longitude_deg) for site in sites]
+    places += [(fix.latitude_deg, fix.longitude_deg) for fix in crossed]
     places += [
         place for each in solutions for place in zip(each.rays.latitude_deg, each.rays.longitude_deg, strict=True)
     ]
@@ -77,7 +78,8 @@ def _line(plot: Axes, ends: Floats, reach: float, number: int, colour: str) -> N
     inside = along[np.abs(along).max(axis=1) < (0.95 - 0.07 * (number % 3)) * reach]
     if len(inside):
         box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": colour, "lw": 0.6}
-        plot.text(*inside[-1], str(number), color=colour, weight="bold", ha="center", va="center", bbox=box)
+        east, north = inside[-1]
+        plot.text(east, north, str(number), color=colour, weight="bold", ha="center", va="center", bbox=box)
 
 
 def _mark(plot: Axes, place: Floats, shape: str, name: str) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from cdf.files import uptime
 from cdf.files.uptime import LONGEST_SPAN_S, Span, read_uptime
+from cdf.report.store import YEARS
 
 # Where two accounts differ, as when a log is kept in two formats, the later of these wins.
 UNKNOWN, DOWN, MISSING, NO_SAMPLES, BLANK, OVERLOADED, NO_BEARING, FAULTY, LISTENING = range(9)
@@ -23,6 +25,7 @@ _STATES = {
 }
 _MOST_CELLS = 700_000  # a second each for a week
 _JOINED_S = 2.0  # spans that are nearer than this follow on
+_PAUSE_S = 10.0  # between two rows; so short a silence needs no account
 _MOST_BEYOND_S = 366 * 86_400.0  # an account that is further from every row was kept by a clock that was not set
 
 
@@ -69,10 +72,10 @@ class Account:
                     account.setups.append(span)
                 account.faulty_aerials.update(span.faulty_aerials)
                 state = FAULTY if span.faulty_aerials and span.state == uptime.LISTENING else _STATES.get(span.state)
-                if state and span.start < span.stop:
+                if state and span.start < span.stop and span.start.year in YEARS and span.stop.year in YEARS:
                     yield span.start.timestamp(), span.stop.timestamp(), state, span.bearings > 0, span.skipped_s
 
-        spans = np.fromiter(figures(), np.dtype((float, 5)))
+        spans = np.fromiter(chain.from_iterable(figures()), float).reshape(-1, 5)
         account.spans = spans[spans[:, 0].argsort()]
         return account
 
@@ -106,6 +109,10 @@ class Account:
         for state in range(MISSING, LISTENING + 1):
             states[clock.covered(starts_s[said == state], stops_s[said == state])] = state
         states[heard & (states <= DOWN)] = LISTENING
+        firsts, stops = np.flatnonzero(np.diff(states == UNKNOWN, prepend=False, append=False)).reshape(-1, 2).T
+        is_pause = ((stops - firsts) * clock.cell_s < _PAUSE_S) & (firsts > 0) & (stops < len(states))
+        for first, stop in zip(firsts[is_pause].tolist(), stops[is_pause].tolist(), strict=True):
+            states[first:stop] = LISTENING
         return states
 
     def skipped_share(self, clock: Clock) -> float:

@@ -70,6 +70,7 @@ def find(paths: list[Path], scratch: IO[bytes], show_progress: Callable[[float],
         )
     omissions = {
         "row(s) have no date, and are left out": store.undated * store.is_dated,
+        "row(s) have an impossible year, and are left out": store.misdated,
         "row(s) are dated more than a year from the rest, and are left off the plots": off_plots,
         "clip(s) that the logs name are no longer there": store.gone_clips,
     }

@@ -73,14 +73,15 @@ def _station(findings: Findings, station: Station) -> Iterator[Html]:
         most = _MOST_SILENCES
         yield tag(
             "p",
-            "These logs do not say when the station was running, so any silence may be downtime. cdf keeps that account "
-            "in a hidden file beside each log, such as .bearings.csv.uptime. Earlier releases did not, and the file may "
-            "have been left behind when a log was copied.",
+            "These logs do not say when the station was running, so any silence may be downtime. cdf keeps that "
+            "account in a hidden file beside each log, such as .bearings.csv.uptime. Earlier releases did not, and the "
+            "file may have been left behind when a log was copied.",
             class_="warning",
         )
     shown = sorted(sorted(found, key=lambda each: (each[2] == c.UNKNOWN, each[0] - each[1]))[:most])
     if len(shown) < len(found):
-        yield tag("p", f"These are the {len(shown)} that matter most of {len(found):,} such stretches.")
+        known = ", with known causes first" * (len({each[2] == c.UNKNOWN for each in found}) > 1)
+        yield tag("p", f"Of {len(found):,} such stretches, these {len(shown)} are the longest{known}.")
     aerials = f" (number {listed(sorted(account.faulty_aerials), 'or')})" if account.faulty_aerials else ""
     rows = [
         (*(words.when(at_s, findings.is_dated) for at_s in (start_s, stop_s)), words.length(stop_s - start_s),

@@ -19,12 +19,12 @@ h2, h3 { break-after: avoid; }
 p, ul { margin: .45rem 0; }
 a { color: #005a8f; }
 .wide { overflow-x: auto; }
-table { border-collapse: collapse; width: 100%; margin: .5rem 0; font-size: .88rem; font-variant-numeric: tabular-nums; }
+table { border-collapse: collapse; width: 100%; margin: .5rem 0; font-size: .88rem; }
 th, td { padding: .18rem .4rem; text-align: left; vertical-align: top; border-bottom: 1px solid #ddd; }
 th { border-bottom-color: #666; vertical-align: bottom; }
 tr, figure { break-inside: avoid; }
 bdi, code { overflow-wrap: anywhere; }
-.figure { text-align: right; }
+.figure { text-align: right; font-variant-numeric: tabular-nums; }
 td.figure, .whole { white-space: nowrap; }
 .key { display: inline-block; width: .7em; height: .7em; margin-right: .35em; print-color-adjust: exact;
        -webkit-print-color-adjust: exact; }

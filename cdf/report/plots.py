@@ -25,12 +25,12 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6
 GREY = "#8c8c8c"
 WIDTH_IN = 7.2  # between the margins of A4 and of Letter
 STYLE = {"font.size": 8, "svg.hashsalt": "cdf", "hatch.linewidth": 0.5, "axes.linewidth": 0.6}
-# Each has a pattern too, for a printer that has no colours.
+# Patterns tell them apart on a printer that has no colours.
 _SHADES = {
     "down": ((c.DOWN,), "#f6d3cd", "////"),
     "deaf": (c.DEAF, "#fbe8b8", "\\\\\\\\"),
     "log not given": ((c.MISSING,), "#ddd8ee", "xxx"),
-    "not known": ((c.UNKNOWN,), "#f1f1f1", ".."),
+    "not known": ((c.UNKNOWN,), "#e9e9e9", ""),
 }
 _LABEL_DEG = 11.0  # the height of a line of text
 _MOST_DAY_LABELS = 24

@@ -122,7 +122,7 @@ class Sorter:
         return result
 
     def _key(self, rows: Rows) -> NDArray[np.int64]:
-        return self._site_of[rows["place"]] * len(self.frequencies) + self._frequency_of[rows["tuning"]]
+        return np.asarray(self._site_of[rows["place"]] * len(self.frequencies) + self._frequency_of[rows["tuning"]])
 
     def _split(
         self, key: int, rows: Floats, seconds: Floats, backed: Floats, sigmas_deg: float

@@ -29,7 +29,7 @@ Rows = NDArray[np.void]
 _CHUNK_ROWS, _SAMPLED_ROWS, _SLICE_ROWS = 1 << 15, 1 << 8, 1 << 17
 _MOST_TUNINGS, _MOST_PLACES, _MOST_CLIPS = 200_000, 60_000, 200_000
 _MEASURED_HZ = 100  # a band's frequencies are kept to this
-_YEARS = range(1, 9999)  # a plot cannot hold the very last
+YEARS = range(1900, 9000)  # that a plot can hold, with room for its margins
 _LATE_S = 6.0  # a transmission is logged at most this long after a later one; further back is another run
 
 
@@ -50,7 +50,7 @@ class Store:
         self.gone_clips = 0
         self.stations: dict[Path, set[str | None]] = {}  # the names in each log
         self.days: Counter[int] = Counter()  # rows on each, counted from 1970
-        self.undated = self.left_out = 0  # rows
+        self.undated = self.misdated = self.left_out = 0  # rows
         self._file = file
         self._tunings: dict[tuple[object, ...], int] = {}
         self._chunks: list[tuple[int, int, float, float]] = []  # where, how many, and the first and last start
@@ -76,10 +76,10 @@ class Store:
                 if run_s + row.offset_s + length_s < last_s - _LATE_S:
                     run_s = last_s - row.offset_s
                 last_s = (start_s := run_s + row.offset_s) + length_s
-            elif time.year in _YEARS:
+            elif time.year in YEARS:
                 start_s = time.timestamp()
             else:
-                self.left_out += 1
+                self.misdated += 1
                 continue
             heading_deg = row.heading_deg
             if where != (where := (row.station, heading_deg is not None, row.latitude_deg, row.longitude_deg)):
@@ -105,7 +105,8 @@ class Store:
             packed.append((
                 start_s, length_s, row.bearing_deg, min(row.sigma_deg, 180), row.snr_db,
                 nan if level_dbfs is None else level_dbfs, heading_deg or 0, latitude, longitude, place, tuning,
-                self._clip(folder, row.clip) if row.clip else 0, not row.flags or _is_usable(row.flags), time is not None,
+                self._clip(folder, row.clip) if row.clip else 0, not row.flags or _is_usable(row.flags),
+                time is not None,
             ))  # fmt: skip
             if len(packed) == _CHUNK_ROWS:
                 self._put(packed)

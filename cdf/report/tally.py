@@ -34,7 +34,7 @@ class Tally:
         self._sorter, self._clips, count = sorter, store.clips, len(sorter.signals)
         self._peaks_deg = np.array([each.peak_deg for each in sorter.signals])
         self._is_listed = np.array([each.kind in (DIRECTED, MOVING) for each in sorter.signals])
-        self._sums: dict[str, NDArray[np.float64]] = {}
+        self._sums: dict[str, NDArray[Any]] = {}
         self._greatest = {name: np.full(count, -np.inf) for name in ("-first", "last", "snr", "longest")}
         self._latest_clips = np.zeros(count, np.int64)
         self._open: Rows = np.empty(0, TRANSMISSION)  # each signal's latest, which the next slice may carry on

@@ -125,7 +125,7 @@ def _starts_s(records: list[Bearing], lengths_s: NDArray[np.float64]) -> NDArray
     except ValueError:
         offsets_s = np.array([each.offset_s for each in records]).clip(-1e9, 1e9)
     steps_s = np.diff(offsets_s + lengths_s, prepend=-math.inf)
-    return offsets_s + np.where(steps_s < -_LATE_S, LONGEST_SILENCE_S + lengths_s - steps_s, 0).cumsum()
+    return np.asarray(offsets_s + np.where(steps_s < -_LATE_S, LONGEST_SILENCE_S + lengths_s - steps_s, 0).cumsum())
 
 
 def _without_long_silences(starts_s: NDArray[np.float64], lengths_s: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -209,9 +209,16 @@ def test_packed_damaged_and_respelt_files_are_read_as_far_as_they_go(tmp_path):
 
 def test_a_clock_that_was_not_set_does_not_squash_the_plots(tmp_path):
     early = [replace(each, time="1970" + each.time[4:]) for each in talk(70, 0, 1.0)]
-    findings = found(write(tmp_path / "log.csv", early, talk(70, 0)))
+    findings = found(write(tmp_path / "log.csv", early, talk(70, 0), [bearing(70, time="0001-01-01T00:00:00Z")]))
     assert findings.clock.stop_s - findings.clock.start_s == pytest.approx(2)
-    assert findings.signals[0].rows == 30 and "10 row(s) are dated more than a year" in findings.omissions[0]
+    assert findings.signals[0].rows == 30 and "10 row(s) are dated more than a year" in findings.omissions[1]
+    assert "1 row(s) have an impossible year" in findings.omissions[0]
+
+
+def test_a_log_with_no_dates_frequency_or_usable_bearing_still_gives_a_page(tmp_path):
+    records = [bearing(70, at_s, frequency_hz=None, flags=("uncalibrated",)) for at_s in (50.0, 0.0)]
+    text = Parsed(Page(found(write(tmp_path / "log.txt", records)), tmp_path).html("")).text
+    assert "It has no dates" in text and "flagged as doubtful" in text and "070°" not in text
 
 
 def test_progress_runs_forward(tmp_path, monkeypatch):
