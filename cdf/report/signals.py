@@ -19,6 +19,7 @@ _LEAST_DIP = 0.5  # of the lower of two peaks, for them to be two signals
 _CHANCE = 5.0  # standard deviations by which a peak must stand over the strays round it
 # Any one of these makes a peak more than a few stray windows that happen to agree.
 _LEAST_BACKED, _LEAST_ROWS, _LEAST_SHARE = 2, 10, 0.1
+_MOSTLY = 0.9  # of a signal's rows; so its transmissions last a second or more
 _SEVERAL_S, _SOON_S, _LOOK_BACK = 0.25, 5.0, 3  # a row of several windows; the slowest pulses; `--emitters` at most
 _REACH, _LEAST_REACH_DEG = 1.7, 5.0  # times a peak's width at half height, which is four standard deviations
 _WIDEST_DEG = 60.0  # a wider heap is no direction
@@ -96,6 +97,13 @@ class Sorter:
             signal.number = index + 1
         numbers = [np.array([each.number - 1 for each in signals], np.int32)[owners] for signals, owners in found_in]
         self._owners = np.array(numbers).reshape(-1, 361)
+        self._strays = np.array([signals[-2].number - 1 for signals, _ in found_in])  # of each group
+        # Where windows do stray, a lone one among a signal that always lasts longer is likelier a stray than that.
+        totals, borne_out = (
+            np.bincount(self._owners.ravel(), each.ravel(), len(self.signals)) for each in (rows_in, backed)
+        )
+        self._lasts = (borne_out > _MOSTLY * totals) & [each.kind == DIRECTED for each in self.signals]
+        self._has_strays = totals[self._strays] > 0
 
     def known(self, rows: Rows) -> tuple[Rows, NDArray[np.intp]]:
         """Those that are in a group that there was room for, and the group of each."""
@@ -109,6 +117,10 @@ class Sorter:
         order = groups.argsort(kind="stable")
         rows, groups, places = rows[order], groups[order], np.arange(len(rows))
         owners, is_usable = self._owners[groups, _column(rows)], rows["usable"]
+        doubted = is_usable & self._lasts[owners] & self._has_strays[groups]
+        if doubted.any():
+            doubted &= _backing(rows, groups, both_ways=True) == 0
+            owners[doubted] = self._strays[groups[doubted]]
         starts_s, stops_s = rows["start_s"], rows["start_s"] + rows["duration_s"]
         before = np.maximum.accumulate(np.where(is_usable, places, 0))
         after = np.minimum.accumulate(np.where(is_usable, places, len(rows) - 1)[::-1])[::-1]
@@ -145,15 +157,17 @@ def _column(rows: Rows) -> NDArray[np.intp]:
     return np.where(rows["usable"], rows["bearing_deg"].round().astype(np.intp) % 360, 360)
 
 
-def _backing(rows: Rows, groups: NDArray[np.intp]) -> Floats:
-    """For each row, how far it is borne out: by its own length, or by one just before it that agrees."""
+def _backing(rows: Rows, groups: NDArray[np.intp], both_ways: bool = False) -> Floats:
+    """For each row, how far it is borne out: by its own length, or by one just before it (or after) that agrees."""
     order = np.lexsort((rows["start_s"], groups))
     rows, groups, backing = rows[order], groups[order], np.zeros(len(rows))
     for back in range(1, _LOOK_BACK + 1):
         new, old = rows[back:], rows[:-back]
         after_s, turn_deg = new["start_s"] - old["start_s"], (new["bearing_deg"] - old["bearing_deg"] + 180) % 360 - 180
         agrees = (groups[back:] == groups[:-back]) & old["usable"] & (after_s > 0) & (after_s < _SOON_S)
-        backing[order[back:][agrees & (np.abs(turn_deg) < _LEAST_REACH_DEG + 3 * new["sigma_deg"])]] = 1
+        agrees &= np.abs(turn_deg) < _LEAST_REACH_DEG + 3 * new["sigma_deg"]
+        backing[order[back:][agrees]] = 1
+        backing[order[:-back][agrees & both_ways]] = 1
     backing[order[rows["duration_s"] >= _SEVERAL_S]] = _LEAST_BACKED
     return backing
 

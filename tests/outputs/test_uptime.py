@@ -27,14 +27,14 @@ class Failing(Source):
 
     def events(self):
         random = np.random.default_rng(1)
-        for block in self._source.blocks(self.info):
-            for piece in block.pieces(12_800):
-                part, data = piece.index // 128_000, piece.data
-                phase = np.arange(piece.index, piece.stop)[:, None, None] / 8 * 2 * np.pi - np.array([0, np.pi / 2])
-                carrier = 128 + 40 * np.cos(phase) + random.normal(0, 3, data.shape)
-                made = {3: 0 * data + 128, 4: random.normal(128, 200, data.shape).clip(0, 255), 5: carrier}
-                if part != 2:
-                    yield Block(self.info, piece.index, made.get(part, data).astype(np.uint8))
+        whole = Block(self.info, 0, np.concatenate([block.data for block in self._source.blocks(self.info)]))
+        for piece in whole.pieces(12_800):
+            part, data = piece.index // 128_000, piece.data
+            phase = np.arange(piece.index, piece.stop)[:, None, None] / 8 * 2 * np.pi - np.array([0, np.pi / 2])
+            carrier = 128 + 40 * np.cos(phase) + random.normal(0, 3, data.shape)
+            made = {3: 0 * data + 128, 4: random.normal(128, 200, data.shape).clip(0, 255), 5: carrier}
+            if part != 2:
+                yield Block(self.info, piece.index, made.get(part, data).astype(np.uint8))
 
 
 def test_quiet_is_told_from_each_kind_of_deafness(tmp_path, monkeypatch):

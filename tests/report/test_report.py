@@ -92,8 +92,9 @@ def test_signals_on_one_frequency_are_told_apart_by_bearing(tmp_path):
 
 def test_stray_windows_that_agree_by_chance_are_no_signal(tmp_path):
     strays = [talk(200, 1000 * n, 0.1) for n in range(1, 5)]
-    findings = found(write(tmp_path / "log.csv", talk(70, 0, 20), *strays))
-    assert [(each.kind, each.rows) for each in findings.signals] == [("directed", 200), ("scattered", 4)]
+    findings = found(write(tmp_path / "log.csv", talk(70, 0, 20), *strays, talk(70, 9000, 0.1)))
+    assert [(each.kind, each.rows) for each in findings.signals] == [("directed", 200), ("scattered", 5)]
+    assert findings.signals[0].last_s == pytest.approx(NOON.timestamp() + 20, abs=0.01)
 
 
 def test_bearings_from_everywhere_are_not_given_a_direction(tmp_path):
