@@ -24,8 +24,8 @@ _NO_BEARING = {MOVING: "changes as the station moves", SCATTERED: "scattered", F
 _READING = (
     "A bearing is the direction from the station towards the transmitter, clockwise from true north. One marked "
     "(array) counts from the front of the aerials, since their heading was not given. The figure after ± is one "
-    "standard deviation: of a typical bearing, or of their scatter if that is more. It does not cover aerials that were "
-    "set up askew.",
+    "standard deviation: of a typical bearing, or of their scatter if that is more. It does not cover aerials that "
+    "were set up askew.",
     "A signal is whatever came from one direction on one frequency. Two transmitters in line count as one, and a "
     "reflection from a hill or a building can count as a second. A bearing does not say who was transmitting.",
     "Strength is the signal over the noise (SNR), and its level against the receiver's full scale (dBFS), which "

@@ -379,8 +379,5 @@ class Session:
             at_s = block.stop / block.info.sample_rate_hz
             truth_deg = self._demo.truth_deg(at_s) if self._demo else None
             floor_db = float(np.quantile(levels_db, 0.3))
-            self._tell(
-                m.Glance(
-                    ends_hz, levels_db, floor_db, clipped, at_s - self._engine.source.start_s, self._load, truth_deg
-                )
-            )
+            position_s = at_s - self._engine.source.start_s
+            self._tell(m.Glance(ends_hz, levels_db, floor_db, clipped, position_s, self._load, truth_deg))

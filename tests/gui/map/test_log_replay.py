@@ -1,5 +1,8 @@
 """A log in the console: the pointer, the slider and the map."""
 
+import json
+import socket
+
 import pytest
 
 from support import ROOT, unavailable
@@ -11,6 +14,7 @@ except ImportError:
 
 import cdf
 from cdf.engine.backend.messages import Change, Play
+from cdf_gui.dialogs.feeds import FeedsDialog
 from cdf_gui.parts import theme
 
 HUNT = ROOT / "tests/released/43e4ab7/hunt.csv"
@@ -40,3 +44,14 @@ def test_a_hunt_plays_again_and_can_be_wound(sit):
     controller.said.connect(lambda text, _: said.append(text))
     controller.send(Change({"squelch_db": 20.0}))
     seat.until(lambda: any("a log holds only its bearings" in each for each in said))
+
+
+def test_the_feeds_form_sends_a_replay_to_chasemapper(sit):
+    seat = sit(HUNT, speed=20.0, loop=True)
+    with socket.socket(type=socket.SOCK_DGRAM) as listener:
+        listener.bind(("127.0.0.1", 0))
+        listener.settimeout(60)
+        FeedsDialog(seat.console, seat.console.controller).open()
+        seat.type("chasemapper", listener.getsockname()[1])
+        seat.until(lambda: seat.status.feeds.chasemapper)
+        assert json.loads(listener.recv(4096))["latitude"] == pytest.approx(52.2, abs=0.01)
