@@ -168,13 +168,13 @@ class Commands:
 
     def show_status(self, status: m.Status) -> None:
         fixed = self._controller.why_fixed()
-        no_tape = "" if status.kind == "recording" and not fixed else "This is for a recording."
+        no_tape = "" if status.is_log or (status.kind == "recording" and not fixed) else "This is for a recording."
         no_winding = no_tape or ("" if status.duration_s else "This source cannot be rewound.")
         reopens = status.request and (status.ended or status.duration_s or status.kind in ("demo", "receiver"))
         reasons = {
             self.record: fixed or "The source is a recording already." * bool(status.duration_s),
             self.log: "" if status.kind == "remote" else fixed,
-            self._feeds: "" if status.kind == "remote" else fixed,
+            self._feeds: "" if status.kind == "remote" or status.is_log else fixed,
             self._doctor: fixed,
             **dict.fromkeys(self._gains, self._controller.why_gain_fixed()),
             self.listen: fixed,

@@ -145,14 +145,14 @@ class Console(Workspace):
         for part in (self.commands, self.transport, self.spectrum, self.scope, self.settings, self.preparing):
             part.show_status(status)
         self.learning.show_status(status)
-        self._make_room(status.kind == "remote")
+        self._make_room(status.kind == "remote" or status.is_log)
         self.transport.setVisible(status.kind == "recording")
         self.stage.setVisible(status.kind == "demo")
         if status.kind != "nothing":
             self._lower.tabs.setTabVisible(self._lower.pages.index(self.methods), status.kind == "demo")
 
     def _show_hunt(self) -> None:
-        if self.controller.status.source == "hunt" and self.map.isHidden():
+        if (self.controller.status.source == "hunt" or self.controller.status.is_log) and self.map.isHidden():
             self.commands.show_middle("both")
 
     def _sound_cue(self, view: PpiView) -> None:

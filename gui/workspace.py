@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QDockWidget, QMainWindow, QSplitter, QWidget
 from cdf.base.documents import read_toml
 from cdf.base.errors import InputError, file_errors
 from cdf.engine.backend.messages import with_busy_demo
+from cdf.sources.log_replay import holds_bearings
 
 from .bars.playback import StageBar
 from .bars.preparing import PreparingBar
@@ -84,7 +85,7 @@ class Workspace(QMainWindow):
                 raise InputError(f"{path} is not a file; give a recording, a scene, an array file or a calibration")
             if path.suffix.lower() == ".json":
                 self.settings.use_calibration(path)
-            elif path.suffix.lower() == ".csv":
+            elif path.suffix.lower() == ".csv" and not holds_bearings(path):
                 self.controller.use_channels(path)
             elif path.suffix.lower() == ".toml" and "aerials" in read_toml(path):
                 self.settings.use_array(path)

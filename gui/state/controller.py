@@ -172,6 +172,8 @@ class Controller(QObject):
         """Why the signal settings cannot be changed; nothing if they can."""
         if self.status.kind == "remote":
             return words.REMOTE
+        if self.status.is_log:
+            return "A log holds only its bearings."
         return "Open a source first." if self.status.kind == "nothing" or not self.backend.alive else ""
 
     def why_gain_fixed(self) -> str:

@@ -215,6 +215,11 @@ class Status:
         return self.settings.method or next(filter(self.settings.suits, self.methods), "")
 
     @property
+    def is_log(self) -> bool:
+        """A log that is being played has bearings, but no samples."""
+        return self.kind == "recording" and self.info is None and self.duration_s is not None
+
+    @property
     def is_audio(self) -> bool:
         return self.info is not None and self.info.is_audio
 
