@@ -4,6 +4,7 @@
 python3 run.py              the console on the demo
 python3 run.py test         the tests; further words go to pytest
 python3 run.py lint         ruff, mypy and the rules on imports
+python3 run.py web hunt     the page for a phone, on a simulated hunt
 python3 run.py log demo     or any other cdf command
 """
 
@@ -68,19 +69,19 @@ def main(words: list[str]) -> int:
         sys.exit("cdf needs Python 3.11 or later.")
     command = words[0] if words else "gui"
     if command == "lint":
-        require("gui", "lint")
+        require("gui", "web", "lint")
         checks = [["ruff", "check", "."], ["ruff", "format", "--check", "."]]
         checks += [["mypy", "--platform", each, "--cache-dir", f".mypy_cache/{each}"] for each in SYSTEMS]
         commands = [[PYTHON, "-m", *check] for check in checks] + [[str(Path(PYTHON).with_name("lint-imports"))]]
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             return max(pool.map(lambda command: subprocess.call(command, cwd=ROOT), commands))
     if command == "test":
-        require("rtlsdr", "test")
+        require("rtlsdr", "web", "test")
         if not install("gui"):
             print("Qt is not available here, so the console's tests will be skipped.", file=sys.stderr)
         workers = min((os.cpu_count() or 1) + 1, 4)  # one spare, since many tests wait on a radio in real time
         return subprocess.call([PYTHON, "-m", "pytest", f"--numprocesses={workers}", *words[1:]], cwd=ROOT)
-    require("rtlsdr", *["gui"] * (command == "gui"))
+    require("rtlsdr", *[command] * (command in ("gui", "web")))
     if os.name == "nt":
         signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C reaches cdf too, which needs time to finish its logs
         return subprocess.call([PYTHON, "-m", "cdf", *words])

@@ -21,6 +21,7 @@ from cdf.model.settings import DEFAULTS, OPTIONS
 _COMMANDS = (
     "gui",
     "log",
+    "web",
     "locate",
     "record",
     "doctor",

@@ -41,13 +41,14 @@ def run(options: argparse.Namespace) -> None:
         source = open_source(options.source, tuning)
         from cdf.dsp.report.silence import WIDE_NOISE
         from cdf.engine.engine import Engine  # only now, so that a slip in a file is reported at once
+        from cdf.outputs.clock import Clock
         from cdf.outputs.opening import open_outputs
 
         if outputs.publish:
             stack.callback(finish_sending)
         engine = stack.enter_context(Engine(source, settings, options.speed or math.inf))
         settings = engine.pipeline.settings  # with a recording's own
-        engine.add(open_outputs(outputs, source, settings))
+        engine.add(Clock(source, tuning).dating(open_outputs(outputs, source, settings)))
         shared.prepare()
         if source.steps > 1:
             shared.say(f"scanning in {source.steps} steps")

@@ -80,6 +80,9 @@ class Fall:
 
     def image(self, view: View) -> NDArray[np.uint8]:
         """[line, pixel, RGB], the oldest first."""
+        return np.array(self.rows(view))
+
+    def rows(self, view: View) -> deque[NDArray[np.uint8]]:
         if view != self._view:
             self._view, self._undrawn = view, len(self.lines)
             self._rows.clear()
@@ -87,7 +90,7 @@ class Fall:
         for line in list(self.lines)[len(self.lines) - self._undrawn :]:
             self._rows.append(self._row(line, view))
         self._undrawn = 0
-        return np.array(self._rows)
+        return self._rows
 
     def signal_at(self, frequency_hz: float, back: int, room_hz: float, rows: int) -> tuple[Spotted, Line] | None:
         """The nearest to a place that is so many lines back, within this much to either side and up or down."""

@@ -20,6 +20,12 @@ def to_world(latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> Floats:
     return np.stack([np.asarray(longitude_deg) / 360 + 0.5, 0.5 - north / math.tau], axis=-1)
 
 
+def from_world(world: Floats) -> Floats:
+    """[..., (latitude, longitude)]."""
+    latitude_deg = np.degrees(np.arctan(np.sinh((0.5 - world[..., 1]) * math.tau)))
+    return np.stack([latitude_deg, (world[..., 0] - 0.5) * 360], axis=-1)
+
+
 @dataclass
 class Viewport:
     x: float = 0.5

@@ -72,32 +72,10 @@ class _Fixed(AlteredSource):
         return replace(block, pose=pose)
 
 
-class Tracked(AlteredSource):
-    option = "--position"
+class Timed(AlteredSource):
+    """A live source that knows when its samples were heard, so that each can have the pose of its own moment."""
 
-    def __init__(self, source: Source, device: Device, heading_deg: float | None) -> None:
-        super().__init__(source)
-        self._device, self._heading_deg = device, heading_deg
-        self._history: deque[tuple[float, Pose]] = deque()
-        self._lock = threading.Lock()
-        self.received_s = 0.0  # when the latest block's last sample reached the receiver
-
-    def events(self) -> Generator[Event, None, None]:
-        readings, stopping, troubles = self._device(), threading.Event(), set()
-        try:
-            next(readings)  # so that a slip in the device's name is an error now
-        except NotReadyError as error:
-            troubles.add(str(error))
-            _log.warning("%s. Waiting for the GPS; meanwhile bearings have no position, and are flagged stale", error)
-        thread = threading.Thread(
-            target=self._listen, args=(readings, stopping, troubles), name="cdf position", daemon=True
-        )
-        thread.start()
-        try:
-            yield from self._altered(self.timed(self._source.events()))
-        finally:
-            stopping.set()
-            thread.join(2)
+    received_s = 0.0  # when the latest block's last sample reached the receiver, by `time.monotonic`
 
     def timed(self, events: Generator[Event, None, None]) -> Generator[Event, None, None]:
         """Samples may have stood in a queue. Whenever we have to wait, it is empty and the block before was fresh.
@@ -127,6 +105,33 @@ class Tracked(AlteredSource):
                     self.received_s = signal_s + least_s
                 yield event
                 asked_s = time.monotonic()
+
+
+class Tracked(Timed):
+    option = "--position"
+
+    def __init__(self, source: Source, device: Device, heading_deg: float | None) -> None:
+        super().__init__(source)
+        self._device, self._heading_deg = device, heading_deg
+        self._history: deque[tuple[float, Pose]] = deque()
+        self._lock = threading.Lock()
+
+    def events(self) -> Generator[Event, None, None]:
+        readings, stopping, troubles = self._device(), threading.Event(), set()
+        try:
+            next(readings)  # so that a slip in the device's name is an error now
+        except NotReadyError as error:
+            troubles.add(str(error))
+            _log.warning("%s. Waiting for the GPS; meanwhile bearings have no position, and are flagged stale", error)
+        thread = threading.Thread(
+            target=self._listen, args=(readings, stopping, troubles), name="cdf position", daemon=True
+        )
+        thread.start()
+        try:
+            yield from self._altered(self.timed(self._source.events()))
+        finally:
+            stopping.set()
+            thread.join(2)
 
     def alter(self, block: Block) -> Block:
         with self._lock:
