@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -86,26 +86,30 @@ def find_fixes(
     *sources: str | os.PathLike[str] | Iterable[Bearing],
     forget_s: float | None = None,
     duration_s: float = math.inf,
+    transmitters: int | Literal["auto"] = 1,
     **keywords: Any,
 ) -> list[Fix]:
     """Where each transmitter is, in order of frequency.
 
     A source is a log, anything that `find_bearings` takes by name, or bearings. The keywords are those of
     `find_bearings`. A live source is heard for `duration_s`, and bearings older than `forget_s` are dropped.
+    Each channel gives a fix for as many `transmitters`, the best supported first; "auto" finds how many there are.
     """
     from cdf.engine.gathering import Gathering
     from cdf.locate.locator import Locator
+    from cdf.locate.several import checked
 
     _SIGNATURE.bind("", **keywords)
     if not ((forget_s is None or forget_s > 0) and duration_s > 0):
         raise InputError("forget_s and duration_s must be more than zero")
+    count = checked(transmitters)
     names = [os.fspath(each) for each in sources if isinstance(each, str | os.PathLike)]
     gathering, locator = Gathering(names, *_settings(keywords)), Locator(forget_s)
     given = (each for each in sources if not isinstance(each, str | os.PathLike))
     with closing(gathering.bearings(duration_s, once=True)) as heard:
         for bearing in filter(None, chain(*given, heard)):
             locator.add(bearing)
-    return [solution.fix for solution in locator.solutions()]
+    return [solution.fix for solution in locator.solutions(count)]
 
 
 def _settings(keywords: dict[str, Any]) -> tuple[SourceOptions, Settings]:

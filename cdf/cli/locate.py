@@ -27,6 +27,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         type=shared.between(0.1, math.inf, "s"),
         help="drop older bearings, to follow a transmitter that moves",
     )
+    add("--transmitters", metavar="N|auto", default="1",
+        help="how many take turns on each channel, or auto to find out (default: 1)")  # fmt: skip
     add = parser.add_argument_group("outputs").add_argument
     add(
         "--format",
@@ -46,6 +48,7 @@ def run(options: argparse.Namespace) -> None:
     from cdf.engine.gathering import Gathering
     from cdf.files.logs import is_log
     from cdf.locate.locator import Locator
+    from cdf.locate.several import checked
     from cdf.outputs.cot import CotFeed
     from cdf.outputs.feeds import FeedSetup
     from cdf.outputs.fixes import WRITERS, writer_for
@@ -53,6 +56,7 @@ def run(options: argparse.Namespace) -> None:
     from cdf.outputs.station_name import own_name
 
     shared.check_png(options.plot, "plot")
+    count = checked(options.transmitters)
     writers = {path: writer_for(path) for path in options.saved}
     gathering = Gathering([options.source, *options.more], *from_given(vars(options)), options.speed or math.inf)
     if not all(is_log(Path(name)) for name in (options.source, *options.more)):
@@ -62,7 +66,7 @@ def run(options: argparse.Namespace) -> None:
         cot = options.marked and stack.enter_context(closing(CotFeed(options.marked, FeedSetup(own_name(), (), True))))
 
         def tell(is_last: bool) -> None:
-            solutions = locator.solutions()
+            solutions = locator.solutions(count)
             fixes = [solution.fix for solution in solutions]
             for path, write in writers.items():
                 replace_text(path, write(fixes))

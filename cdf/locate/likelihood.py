@@ -15,7 +15,7 @@ to ln L.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,12 +23,13 @@ from scipy.spatial import KDTree
 
 from cdf.base.earth import Floats, Plane, axes, to_space
 
-_REACH_M = 2.0**19  # from the middle of the spots
+REACH_M = 2.0**19  # from the middle of the spots
 _GPS_M = 3.0
 _LEAST_SIGMA_DEG = 1.0  # no site is set up better
 _SHARED_DEG = 1.5  # a ring put on a roof by eye, and a GPS's course
 _SIDES, _SIDE_DEG = 8, 2.0  # a roof leaves about 1° if it is calibrated, and 4° if not
-_NEAR_M = 300.0  # beyond this from the nearest spot, each doubling of the range is as likely as the last
+SITE_DEG = math.hypot(_LEAST_SIGMA_DEG, _SHARED_DEG, _SIDE_DEG)  # all that a site adds to one bearing
+NEAR_M = 300.0  # beyond this from the nearest spot, each doubling of the range is as likely as the last
 _COARSE = 0.35  # of its distance from the nearest spot: a first square is no larger
 _SMALLEST_FIRST_M, _SMALLEST_M = 64.0, 1.0
 _ROUNDS, _SPLIT_A_ROUND = 11, 160
@@ -46,7 +47,20 @@ class Rays:
     relative_deg: Floats
     sigma_deg: Floats
     odds: Floats  # (1 − f)/f, times the ray's share of its spot
+    astray: Floats  # f
+    heard_s: Floats  # when it was last heard
+    since_s: Floats  # when that transmission began
+    frequency_hz: Floats
+    bearings: Floats  # how many went into it
     starts: NDArray[np.intp]  # of each spot
+
+    @property
+    def spot_of(self) -> NDArray[np.intp]:
+        return self.starts.searchsorted(np.arange(len(self.odds)), "right") - 1
+
+    def only(self, kept: NDArray[np.intp]) -> "Rays":
+        columns = {each.name: getattr(self, each.name)[kept] for each in fields(self) if each.name != "starts"}
+        return Rays(**columns, starts=np.flatnonzero(np.diff(self.spot_of[kept], prepend=-1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +88,7 @@ class Likelihood:
         self._frames = np.stack([sine * east + cosine * north, cosine * east - sine * north])  # along, and across
         self._origins_m = np.vecdot(self._frames, places_m)[:, :, None]
         self._variance = (np.radians(rays.sigma_deg) ** 2 + math.radians(_LEAST_SIGMA_DEG) ** 2).astype(np.float32)
-        self._spot_of = rays.starts.searchsorted(np.arange(len(rays.odds)), "right") - 1
+        self._spot_of = rays.spot_of
         side_of = np.rint(rays.relative_deg * _SIDES / 360) % _SIDES
         self._sides = (side_of == np.arange(_SIDES)[:, None]).astype(np.float32)  # [side, ray]
         self._weights = (rays.odds * math.sqrt(math.tau)).astype(np.float32)
@@ -93,7 +107,7 @@ class Likelihood:
         return self._weights[:, None] * np.exp(exponent) / np.sqrt(variance), miss, variance
 
     def squares(self) -> Squares:
-        centres_m, sides_m = np.zeros((1, 2)), np.array([2 * _REACH_M])
+        centres_m, sides_m = np.zeros((1, 2)), np.array([2 * REACH_M])
         while (coarse := sides_m > np.maximum(_COARSE * self._nearest.query(centres_m)[0], _SMALLEST_FIRST_M)).any():
             if len(sides_m) > 6000:  # a long track; the rounds below find what matters
                 break
@@ -120,7 +134,7 @@ class Likelihood:
             by_side, g, h = _sharing(self._sides @ (firmness * miss), self._sides @ firmness, _SIDE_DEG)
             logs[part] += by_side.sum(axis=0) + _sharing(g.sum(axis=0), h.sum(axis=0), _SHARED_DEG)[0]
         range_m = self._nearest.query(centres_m)[0]
-        return np.asarray(logs + np.log(sides_m**2 / (range_m**2 + _NEAR_M**2)))
+        return np.asarray(logs + np.log(sides_m**2 / (range_m**2 + NEAR_M**2)))
 
 
 def _sharing(g: Floats, h: Floats, sigma_deg: float) -> tuple[Floats, Floats, Floats]:

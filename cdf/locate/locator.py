@@ -1,16 +1,17 @@
-"""Sorting bearings from any number of stations by their transmitter, and giving a fix for each."""
+"""Sorting bearings from any number of stations by their channel, and giving a fix for each transmitter."""
 
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
 from functools import partial
 
 import numpy as np
 
 from cdf.locate.likelihood import Rays
-from cdf.locate.solution import Solution, solve
+from cdf.locate.several import Count, solve_each
+from cdf.locate.solution import Solution
 from cdf.locate.spots import Spots, astray
 from cdf.model.fixes import Fix
 from cdf.model.records import Bearing
@@ -22,7 +23,7 @@ _MOST_QUARRIES = 500
 
 @dataclass(eq=False)
 class Quarry:
-    """The transmitter on one channel, or one signal of a band."""
+    """What is heard on one channel, or as one signal of a band."""
 
     frequency_hz: float | None
     is_measured: bool  # its frequency, which is then not exactly any channel's
@@ -76,11 +77,12 @@ class Locator:
         nearest = min(self.quarries, key=apart_hz, default=None)
         return nearest if nearest and apart_hz(nearest) < _SAME_HZ else None
 
-    def solutions(self) -> list[Solution]:
-        """In order of frequency."""
-        return [self.job(quarry)() for quarry in sorted(self.quarries, key=lambda each: each.frequency_hz or 0)]
+    def solutions(self, transmitters: Count = 1) -> list[Solution]:
+        """In order of frequency, and on one channel the best supported first."""
+        ordered = sorted(self.quarries, key=lambda each: each.frequency_hz or 0)
+        return [solution for quarry in ordered for solution in self.job(quarry, transmitters)()]
 
-    def job(self, quarry: Quarry) -> Callable[[], Solution]:
+    def job(self, quarry: Quarry, transmitters: Count = 1) -> Callable[[], list[Solution]]:
         """It holds a copy of the bearings, so another thread may run it while more are added."""
         rows, starts, bearings = list[tuple[float, ...]](), [], 0
         for spot, rays in quarry.spots.current(self._now_s):
@@ -89,11 +91,13 @@ class Locator:
             starts.append(len(rows))
             bearings += sum(ray.bearings for ray in rays)
             rows += [
-                (ray.latitude_deg, ray.longitude_deg, ray.bearing_deg, ray.relative_deg, ray.sigma_deg, odds * share)
+                (ray.latitude_deg, ray.longitude_deg, ray.bearing_deg, ray.relative_deg, ray.sigma_deg, odds * share,
+                 spot.astray, ray.heard_s, ray.since_s, ray.frequency_hz, ray.bearings)
                 for ray, share in zip(rays, shares, strict=True)
-            ]
-        latitude, longitude, true_deg, relative_deg, sigma_deg, all_odds = np.array(rows).reshape(-1, 6).T
-        taken = Rays(latitude, longitude, true_deg, relative_deg, sigma_deg, all_odds, np.array(starts, np.intp))
+            ]  # fmt: skip
+        names = [each.name for each in fields(Rays) if each.name != "starts"]
+        columns = dict(zip(names, np.array(rows).reshape(-1, len(names)).T, strict=True))
+        taken = Rays(**columns, starts=np.array(starts, np.intp))
         about = Fix(
             frequency_hz=quarry.frequency_hz,
             bearings=bearings,
@@ -102,7 +106,7 @@ class Locator:
             time=quarry.latest.time,
             channel=quarry.latest.channel,
         )
-        return partial(solve, about, taken)
+        return partial(solve_each, about, taken, transmitters)
 
     def _start(self, bearing: Bearing) -> Quarry:
         if len(self.quarries) >= _MOST_QUARRIES:

@@ -27,8 +27,8 @@ class Solution:
     squares: Squares | None = None  # None until two bearings meet
 
 
-def solve(about: Fix, rays: Rays) -> Solution:
-    """`about` has all but the place. It is safe to call from another thread."""
+def solve(about: Fix, rays: Rays, is_shared: bool = False) -> Solution:
+    """`about` has all but the place. If the channel `is_shared`, most of the rays may rightly point elsewhere."""
     nowhere = Solution(replace(about, flags=(UNCROSSED,)), rays)
     if len(rays.starts) < 2:
         return nowhere
@@ -50,7 +50,7 @@ def solve(about: Fix, rays: Rays) -> Solution:
     range_m = float(np.median(np.linalg.norm(likelihood.spots_m[agree] - best_m, axis=1)))
     flags = [UNCROSSED] * (holding_m(squares.chances[: len(parts)] * (parts == ranked[0])) > _WIDEST * range_m)
     has_rival = bool(others_m and chances[ranked[0]] < _SURE * chances.sum())
-    flags += [AMBIGUOUS] * bool(has_rival or agree.mean() < _LEAST_AGREEING)
+    flags += [AMBIGUOUS] * bool(has_rival or (agree.mean() < _LEAST_AGREEING and not is_shared))
     inside = squares.holding(_SURE)
     members = (np.flatnonzero(parts[:inside] == part) for part in ranked if chances[part] > _LEAST_PART)
     (latitude_deg, longitude_deg), *other = _in_degrees(squares, np.array([best_m, *others_m[:has_rival]]))

@@ -1,4 +1,4 @@
-"""What has been heard of one transmitter, by the *spot* that it was heard from.
+"""What has been heard on one channel, by the *spot* that it was heard from.
 
 Bearings from one spot share their error, since they share its reflections. So an hour parked there counts as a moment
 does, and takes no more memory.
@@ -8,12 +8,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from cdf.model.fixes import MOST_TRANSMITTERS
 from cdf.model.records import GAP, RELATIVE, STALE, UNCALIBRATED, Bearing, usable
 
 SPOT_M = 25.0  # about the width of a building
 _M_PER_DEG = 111_200.0
 _MOST_SPOTS, _NEWEST_KEPT = 600, 150
-_MOST_RAYS = 4
+_MOST_RAYS = MOST_TRANSMITTERS
+_PAUSE_S = 0.25  # a longer silence ends a transmission
 _SAME_DEG = 4.0  # beyond the noise, between two bearings of one ray
 # The chance that a bearing points somewhere else altogether: at about 3 places in 10 of a town only a reflection
 # arrives, and a flag adds its own cause.
@@ -46,6 +48,8 @@ class Ray:
     weight: float = 0.0  # Σ 1/σ²
     count: float = 0.0  # which fades with the weight, if old bearings are forgotten
     bearings: int = 0
+    since_s: float = 0.0  # when the transmission began in which it was last heard
+    frequency_hz: float = 0.0  # as it was then
 
     @property
     def sigma_deg(self) -> float:
@@ -66,11 +70,15 @@ class Spots:
         self.forget_s = forget_s
         self._spots: dict[tuple[int, int], Spot] = {}  # by square, the latest last
         self._last: Spot | None = None
+        self._since_s = self._until_s = -math.inf  # the latest transmission
 
     def add(self, bearing: Bearing, at_s: float, astray: float) -> None:
         latitude, longitude = bearing.latitude_deg or 0.0, bearing.longitude_deg or 0.0
         spot = self._last if self._last and _is_near(self._last, latitude, longitude) else self._at(latitude, longitude)
         self._last = spot
+        if not self._since_s <= at_s <= self._until_s + bearing.duration_s + _PAUSE_S:
+            self._since_s, self._until_s = at_s - bearing.duration_s, at_s
+        self._until_s = max(self._until_s, at_s)
         if astray < spot.astray or (astray > spot.astray and all(at_s - r.heard_s > self.forget_s for r in spot.rays)):
             spot.astray, spot.rays = astray, []
         elif astray > spot.astray:  # it has better ones
@@ -89,6 +97,8 @@ class Spots:
         ray.bearing_deg += share * math.remainder(deg - ray.bearing_deg, 360)
         ray.latitude_deg += share * (latitude - ray.latitude_deg)
         ray.longitude_deg += share * math.remainder(longitude - ray.longitude_deg, 360)
+        if at_s >= ray.heard_s:
+            ray.since_s, ray.frequency_hz = self._since_s, bearing.frequency_hz or 0.0
         ray.heard_s, ray.bearings = max(at_s, ray.heard_s), ray.bearings + 1
 
     def share(self, ray: Ray, now_s: float) -> float:

@@ -4,6 +4,7 @@ import logging
 import socket
 import time
 import uuid
+import zlib
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
@@ -92,6 +93,8 @@ class CotFeed(Feed):
         for fix in fixes:
             if UNCROSSED not in fix.flags:
                 uid = f"cdf-{self._run}-fix-{round(fix.frequency_hz or 0, -3):.0f}"
+                uid += f"-{zlib.crc32(fix.channel.encode()):x}" if fix.channel else ""  # a list may name several
+                uid += f"-{fix.transmitter}" if (fix.transmitter or 1) > 1 else ""
                 self._put(marker(fix, uid, time.time()))
 
     def close(self, hurried: bool = False) -> None:

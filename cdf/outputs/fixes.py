@@ -11,7 +11,7 @@ import msgspec
 
 from cdf.base.errors import InputError, file_errors, listed
 from cdf.base.units import format_distance, format_frequency, wrap
-from cdf.model.fixes import MEANINGS, Fix, Outline
+from cdf.model.fixes import AMBIGUOUS, MEANINGS, Fix, Outline
 
 _ROW = "{:>11} {:>10} {:>11} {:>8} {:>8} {:>6}  {}"
 _MARK = "cdf locate"
@@ -19,13 +19,21 @@ _MARK = "cdf locate"
 
 def title(fix: Fix) -> str:
     frequency = format_frequency(fix.frequency_hz) if fix.frequency_hz else None
-    return " ".join(filter(None, [fix.channel, frequency])) or "Transmitter"
+    name = " ".join(filter(None, [fix.channel, frequency])) or "Transmitter"
+    return f"{name} #{fix.transmitter}" if fix.transmitter else name
+
+
+def doubts(fix: Fix) -> list[str]:
+    """Its flags in words."""
+    several = f"there seem to be {fix.transmitters} transmitters, which --transmitters auto tells apart"
+    stands_for_all = fix.transmitters > 1 and not fix.transmitter
+    return [several if flag == AMBIGUOUS and stands_for_all else MEANINGS[flag] for flag in fix.flags]
 
 
 def summary(fix: Fix) -> str:
     within = [f"within {format_distance(fix.radius_m)}, 19 times in 20"] if fix.radius_m else []
     return "; ".join(
-        [*(MEANINGS[flag] for flag in fix.flags), *within, f"{fix.bearings} bearings from {fix.places} places"]
+        [*doubts(fix), *within, f"{fix.bearings} bearings from {fix.places} places"]
     )
 
 
@@ -33,7 +41,8 @@ def table(fixes: Sequence[Fix]) -> str:
     lines = [_ROW.format("channel_mhz", "latitude", "longitude", "radius_m", "bearings", "places", "flags")]
     for fix in fixes:
         place = (f"{deg:.5f}" if deg is not None else "-" for deg in (fix.latitude_deg, fix.longitude_deg))
-        remarks = [fix.channel] * bool(fix.channel) + [MEANINGS[flag] for flag in fix.flags]
+        remarks = [fix.channel] * bool(fix.channel) + [f"transmitter {fix.transmitter}"] * bool(fix.transmitter)
+        remarks += doubts(fix)
         if fix.other_latitude_deg is not None:
             remarks.append(f"the other is {fix.other_latitude_deg:.5f},{fix.other_longitude_deg:.5f}")
         said = " ".join([*fix.flags, f"({'; '.join(filter(None, remarks))})" * bool(remarks)])
