@@ -1,55 +1,31 @@
-"""What the map knows: where each station has been, and the fix. It has no Qt, and works fixes out on a thread."""
+"""What a map knows: where each station has been, and each transmitter's fix, which it works out on a thread."""
 
 import math
 import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from datetime import date
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from cdf.base.earth import Floats, axes, to_degrees, to_space
+from cdf.base.earth import Floats, to_space
+from cdf.base.errors import InputError
+from cdf.base.places import parse_bearing, parse_position
+from cdf.display.drawing import HEAT_STEPS, Drawing, lines
 from cdf.display.mercator import to_world
+from cdf.display.transmitters import Roll, Transmitter
 from cdf.locate.locator import Locator, Quarry
-from cdf.locate.solution import Solution
-from cdf.model.fixes import Fix
+from cdf.model.fixes import by_hand
 from cdf.model.records import Bearing, Report
+from cdf.sources.magnetism import variation_deg
 
-HEAT_STEPS = 8
-_HEAT_DECADES = 3.0
+__all__ = ["HEAT_STEPS", "Drawing", "Hunt", "Station", "Transmitter", "lines"]
+
 _LEAST_PAUSE_S, _PAUSE = 1.0, 4.0  # between fixes; and in times the last one's cost, to leave the core to the signal
-_MOST_LINES, _MOST_STATIONS, _MOST_TRACK = 150, 32, 3000
+_MOST_STATIONS, _MOST_TRACK, _MOST_TYPED = 32, 3000, 200
 _STEP_M = 10.0  # of a track
-_REACHES_M = np.array([0, 1e2, 1e3, 5e3, 2e4, 5e4, 1e5, 2e5, 3e5, 5e5])  # a long line curves on the map
-
-
-def lines(latitude_deg: Floats, longitude_deg: Floats, bearing_deg: Floats) -> Floats:
-    """Great circles, as [line, point, xy] in the world."""
-    east, north, _ = axes(latitude_deg, longitude_deg)
-    way = np.sin(np.radians(bearing_deg))[:, None] * east + np.cos(np.radians(bearing_deg))[:, None] * north
-    return to_world(*to_degrees(to_space(latitude_deg, longitude_deg)[:, None] + way[:, None] * _REACHES_M[:, None]))
-
-
-@dataclass(frozen=True, eq=False)
-class Drawing:
-    """A solution, in the world."""
-
-    fix: Fix
-    lines: Floats  # the oldest first
-    heat: tuple[Floats, ...] = ()  # [square, corner, xy] for each step, the faintest first
-
-    @classmethod
-    def of(cls, solution: Solution) -> "Drawing":
-        rays, squares, last = solution.rays, solution.squares, slice(-_MOST_LINES, None)
-        drawn = lines(rays.latitude_deg[last], rays.longitude_deg[last], rays.bearing_deg[last])
-        if squares is None:
-            return cls(solution.fix, drawn)
-        kept = slice(squares.holding(0.995))
-        centres_m, sides_m = squares.centres_m[kept], squares.sides_m[kept]
-        corners_m = centres_m[:, None] + sides_m[:, None, None] * np.array([[-0.5, 0.5], [0.5, -0.5]])
-        corners, density = to_world(*squares.plane.degrees(corners_m)), squares.chances[kept] / sides_m**2
-        steps = np.ceil(HEAT_STEPS * (1 + np.log10(density / density.max() + 1e-30) / _HEAT_DECADES)).clip(1)
-        return cls(solution.fix, drawn, tuple(corners[steps == step + 1] for step in range(HEAT_STEPS)))
 
 
 @dataclass
@@ -64,27 +40,94 @@ class Station:
 
 
 class Hunt:
+    """Use it from one thread."""
+
     def __init__(self) -> None:
         self.stations: dict[str, Station] = {}  # by address; the console's own source is ""
-        self.drawing: Drawing | None = None
-        self.quarry: Quarry | None = None  # whose fix is shown
+        self.quarry: Quarry | None = None  # whose fixes are shown
         self._forget_s: float | None = None
         self._locator = Locator()
+        self._roll = Roll()
+        self._rolls = WeakKeyDictionary[Quarry, Roll]()  # so that a look at another channel forgets nothing
+        self._typed: list[tuple[Quarry | None, Bearing]] = []
         self._worker = ThreadPoolExecutor(1, "cdf fix")
-        self._work: Future[Drawing] | None = None
-        self._solved = self._due_s = 0.0
+        self._work: Future[list[Drawing]] | None = None
+        self._solved = 0  # how many bearings the last fix had; or −1 if it is out of date whatever they are
+        self._due_s = 0.0
+
+    @property
+    def transmitters(self) -> list[Transmitter]:
+        """Those of the channel that is shown, by number. A display need tell them apart only if there are several."""
+        return self._roll.shown
+
+    @property
+    def followed(self) -> Transmitter | None:
+        return self._roll.followed
+
+    @property
+    def drawing(self) -> Drawing | None:
+        """That of the one that is followed."""
+        return self.followed.drawing if self.followed else None
+
+    @property
+    def typed(self) -> list[Bearing]:
+        """The channel's typed bearings, the oldest first."""
+        return [bearing for quarry, bearing in self._typed if quarry is self.quarry]
+
+    @property
+    def is_solving(self) -> bool:
+        """A later `update` will bring new fixes."""
+        return self._work is not None
+
+    def on_air(self, now_s: float) -> Transmitter | None:
+        """None if the channel is quiet, or the bearings do not tell. `now_s` is on the clock that `hear` is given."""
+        return self._roll.on_air(now_s)
+
+    def follow(self, number: int) -> None:
+        """A number that is no longer shown changes nothing, here and in `mark_found`."""
+        self._roll.follow(number)
+
+    def mark_found(self, number: int, is_found: bool = True) -> None:
+        """The next is followed in its place. It still takes its own bearings, which would otherwise spoil the rest."""
+        self._roll.mark_found(number, is_found)
+
+    def add_typed(self, place: str, bearing: str) -> Bearing:
+        """As people write them, such as `N51 28.8 W0 0.6` and `045 magnetic ±10`. With no place it is from here."""
+        if not place.strip() and "" not in self.stations:
+            raise InputError("this station has no position; type where the bearing was taken")
+        if len(self._typed) >= _MOST_TYPED:
+            raise InputError(f"the map keeps {_MOST_TYPED} typed bearings at most; take one back, or clear the map")
+        at = parse_position(place) if place.strip() else self.stations[""].place
+        bearing_deg, is_magnetic, sigma_deg = parse_bearing(bearing)
+        if (turn_deg := variation_deg(*at, date.today()) if is_magnetic else 0.0) is None:
+            raise InputError("a compass cannot be trusted so near the magnetic pole; give a true bearing")
+        taken = by_hand(*at, bearing_deg + turn_deg, sigma_deg, offset_s=self._locator.now_s)
+        self._typed.append((self.quarry, taken))
+        self._solved, self._due_s = -1, 0.0
+        return taken
+
+    def take_back_typed(self) -> Bearing | None:
+        """The channel's latest, if it has any."""
+        for number, (quarry, bearing) in reversed(list(enumerate(self._typed))):
+            if quarry is self.quarry:
+                del self._typed[number]
+                self._solved, self._due_s = -1, 0.0
+                return bearing
+        return None
 
     def clear(self) -> None:
-        self.stations, self._locator = {}, Locator(self._forget_s)
+        self.stations, self._locator, self._typed = {}, Locator(self._forget_s), []
+        self._rolls.clear()
         self._turn_to(None)
 
     def forget_after(self, forget_s: float | None) -> None:
-        self._forget_s, self._solved = forget_s, 0
+        self._forget_s, self._solved = forget_s, -1
         self._locator.forget_after(forget_s)
 
     def hear(self, address: str, report: Report, now_s: float) -> None:
         for bearing in report.bearings:
-            self._locator.add(bearing)
+            if (quarry := self._locator.add(bearing)) and quarry is self.quarry:
+                self._roll.hear(bearing, now_s)
         # A station of an older release gives its place only with its bearings.
         telling: list[Report | Bearing] = [report, *report.bearings]
         placed = next((each for each in telling if each.latitude_deg is not None), None)
@@ -102,7 +145,7 @@ class Hunt:
         return self._locator.quarry_of(bearing) is self.quarry
 
     def update(self, followed: Bearing | None) -> None:
-        """The fix is that of this bearing's transmitter. With none it stays, or goes to the one that is heard most."""
+        """The fixes are those of this bearing's channel. With none it stays, or goes to the one that is heard most."""
         quarries = self._locator.quarries
         if followed:
             quarry = self._locator.quarry_of(followed)
@@ -111,16 +154,23 @@ class Hunt:
         if quarry is not self.quarry:
             self._turn_to(quarry)
         if self._work and self._work.done():
-            self.drawing, self._work = self._work.result(), None
-        if quarry and not self._work and quarry.bearings != self._solved and time.monotonic() > self._due_s:
-            self._solved, job = quarry.bearings, self._locator.job(quarry)
+            done, self._work = self._work, None
+            self._roll.renew(done.result())
+        heard = quarry.bearings if quarry else 0
+        if self._work or heard == self._solved or time.monotonic() < self._due_s:
+            return
+        self._solved = heard
+        if not (quarry or self.typed):
+            self._roll = Roll()
+            return
+        job = self._locator.job(quarry, "auto", self.typed)
 
-            def work() -> Drawing:
-                began_s, drawing = time.monotonic(), Drawing.of(job())
-                self._due_s = time.monotonic() + max(_LEAST_PAUSE_S, _PAUSE * (time.monotonic() - began_s))
-                return drawing
+        def work() -> list[Drawing]:
+            began_s, drawings = time.monotonic(), list(map(Drawing.of, job()))
+            self._due_s = time.monotonic() + max(_LEAST_PAUSE_S, _PAUSE * (time.monotonic() - began_s))
+            return drawings
 
-            self._work = self._worker.submit(work)
+        self._work = self._worker.submit(work)
 
     def close(self) -> None:
         self._worker.shutdown(cancel_futures=True)
@@ -128,4 +178,7 @@ class Hunt:
     def _turn_to(self, quarry: Quarry | None) -> None:
         if self._work:
             self._work.cancel()
-        self.quarry, self.drawing, self._work, self._solved = quarry, None, None, 0
+        # What was typed before anything was heard goes to the first channel that is.
+        self._typed = [(whose or quarry, bearing) for whose, bearing in self._typed]
+        self._roll = self._rolls.setdefault(quarry, Roll()) if quarry else Roll()
+        self.quarry, self._work, self._solved = quarry, None, -1

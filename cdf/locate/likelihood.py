@@ -48,7 +48,7 @@ class Rays:
     sigma_deg: Floats
     odds: Floats  # (1 − f)/f, times the ray's share of its spot
     astray: Floats  # f
-    heard_s: Floats  # when it was last heard
+    heard_s: Floats  # when it was last heard; NaN if that is not known
     since_s: Floats  # when that transmission began
     frequency_hz: Floats
     bearings: Floats  # how many went into it

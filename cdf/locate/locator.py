@@ -1,7 +1,7 @@
 """Sorting bearings from any number of stations by their channel, and giving a fix for each transmitter."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from datetime import datetime
@@ -39,7 +39,7 @@ class Locator:
         self.unplaced = 0  # bearings that said nothing about a place
         self._forget_s = forget_s or math.inf
         self._known: dict[tuple[str | None, float | None], Quarry] = {}  # by channel, or by station and signal
-        self._now_s = -math.inf
+        self.now_s = 0.0  # of the latest bearing
 
     def forget_after(self, forget_s: float | None) -> None:
         self._forget_s = forget_s or math.inf
@@ -55,7 +55,7 @@ class Locator:
         if quarry is None or abs(hz - (quarry.latest.frequency_hz or 0)) > _DRIFT_HZ:
             quarry = self._known[key] = self.quarry_of(bearing) or self._start(bearing)
         at_s = _time_s(bearing)
-        self._now_s = max(self._now_s, at_s)
+        self.now_s = max(self.now_s, at_s)
         quarry.spots.add(bearing, at_s, chance)
         quarry.latest, quarry.bearings = bearing, quarry.bearings + 1
         quarry.is_measured &= bool(bearing.signal)
@@ -82,29 +82,37 @@ class Locator:
         ordered = sorted(self.quarries, key=lambda each: each.frequency_hz or 0)
         return [solution for quarry in ordered for solution in self.job(quarry, transmitters)()]
 
-    def job(self, quarry: Quarry, transmitters: Count = 1) -> Callable[[], list[Solution]]:
-        """It holds a copy of the bearings, so another thread may run it while more are added."""
-        rows, starts, bearings = list[tuple[float, ...]](), [], 0
-        for spot, rays in quarry.spots.current(self._now_s):
-            shares = [quarry.spots.share(ray, self._now_s) for ray in rays]
-            odds = (1 - spot.astray) / spot.astray / sum(shares)
-            starts.append(len(rows))
-            bearings += sum(ray.bearings for ray in rays)
-            rows += [
-                (ray.latitude_deg, ray.longitude_deg, ray.bearing_deg, ray.relative_deg, ray.sigma_deg, odds * share,
-                 spot.astray, ray.heard_s, ray.since_s, ray.frequency_hz, ray.bearings)
-                for ray, share in zip(rays, shares, strict=True)
-            ]  # fmt: skip
+    def job(
+        self, quarry: Quarry | None, transmitters: Count = 1, typed: Sequence[Bearing] = ()
+    ) -> Callable[[], list[Solution]]:
+        """It holds a copy of the bearings, so another thread may run it while more are added.
+
+        Those that are `typed` count this time only, and are dated by `now_s`. Nobody knows in whose turn they fell.
+        """
+        rows, starts, bearings, told = list[tuple[float, ...]](), [], 0, Spots(self._forget_s)
+        for bearing in typed:
+            told.add(bearing, bearing.offset_s or self.now_s, astray(bearing) or 1)
+        for spots, unknown_s in [(quarry.spots if quarry else Spots(), 0), (told, math.nan)]:
+            for spot, rays in spots.current(self.now_s):
+                shares = [spots.share(ray, self.now_s) for ray in rays]
+                odds = (1 - spot.astray) / spot.astray / sum(shares)
+                starts.append(len(rows))
+                bearings += sum(ray.bearings for ray in rays)
+                rows += [
+                    (ray.latitude_deg, ray.longitude_deg, ray.bearing_deg, ray.relative_deg, ray.sigma_deg,
+                     odds * share, spot.astray, ray.heard_s + unknown_s, ray.since_s, ray.frequency_hz, ray.bearings)
+                    for ray, share in zip(rays, shares, strict=True)
+                ]  # fmt: skip
         names = [each.name for each in fields(Rays) if each.name != "starts"]
         columns = dict(zip(names, np.array(rows).reshape(-1, len(names)).T, strict=True))
         taken = Rays(**columns, starts=np.array(starts, np.intp))
         about = Fix(
-            frequency_hz=quarry.frequency_hz,
+            frequency_hz=quarry.frequency_hz if quarry else None,
             bearings=bearings,
             flags=(),
             places=len(starts),
-            time=quarry.latest.time,
-            channel=quarry.latest.channel,
+            time=quarry.latest.time if quarry else None,
+            channel=quarry.latest.channel if quarry else None,
         )
         return partial(solve_each, about, taken, transmitters)
 

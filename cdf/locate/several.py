@@ -2,7 +2,7 @@
 
 Places are added while each explains more than it costs. A building that reflects earns its place too, but from one
 stretch of road. So a place is a transmitter's only if the looks from outside any one stretch would pay for it alone, or
-give a fair part of all that it explains. If it has a turn in a cycle or a frequency of its own, they need only favour it.
+give a fair part of all that it explains. If it has its own turn in a cycle, or frequency, they need only favour it.
 """
 
 import math
@@ -177,7 +177,9 @@ def _as_one(about: Fix, rays: Rays, found: list[Solution]) -> Solution:
         return changed(whole, fix=replace(_doubted(whole.fix), transmitters=len(found)))
     best, second, *_ = fixes = [each.fix for each in placed]
     places_m = [to_space(fix.latitude_deg or 0, fix.longitude_deg or 0) for fix in fixes]
-    radius_m = max(math.dist(at_m, places_m[0]) + (fix.radius_m or 0) for at_m, fix in zip(places_m, fixes, strict=True))
+    radius_m = max(
+        math.dist(at_m, places_m[0]) + (fix.radius_m or 0) for at_m, fix in zip(places_m, fixes, strict=True)
+    )
     fix = replace(
         about,
         latitude_deg=best.latitude_deg,

@@ -57,22 +57,23 @@ def _products(matrices: Floats) -> Floats:
 
 def habits(heard_s: Floats, since_s: Floats) -> list[Floats]:
     """The values of s that are worth trying, for looks in order of time. In the first, no look follows another."""
-    apart_s = np.diff(heard_s, prepend=-math.inf)
-    unbroken = since_s <= heard_s - apart_s
+    before_s = np.r_[math.nan, heard_s[:-1]]
+    apart_s, unbroken = np.nan_to_num(heard_s - before_s, nan=math.inf), since_s <= before_s
     stays = [_SUREST * np.exp(-apart_s / turn_s) for turn_s in _TURNS_S]
     by_transmission = [stays[-1] * unbroken] * bool(unbroken.any())
     return [np.zeros(len(heard_s)), *stays, *by_transmission]
 
 
-def likenesses(
-    heard_s: Floats, frequency_hz: Floats, whose: Floats
-) -> Iterator[tuple[NDArray[np.float32], float]]:
+def likenesses(heard_s: Floats, frequency_hz: Floats, whose: Floats) -> Iterator[tuple[NDArray[np.float32], float]]:
     """How alike each two looks are: in their frequencies, and in their places in the likeliest cycle.
 
     Each comes with the ln of the number of trials that it took to find it, which it must repay to be believed.
     """
-    apart_s = (heard_s[:, None] - heard_s).astype(np.float32)
-    if np.ptp(frequency_hz) > _SAME_HZ:
+    if (is_timed := np.isfinite(heard_s)).sum() < 2:
+        return
+    apart_s = np.nan_to_num(heard_s[:, None] - heard_s).astype(np.float32)  # so a look with no time is like no other
+    heard_s, whose = heard_s[is_timed], whose[is_timed]
+    if np.ptp(frequency_hz[is_timed]) > _SAME_HZ:
         apart = (frequency_hz[:, None] - frequency_hz).astype(np.float32) / _SAME_HZ
         yield np.exp(-(apart**2) / 2) * (np.abs(apart_s) > _DRIFT_S), 0.0
     span_s = float(np.ptp(heard_s))

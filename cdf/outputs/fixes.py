@@ -32,9 +32,7 @@ def doubts(fix: Fix) -> list[str]:
 
 def summary(fix: Fix) -> str:
     within = [f"within {format_distance(fix.radius_m)}, 19 times in 20"] if fix.radius_m else []
-    return "; ".join(
-        [*doubts(fix), *within, f"{fix.bearings} bearings from {fix.places} places"]
-    )
+    return "; ".join([*doubts(fix), *within, f"{fix.bearings} bearings from {fix.places} places"])
 
 
 def table(fixes: Sequence[Fix]) -> str:
