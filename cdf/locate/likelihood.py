@@ -12,6 +12,11 @@ With r = u/(1 + u) as the chance that each is right, g = Σrδ/σ² and h = Σr/
     g²/(2(h + 1/σ_b²)) − ½·ln(1 + hσ_b²)
 
 to ln L.
+
+Before any bearing, each doubling of the range is as likely as the last. That would let two rough bearings which happen to
+run side by side outweigh the place where all of them cross, since the far field is so large. But people take bearings
+round what they seek. So beyond twice the *extent* of the hunt the density falls as range⁻⁴. The extent takes in the place
+that fits best as well as the spots, so a transmitter that really is far away is not pulled in.
 """
 
 import math
@@ -112,17 +117,27 @@ class Likelihood:
             if len(sides_m) > 6000:  # a long track; the rounds below find what matters
                 break
             centres_m, sides_m = _split(centres_m, sides_m, coarse)
-        logs = self._log_chances(centres_m, sides_m)
+        logs = self._log_likelihoods(centres_m, sides_m)
+        middle_m, best_m = self.spots_m.mean(axis=0), centres_m[logs.argmax()]
+        extent_m = np.linalg.norm(np.vstack([self.spots_m, best_m]) - middle_m, axis=1).max() + _GPS_M
+
+        def log_priors(centres_m: Floats, sides_m: Floats) -> Floats:
+            range_m = self._nearest.query(centres_m)[0]
+            beyond = np.maximum(np.linalg.norm(centres_m - middle_m, axis=1) / (2 * extent_m), 1)
+            return np.asarray(np.log(sides_m**2 / (range_m**2 + NEAR_M**2) / beyond**2))
+
+        logs += log_priors(centres_m, sides_m)
         for _ in range(_ROUNDS):
             chosen = np.zeros(len(logs), np.bool_)
             chosen[np.argsort(np.where(sides_m > _SMALLEST_M, -logs, np.inf))[:_SPLIT_A_ROUND]] = True
             centres_m, sides_m = _split(centres_m, sides_m, chosen)
             kept = logs[~chosen]
-            logs = np.concatenate([kept, self._log_chances(centres_m[len(kept) :], sides_m[len(kept) :])])
+            new = centres_m[len(kept) :], sides_m[len(kept) :]
+            logs = np.concatenate([kept, self._log_likelihoods(*new) + log_priors(*new)])
         order, chances = np.argsort(2 * np.log(sides_m) - logs), np.exp(logs - logs.max())
         return Squares(self.plane, centres_m[order], sides_m[order], chances[order] / chances.sum())
 
-    def _log_chances(self, centres_m: Floats, sides_m: Floats) -> Floats:
+    def _log_likelihoods(self, centres_m: Floats, sides_m: Floats) -> Floats:
         logs, step = np.empty(len(sides_m)), max(1, _AT_ONCE // len(self._weights))
         for first in range(0, len(logs), step):
             part = slice(first, first + step)
@@ -133,8 +148,7 @@ class Likelihood:
             firmness = each / variance / (1 + odds.astype(np.float32))[self._spot_of]
             by_side, g, h = _sharing(self._sides @ (firmness * miss), self._sides @ firmness, _SIDE_DEG)
             logs[part] += by_side.sum(axis=0) + _sharing(g.sum(axis=0), h.sum(axis=0), _SHARED_DEG)[0]
-        range_m = self._nearest.query(centres_m)[0]
-        return np.asarray(logs + np.log(sides_m**2 / (range_m**2 + NEAR_M**2)))
+        return logs
 
 
 def _sharing(g: Floats, h: Floats, sigma_deg: float) -> tuple[Floats, Floats, Floats]:

@@ -14,7 +14,9 @@ from cdf.locate.likelihood import Likelihood, Rays, Squares
 from cdf.model.fixes import AMBIGUOUS, UNCROSSED, Fix, Outline
 
 _SURE = 0.95
-_WIDEST = 0.5  # of the range: a larger radius means that the bearings run nearly side by side
+# Of the range: with a larger radius the distance is not known. Rough bearings that do cross are allowed the second.
+_WIDEST, _WIDEST_IF_CROSSING = 0.5, 4.0
+_CROSSING_DEG = 30.0  # the least angle between two lines that navigators will take for a fix
 _LEAST_AGREEING = 0.25  # of the spots; fewer meet somewhere by chance
 _LEAST_PART = 0.01
 _CORNERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 2
@@ -47,8 +49,11 @@ def solve(about: Fix, rays: Rays, is_shared: bool = False) -> Solution:
         order = away_m[: len(chance)].argsort()
         return float(away_m[order[chance[order].cumsum().searchsorted(_SURE * chance.sum())]])
 
-    range_m = float(np.median(np.linalg.norm(likelihood.spots_m[agree] - best_m, axis=1)))
-    flags = [UNCROSSED] * (holding_m(squares.chances[: len(parts)] * (parts == ranked[0])) > _WIDEST * range_m)
+    ways_m = (likelihood.spots_m[agree] - best_m) @ [1, 1j]
+    # |mean e^{2jθ}| is the cosine of the angle between two lines, and measures the same of many.
+    do_cross = abs(np.exp(2j * np.angle(ways_m)).mean()) < np.cos(np.radians(_CROSSING_DEG))
+    widest_m = (_WIDEST_IF_CROSSING if do_cross else _WIDEST) * float(np.median(np.abs(ways_m)))
+    flags = [UNCROSSED] * (holding_m(squares.chances[: len(parts)] * (parts == ranked[0])) > widest_m)
     has_rival = bool(others_m and chances[ranked[0]] < _SURE * chances.sum())
     flags += [AMBIGUOUS] * bool(has_rival or (agree.mean() < _LEAST_AGREEING and not is_shared))
     inside = squares.holding(_SURE)

@@ -42,11 +42,12 @@ def by_hand(
     latitude_deg: float, longitude_deg: float, bearing_deg: float, sigma_deg: float | None = None, **more: Any
 ) -> Bearing:
     """A true bearing, of which nothing more need be known."""
-    unknown = {"time": None, "offset_s": 0.0, "duration_s": 0.0, "frequency_hz": None, "elevation_deg": None}
+    unknown: dict[str, Any] = dict.fromkeys(("time", "frequency_hz", "elevation_deg"))
+    unknown |= {"offset_s": 0.0, "duration_s": 0.0, "snr_db": 0.0, "method": HAND, "flags": ()}
     return Bearing(
         latitude_deg=latitude_deg,
         longitude_deg=longitude_deg,
         bearing_deg=compass_deg(bearing_deg, 4),
         sigma_deg=HAND_SIGMA_DEG if sigma_deg is None else sigma_deg,
-        **unknown | {"snr_db": 0.0, "method": HAND, "flags": ()} | more,
+        **unknown | more,
     )
