@@ -87,15 +87,20 @@ def find_fixes(
     forget_s: float | None = None,
     duration_s: float = math.inf,
     transmitters: int | Literal["auto"] = 1,
+    north: Literal["true", "magnetic"] | None = None,
+    zone: str | None = None,
+    each: str | Iterable[str] = (),
     **keywords: Any,
 ) -> list[Fix]:
     """Where each transmitter is, in order of frequency.
 
-    A source is a log, anything that `find_bearings` takes by name, or bearings. The keywords are those of
+    A source is a log, a list, anything that `find_bearings` takes by name, or bearings. The keywords are those of
     `find_bearings`. A live source is heard for `duration_s`, and bearings older than `forget_s` are dropped.
     Each channel gives a fix for as many `transmitters`, the best supported first; "auto" finds how many there are.
+    `north`, `zone` and `each` say what a list leaves unsaid, as the options of `cdf locate` do.
     """
     from cdf.engine.gathering import Gathering
+    from cdf.files.lists import Hints
     from cdf.locate.locator import Locator
     from cdf.locate.several import checked
 
@@ -103,9 +108,10 @@ def find_fixes(
     if not ((forget_s is None or forget_s > 0) and duration_s > 0):
         raise InputError("forget_s and duration_s must be more than zero")
     count = checked(transmitters)
-    names = [os.fspath(each) for each in sources if isinstance(each, str | os.PathLike)]
-    gathering, locator = Gathering(names, *_settings(keywords)), Locator(forget_s)
-    given = (each for each in sources if not isinstance(each, str | os.PathLike))
+    names = [os.fspath(source) for source in sources if isinstance(source, str | os.PathLike)]
+    hints = Hints(north, None if zone is None else str(zone), (each,) if isinstance(each, str) else tuple(each))
+    gathering, locator = Gathering(names, *_settings(keywords), hints=hints), Locator(forget_s)
+    given = (source for source in sources if not isinstance(source, str | os.PathLike))
     with closing(gathering.bearings(duration_s, once=True)) as heard:
         for bearing in filter(None, chain(*given, heard)):
             locator.add(bearing)

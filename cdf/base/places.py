@@ -17,6 +17,10 @@ _NORTH = r" ?\(?(T|TRUE|M|MAG|MAGNETIC)\.?\)?"
 _BEARING = re.compile(rf"(.+?)(?:{_NORTH})?(?: ?(?:±|\+/?-) ?({_NUMBER}) ?°?)?(?:{_NORTH})?", re.ASCII)
 
 
+class UnclearError(InputError):
+    """It could be read in two ways."""
+
+
 def parse_position(text: str, otherwise: str = "") -> tuple[float, float]:
     """Read `51.48,-0.01`, `N51 28.8 W0 0.6`, `51°28'48"N 0°0'36"W`, the middle of a locator such as `IO91xl`, or UTM.
 
@@ -56,9 +60,9 @@ def from_utm(zone: str, east_m: float, north_m: float) -> tuple[float, float]:
         raise InputError(f"{zone!r} is not a UTM zone; write it like 32U, 32 north or 56 south")
     number, side = int(found[1]), found[2] or "N"
     if side == "S" and _BAND_S_M[0] < north_m < _BAND_S_M[1]:
-        raise InputError(
+        raise UnclearError(
             f"zone {number}S may be band S, which is north of the equator, or the south; "
-            f"write {number} north or {number} south"
+            f"write the zone as {number}north or {number}south"
         )
     try:
         latitude_deg, longitude_deg = utm.to_latlon(east_m, north_m, number, northern=side >= "N" and side[0] != "S")

@@ -1,4 +1,4 @@
-"""Work out where each transmitter is, from logs, recordings, receivers and other stations."""
+"""Work out where each transmitter is, from logs, lists, recordings, receivers and other stations."""
 
 import argparse
 import math
@@ -16,7 +16,7 @@ _UPDATE_S = 5.0
 def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_source_options(parser)
     add = parser.add_argument
-    add("more", metavar="SOURCE_OR_LOG", nargs="*", help="any others. The first may be a log too.")
+    add("more", metavar="SOURCE_OR_LOG", nargs="*", help="any others. The first may be a log or a list too.")
     shared.add_signal_options(parser, listens=False)
     add("--duration", metavar="S", type=shared.between(1e-3, math.inf, "s"), default=math.inf,
         help="stop each source after this many seconds of signal; logs are read whole")  # fmt: skip
@@ -29,6 +29,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--transmitters", metavar="N|auto", default="1",
         help="how many take turns on each channel, or auto to find out (default: 1)")  # fmt: skip
+    add = parser.add_argument_group("lists of bearings").add_argument
+    add("--north", type=str.lower, choices=("true", "magnetic"), help="of the bearings, where the list does not say")
+    add("--zone", metavar="ZONE", help="of its eastings and northings, such as 32U or 56south")
+    add("--each", metavar="COLUMN", action="append", default=[],
+        help="give a fix for each value of this column too, such as a date; repeat for more")  # fmt: skip
     add = parser.add_argument_group("outputs").add_argument
     add(
         "--format",
@@ -46,7 +51,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from cdf.engine.gathering import Gathering
-    from cdf.files.logs import is_log
+    from cdf.files.bearings import holds_bearings
+    from cdf.files.lists import Hints
     from cdf.locate.locator import Locator
     from cdf.locate.several import checked
     from cdf.outputs.cot import CotFeed
@@ -58,8 +64,9 @@ def run(options: argparse.Namespace) -> None:
     shared.check_png(options.plot, "plot")
     count = checked(options.transmitters)
     writers = {path: writer_for(path) for path in options.saved}
-    gathering = Gathering([options.source, *options.more], *from_given(vars(options)), options.speed or math.inf)
-    if not all(is_log(Path(name)) for name in (options.source, *options.more)):
+    names, hints = [options.source, *options.more], Hints(options.north, options.zone, tuple(options.each))
+    gathering = Gathering(names, *from_given(vars(options)), options.speed or math.inf, hints)
+    if not all(holds_bearings(Path(name)) for name in names):
         shared.prepare()
     locator, added = Locator(options.forget), 0
     with ExitStack() as stack:

@@ -1,4 +1,4 @@
-"""Bearings from several sources at once: logs, recordings, receivers and other stations."""
+"""Bearings from several sources at once: logs, lists, recordings, receivers and other stations."""
 
 import logging
 import math
@@ -7,11 +7,16 @@ import threading
 from collections.abc import Generator, Sequence
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from cdf.engine.engine import Engine
-from cdf.files.logs import is_log, read_log
+from cdf.files.bearings import holds_bearings, read_bearings
+from cdf.files.lists import Hints
+from cdf.model.fixes import HAND
 from cdf.model.records import Bearing, Report
 from cdf.model.settings import Settings, SourceOptions
 from cdf.model.stream import End
+from cdf.sources.magnetism import variation_deg
 from cdf.sources.opening import open_source
 
 _WAIT_S = 0.2
@@ -22,13 +27,18 @@ class Gathering:
     """Everything is opened first, so that a slip in any name is told at once."""
 
     def __init__(
-        self, names: Sequence[str], options: SourceOptions, settings: Settings, speed: float = math.inf
+        self,
+        names: Sequence[str],
+        options: SourceOptions,
+        settings: Settings,
+        speed: float = math.inf,
+        hints: Hints | None = None,
     ) -> None:
-        self._logs = [Path(name) for name in names if is_log(Path(name))]
+        self._logs = [Path(name) for name in names if holds_bearings(Path(name))]
         self._engines = [
             Engine(open_source(name, options), settings, speed) for name in names if Path(name) not in self._logs
         ]
-        self._settings = settings
+        self._settings, self._hints = settings, hints or Hints()
         self.is_live = math.isfinite(speed) or any(engine.source.live for engine in self._engines)
 
     def bearings(self, duration_s: float = math.inf, once: bool = False) -> Generator[Bearing | None, None, None]:
@@ -37,7 +47,7 @@ class Gathering:
         Each source but a log stops after `duration_s` of signal, and a network stream at its end if `once`.
         """
         for path in self._logs:
-            yield from filter(self._is_wanted, read_log(path))
+            yield from filter(self._is_wanted, map(self._tuned, read_bearings(path, self._hints, variation_deg)))
         found: queue.Queue[Report | Exception | None] = queue.Queue(1000)
         stopping = threading.Event()
         threads = [
@@ -64,6 +74,12 @@ class Gathering:
             stopping.set()
             for thread in threads:
                 thread.join(5)
+
+    def _tuned(self, bearing: Bearing) -> Bearing:
+        """A list that gives no frequency is of the channel that was asked for, and so joins what was heard there."""
+        wanted_hz = self._settings.frequencies_hz
+        is_lacking = bearing.method == HAND and bearing.frequency_hz is None and len(wanted_hz) == 1
+        return replace(bearing, frequency_hz=wanted_hz[0]) if is_lacking else bearing
 
     def _is_wanted(self, bearing: Bearing) -> bool:
         """A log or a station may have other channels than those that were asked for."""

@@ -73,6 +73,12 @@ def read_log(path: Path) -> Iterator[Bearing]:
         _log.warning("%d record(s) of %s could not be read; the first is record %d", unread, path, first_bad)
 
 
+def log_lines(path: Path) -> Iterator[str]:
+    """In whatever encoding it has. A very long line comes in pieces."""
+    with _opened(path) as file:
+        yield from map(_in_any_code_page, iter(lambda: file.readline(_LONGEST_LINE), ""))
+
+
 @contextmanager
 def _opened(path: Path) -> Iterator[TextIO]:
     with file_errors("read", path), path.open("rb") as raw:
@@ -196,7 +202,7 @@ def _from_table(line: str) -> Bearing | None:
 def _bearing(cells: dict[str, Any]) -> Bearing | None:
     """From text, or from numbers. Those that are plain are read quickly, and the rest as a person would type them."""
     words = {"flags": cells.get("flags", "").lower().split(), "method": cells.get("method", "ml").lower()}
-    known = _ABSENT | cells | words | {"time": _time(cells.get("time", ""))}
+    known = _ABSENT | cells | words | {"time": utc_time(cells.get("time", ""))}
     try:
         try:
             bearing = msgspec.convert(known, Bearing, strict=False)
@@ -217,7 +223,7 @@ def _number(name: str, cell: object) -> float:
         return parse_quantity(text, _UNITS[name], LIKELY_HZ if name == "frequency_hz" else (-math.inf, math.inf))
 
 
-def _time(text: str) -> str | None:
+def utc_time(text: str) -> str | None:
     """A spreadsheet may have rewritten it. Unless the year still comes first and the hour is there, it is let go."""
     if ":" not in text:
         return None

@@ -13,10 +13,10 @@ With r = u/(1 + u) as the chance that each is right, g = Σrδ/σ² and h = Σr/
 
 to ln L.
 
-Before any bearing, each doubling of the range is as likely as the last. That would let two rough bearings which happen to
-run side by side outweigh the place where all of them cross, since the far field is so large. But people take bearings
-round what they seek. So beyond twice the *extent* of the hunt the density falls as range⁻⁴. The extent takes in the place
-that fits best as well as the spots, so a transmitter that really is far away is not pulled in.
+Before any bearing, each doubling of the range is as likely as the last. The far field is so large that two rough
+bearings which happen to run side by side would then outweigh the place where all of them cross. But people take
+bearings round what they seek, so beyond twice the *extent* of the hunt the density falls as range⁻⁴. The extent takes
+in the place that fits best as well as the spots, so a transmitter that really is far away is not pulled in.
 """
 
 import math
@@ -76,6 +76,7 @@ class Squares:
     centres_m: Floats  # [square, (east, north)]
     sides_m: Floats
     chances: Floats  # that the transmitter is in each; they sum to one
+    fits: Floats  # ln L, in which the prior has no part
 
     def holding(self, chance: float) -> int:
         """How many of the first hold this much."""
@@ -135,7 +136,8 @@ class Likelihood:
             new = centres_m[len(kept) :], sides_m[len(kept) :]
             logs = np.concatenate([kept, self._log_likelihoods(*new) + log_priors(*new)])
         order, chances = np.argsort(2 * np.log(sides_m) - logs), np.exp(logs - logs.max())
-        return Squares(self.plane, centres_m[order], sides_m[order], chances[order] / chances.sum())
+        fits = logs - log_priors(centres_m, sides_m)
+        return Squares(self.plane, centres_m[order], sides_m[order], chances[order] / chances.sum(), fits[order])
 
     def _log_likelihoods(self, centres_m: Floats, sides_m: Floats) -> Floats:
         logs, step = np.empty(len(sides_m)), max(1, _AT_ONCE // len(self._weights))

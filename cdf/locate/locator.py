@@ -13,7 +13,7 @@ from cdf.locate.likelihood import Rays
 from cdf.locate.several import Count, solve_each
 from cdf.locate.solution import Solution
 from cdf.locate.spots import Spots, astray
-from cdf.model.fixes import Fix
+from cdf.model.fixes import HAND, Fix
 from cdf.model.records import Bearing
 
 _SAME_HZ = 3000.0  # between two stations' measurements of one signal
@@ -50,7 +50,7 @@ class Locator:
         if (chance := astray(bearing)) is None:
             self.unplaced += 1
             return None
-        key = (bearing.station, -bearing.signal) if bearing.signal else (None, bearing.frequency_hz)
+        key = (bearing.station, -bearing.signal) if bearing.signal else (_name(bearing), bearing.frequency_hz)
         quarry, hz = self._known.get(key), bearing.frequency_hz or 0
         if quarry is None or abs(hz - (quarry.latest.frequency_hz or 0)) > _DRIFT_HZ:
             quarry = self._known[key] = self.quarry_of(bearing) or self._start(bearing)
@@ -74,7 +74,8 @@ class Locator:
                 return 0.0 if quarry.frequency_hz == bearing.frequency_hz else math.inf
             return abs(quarry.frequency_hz - bearing.frequency_hz)
 
-        nearest = min(self.quarries, key=apart_hz, default=None)
+        name = _name(bearing)
+        nearest = min((each for each in self.quarries if _name(each.latest) == name), key=apart_hz, default=None)
         return nearest if nearest and apart_hz(nearest) < _SAME_HZ else None
 
     def solutions(self, transmitters: Count = 1) -> list[Solution]:
@@ -122,6 +123,11 @@ class Locator:
             self._known.clear()
         self.quarries.append(Quarry(bearing.frequency_hz, bool(bearing.signal), Spots(self._forget_s), bearing))
         return self.quarries[-1]
+
+
+def _name(bearing: Bearing) -> str | None:
+    """A person's name for a transmitter keeps it apart. A station's is only of the channel, which others may share."""
+    return bearing.channel if bearing.method == HAND else None
 
 
 def _time_s(bearing: Bearing) -> float:

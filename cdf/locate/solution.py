@@ -17,6 +17,7 @@ _SURE = 0.95
 # Of the range: with a larger radius the distance is not known. Rough bearings that do cross are allowed the second.
 _WIDEST, _WIDEST_IF_CROSSING = 0.5, 4.0
 _CROSSING_DEG = 30.0  # the least angle between two lines that navigators will take for a fix
+_ROUGH = 0.2  # of the range: across a likelier half as large as this, the prior would draw the peak towards a spot
 _LEAST_AGREEING = 0.25  # of the spots; fewer meet somewhere by chance
 _LEAST_PART = 0.01
 _CORNERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 2
@@ -43,16 +44,20 @@ def solve(about: Fix, rays: Rays, is_shared: bool = False) -> Solution:
     agree = likelihood.odds(best_m[None], np.zeros(1))[:, 0] > 1
     if np.count_nonzero(agree) < 2:
         return nowhere
+    ways_m = (likelihood.spots_m[agree] - best_m) @ [1, 1j]
+    range_m = float(np.median(np.abs(ways_m)))
+    half = np.flatnonzero(parts[: squares.holding(0.5)] == ranked[0])
+    if np.sum(squares.sides_m[half] ** 2) > (_ROUGH * range_m) ** 2:
+        best_m = _best_fit_m(squares, half)
     away_m = np.linalg.norm(squares.centres_m - best_m, axis=1) + squares.sides_m / 4
 
     def holding_m(chance: Floats) -> float:
         order = away_m[: len(chance)].argsort()
         return float(away_m[order[chance[order].cumsum().searchsorted(_SURE * chance.sum())]])
 
-    ways_m = (likelihood.spots_m[agree] - best_m) @ [1, 1j]
     # |mean e^{2jθ}| is the cosine of the angle between two lines, and measures the same of many.
     do_cross = abs(np.exp(2j * np.angle(ways_m)).mean()) < np.cos(np.radians(_CROSSING_DEG))
-    widest_m = (_WIDEST_IF_CROSSING if do_cross else _WIDEST) * float(np.median(np.abs(ways_m)))
+    widest_m = (_WIDEST_IF_CROSSING if do_cross else _WIDEST) * range_m
     flags = [UNCROSSED] * (holding_m(squares.chances[: len(parts)] * (parts == ranked[0])) > widest_m)
     has_rival = bool(others_m and chances[ranked[0]] < _SURE * chances.sum())
     flags += [AMBIGUOUS] * bool(has_rival or (agree.mean() < _LEAST_AGREEING and not is_shared))
@@ -86,6 +91,12 @@ def _peak_m(squares: Squares, members: NDArray[np.intp]) -> Floats:
     chances = squares.chances[members]
     top = slice(int(chances.cumsum().searchsorted(0.1 * chances.sum())) + 1)
     return np.asarray(np.average(squares.centres_m[members[top]], axis=0, weights=chances[top] + 1e-300))
+
+
+def _best_fit_m(squares: Squares, members: NDArray[np.intp]) -> Floats:
+    """The peak of the likelihood alone among these. Its eighth power weighs only the squares round that peak."""
+    weights = squares.sides_m[members] ** 2 * np.exp(8 * (squares.fits[members] - squares.fits[members].max()))
+    return np.asarray(np.average(squares.centres_m[members], axis=0, weights=weights))
 
 
 def _outline(squares: Squares, members: NDArray[np.intp]) -> Outline:
