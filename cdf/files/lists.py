@@ -185,6 +185,8 @@ class _Reader:
         if (text := cells.get("frequency")) is None:
             return None
         unit = next((word for word in self._table.words("frequency") if word in ("hz", "khz", "mhz")), "")
+        if unit in ("", "mhz") and re.fullmatch(r"\d{1,4},\d+", text):  # as on a dial
+            text = text.replace(",", ".")
         hz = parse_quantity(text + unit, "Hz", LIKELY_HZ) if unit and text[-1].isdigit() else parse_dial_hz(text)
         if not 0 < hz < math.inf:
             raise InputError(f"{text!r} is not a frequency; write it like 145.5")

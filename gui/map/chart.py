@@ -5,20 +5,22 @@ from itertools import chain
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF, QWheelEvent
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
 from cdf.base.earth import Floats
 from cdf.base.units import format_distance
-from cdf.display.hunt import HEAT_STEPS, Drawing, Hunt, Station, lines
+from cdf.display.hunt import HEAT_STEPS, Drawing, Hunt, Station, Transmitter, lines
 from cdf.display.mercator import Viewport, to_world
 from cdf.model.fixes import UNCROSSED
 
 from ..parts import theme
 from .background import Background
+from .roll import colour_of, name_of
 
 _LIVE_S = 1.5  # for which a station's last bearing is drawn as its pointer
 _NEAREST_ZOOM, _ALONE_ZOOM = 18.0, 15.0
+_FEW_LINES = 8  # of a transmitter that is not followed
 _GRID_PX = 70  # at least
 _Align = Qt.AlignmentFlag
 
@@ -37,15 +39,15 @@ class Chart(QWidget):
         self._held: QPointF | None = None
 
     def follow(self, with_fix: bool) -> None:
-        """Keep the vehicle in the middle; or with the fix, keep every station and the fix in view."""
-        stations, drawing = self._hunt.stations, self._hunt.drawing
-        places = [station.place for station in stations.values()]
+        """Keep the vehicle in the middle; or with the fix, keep every station and fix in view."""
+        stations, places = self._hunt.stations, self._places()
         self.view.width_px, self.view.height_px = self.width(), self.height()
         if places and not with_fix:
             self.view.x, self.view.y = to_world(*(stations[""].place if "" in stations else places[0])).tolist()
         elif places:
-            region = drawing.fix.region if drawing and UNCROSSED not in drawing.fix.flags else ()
-            places += chain(*region)
+            sought = (each for each in self._hunt.transmitters if not each.is_found or each is self._hunt.followed)
+            for fix in (each.drawing.fix for each in sought):
+                places += chain(*fix.region) if UNCROSSED not in fix.flags else ()
             self.view.fit(to_world(*np.transpose(places)), _NEAREST_ZOOM if len(places) > 1 else _ALONE_ZOOM)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -72,7 +74,7 @@ class Chart(QWidget):
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), theme.FACE)
             painter.setFont(theme.font(12))
-            if not self._hunt.stations:
+            if not self._places():
                 painter.setPen(theme.SCALE)
                 said = "The map needs a position.\nGive a GPS or a fixed place under Connect, or try Menu, Demo hunt."
                 painter.drawText(self.rect(), _Align.AlignCenter | Qt.TextFlag.TextWordWrap, said)
@@ -83,16 +85,24 @@ class Chart(QWidget):
                 painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
                 self.background.paint(painter, self.view)
                 painter.fillRect(self.rect(), theme.faded(theme.FACE, 0.55))  # so that our marks stand out
-            if drawing := self._hunt.drawing:
-                self._heat(painter, drawing)
+            transmitters, followed = self._hunt.transmitters, self._hunt.followed
+            are_several = len(transmitters) > 1
+            if followed:
+                self._heat(painter, followed.drawing, colour_of(followed) if are_several else theme.HEAT)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            if drawing:
-                self._lines(painter, drawing)
+            for each in (each for each in transmitters if not each.is_found or each is followed):
+                self._lines(painter, each.drawing, colour_of(each) if are_several else theme.ACCENT, each is followed)
+            self._typed(painter)
             for station in self._hunt.stations.values():
                 self._station(painter, station)
-            if drawing:
-                self._fix(painter, drawing)
+            for each in transmitters:
+                self._fix(painter, each, are_several)
             self._key(painter, step_m)
+
+    def _places(self) -> list[tuple[float, float]]:
+        """Of the stations, and then of the typed bearings."""
+        typed = [(each.latitude_deg or 0.0, each.longitude_deg or 0.0) for each in self._hunt.typed]
+        return [station.place for station in self._hunt.stations.values()] + typed
 
     def _polygon(self, world: Floats) -> QPolygonF:
         return QPolygonF([QPointF(x, y) for x, y in self.view.pixels(world).tolist()])
@@ -102,26 +112,37 @@ class Chart(QWidget):
 
     def _grid(self, painter: QPainter, step_px: float) -> None:
         """It is pinned to the ground, where a track began."""
-        x_px, y_px = self.view.pixels(next(iter(self._hunt.stations.values())).track[0]) % step_px
+        first = next(iter(self._hunt.stations.values()), None)
+        x_px, y_px = self.view.pixels(first.track[0] if first else to_world(*self._places()[0])) % step_px
         painter.setPen(theme.GRID)
         for x in np.arange(x_px, self.width(), step_px).round().astype(int).tolist():
             painter.drawLine(x, 0, x, self.height())
         for y in np.arange(y_px, self.height(), step_px).round().astype(int).tolist():
             painter.drawLine(0, y, self.width(), y)
 
-    def _heat(self, painter: QPainter, drawing: Drawing) -> None:
+    def _heat(self, painter: QPainter, drawing: Drawing, colour: QColor) -> None:
         painter.setPen(Qt.PenStyle.NoPen)
         for step, squares in enumerate(drawing.heat, 1):
             corners_px = self.view.pixels(squares).round().clip(-1, max(self.width(), self.height()))
             boxes = np.concatenate([corners_px[:, 0], corners_px[:, 1] - corners_px[:, 0]], axis=1)
-            painter.setBrush(theme.faded(theme.HEAT, 0.8 * step / HEAT_STEPS))
+            painter.setBrush(theme.faded(colour, 0.8 * step / HEAT_STEPS))
             if boxes_px := boxes[(boxes[:, 2:] > 0).all(axis=1)].tolist():
                 painter.drawRects([QRectF(*box) for box in boxes_px])
 
-    def _lines(self, painter: QPainter, drawing: Drawing) -> None:
-        for age, line in enumerate(drawing.lines[::-1]):
-            painter.setPen(QPen(theme.faded(theme.ACCENT, 0.06 + 0.5 * 0.93**age), 0))
+    def _lines(self, painter: QPainter, drawing: Drawing, colour: QColor, is_followed: bool) -> None:
+        for age, line in enumerate(drawing.lines[::-1][: None if is_followed else _FEW_LINES]):
+            painter.setPen(QPen(theme.faded(colour, (0.06 + 0.5 * 0.93**age) * (1 if is_followed else 0.6)), 0))
             painter.drawPolyline(self._polygon(line))
+
+    def _typed(self, painter: QPainter) -> None:
+        painter.setBrush(theme.FACE)
+        for bearing in self._hunt.typed:
+            place = bearing.latitude_deg or 0.0, bearing.longitude_deg or 0.0
+            (line,) = lines(*np.array([*place, bearing.bearing_deg])[:, None])
+            painter.setPen(QPen(theme.TEXT, 0))
+            painter.drawPolyline(self._polygon(line))
+            painter.setPen(QPen(theme.TEXT, 2))
+            painter.drawRect(QRectF(-4, -4, 8, 8).translated(self._point(*place)))
 
     def _station(self, painter: QPainter, station: Station) -> None:
         at = self._point(*station.place)
@@ -146,12 +167,12 @@ class Chart(QWidget):
         if len(self._hunt.stations) > 1:
             self._label(painter, at + QPointF(12, -9), station.name or "Here")
 
-    def _fix(self, painter: QPainter, drawing: Drawing) -> None:
+    def _fix(self, painter: QPainter, transmitter: Transmitter, is_one_of_several: bool) -> None:
         """Bearings that do not cross get no mark, since someone would drive to it."""
-        fix = drawing.fix
+        fix = transmitter.drawing.fix
         if UNCROSSED in fix.flags:
             return
-        colour = theme.FLAGGED if fix.flags else theme.TEXT
+        colour = theme.FLAGGED if fix.flags else colour_of(transmitter) if is_one_of_several else theme.TEXT
         painter.setBrush(Qt.BrushStyle.NoBrush)
         painter.setPen(QPen(colour, 1.5, Qt.PenStyle.DashLine if fix.flags else Qt.PenStyle.SolidLine))
         for outline in fix.region:
@@ -163,6 +184,9 @@ class Chart(QWidget):
                     painter.setPen(pen)
                     for way in (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1)):
                         painter.drawLine(at + way * 5, at + way * 14)
+                if is_one_of_several:
+                    is_on = transmitter is self._hunt.on_air(self.now_s)
+                    self._label(painter, at + QPointF(12, -28), name_of(transmitter) + " on the air" * is_on)
 
     def _key(self, painter: QPainter, step_m: float) -> None:
         length_px, y_px = step_m / self.view.metres_a_pixel, self.height() - 30

@@ -20,7 +20,9 @@ from ..parts import theme
 from ..parts.widgets import Text, button, row
 from ..state.controller import Controller
 from .background import Background
+from .called_in import BearingDialog
 from .chart import Chart
+from .roll import RollBar
 from .setup import MapDialog
 
 _MOST_OTHERS, _MOST_REPORTS = 16, 50  # the second from each, in one frame
@@ -34,7 +36,7 @@ class MapPane(QWidget):
         self._source = self._trouble = self._told = ""
         self._forget_s: float | None = None
         self.setMinimumWidth(220)  # less than its buttons would like, so that Settings fits beside it at 800 pixels
-        self.chart = Chart(self.hunt)
+        self.chart, self._roll = Chart(self.hunt), RollBar(self.hunt)
         self._where, self._detail = Text("fix"), Text("fix detail")
         self._where.setFont(theme.font(19, bold=True))
         self._fit = button("Fit", lambda: self._keep_in_view(self._fit), "Keep every station and the fix in view")
@@ -45,6 +47,7 @@ class MapPane(QWidget):
             self._fit,
             self._follow,
             None,
+            button("Bearing…", self._add_bearing, "Add a bearing that was called in"),
             button("Save…", self._save, "Save the fix for another map"),
             button("Set up…", self._set_up, "Choose a background, add stations, or forget old bearings"),
         )
@@ -54,7 +57,7 @@ class MapPane(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 4, 4, 4)
         layout.setSpacing(3)
-        for part in (self._where, self._detail, self.chart, row(*tools)):
+        for part in (self._where, self._detail, self._roll, self.chart, row(*tools)):
             layout.addWidget(part, part is self.chart)
         self.chart.moved.connect(lambda: self._keep_in_view(None))
         controller.reported.connect(self._hear)
@@ -89,6 +92,7 @@ class MapPane(QWidget):
         if self._fit.isChecked() or self._follow.isChecked():
             self.chart.follow(with_fix=self._fit.isChecked())
         self._tell(hunt.drawing.fix if hunt.drawing else None)
+        self._roll.redraw(self._controller.now_s)
         self.chart.now_s = self._controller.now_s
         self.chart.update()
         if background and background.troubles:
@@ -135,15 +139,19 @@ class MapPane(QWidget):
         self.chart.update()
 
     def _save(self) -> None:
-        if (drawing := self.hunt.drawing) is None or drawing.fix.latitude_deg is None:
+        fixes = [each.drawing.fix for each in self.hunt.transmitters]
+        if all(fix.latitude_deg is None for fix in fixes):
             self._controller.say("there is no fix to save yet")
             return
 
         def save(path: Path) -> None:
-            replace_text(path, writer_for(path)([drawing.fix]))
-            self._controller.say(f"the fix is in {path}")
+            replace_text(path, writer_for(path)(fixes))
+            self._controller.say(f"the {'fix is' if len(fixes) == 1 else 'fixes are'} in {path}")
 
         ask_path(self, self._controller, "Save the fix", "Maps (*.gpx *.kml *.geojson)", save, "fix.gpx")
+
+    def _add_bearing(self) -> None:
+        BearingDialog(self.window(), self._controller, self.hunt).open()
 
     def _set_up(self) -> None:
         MapDialog(self.window(), self._controller, list(self._others), self._forget_s, self._use).open()
