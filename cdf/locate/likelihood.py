@@ -12,10 +12,15 @@ With r = u/(1 + u) as the chance that each is right, g = Σrδ/σ² and h = Σr/
     g²/(2(h + 1/σ_b²)) − ½·ln(1 + hσ_b²)
 
 to ln L.
+
+Before any bearing, each doubling of the range is as likely as the last. The far field is so large that two rough
+bearings which happen to run side by side would then outweigh the place where all of them cross. But people take
+bearings round what they seek, so beyond twice the *extent* of the hunt the density falls as range⁻⁴. The extent takes
+in the place that fits best as well as the spots, so a transmitter that really is far away is not pulled in.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,12 +28,13 @@ from scipy.spatial import KDTree
 
 from cdf.base.earth import Floats, Plane, axes, to_space
 
-_REACH_M = 2.0**19  # from the middle of the spots
+REACH_M = 2.0**19  # from the middle of the spots
 _GPS_M = 3.0
 _LEAST_SIGMA_DEG = 1.0  # no site is set up better
 _SHARED_DEG = 1.5  # a ring put on a roof by eye, and a GPS's course
 _SIDES, _SIDE_DEG = 8, 2.0  # a roof leaves about 1° if it is calibrated, and 4° if not
-_NEAR_M = 300.0  # beyond this from the nearest spot, each doubling of the range is as likely as the last
+SITE_DEG = math.hypot(_LEAST_SIGMA_DEG, _SHARED_DEG, _SIDE_DEG)  # all that a site adds to one bearing
+NEAR_M = 300.0  # beyond this from the nearest spot, each doubling of the range is as likely as the last
 _COARSE = 0.35  # of its distance from the nearest spot: a first square is no larger
 _SMALLEST_FIRST_M, _SMALLEST_M = 64.0, 1.0
 _ROUNDS, _SPLIT_A_ROUND = 11, 160
@@ -46,7 +52,20 @@ class Rays:
     relative_deg: Floats
     sigma_deg: Floats
     odds: Floats  # (1 − f)/f, times the ray's share of its spot
+    astray: Floats  # f
+    heard_s: Floats  # when it was last heard; NaN if that is not known
+    since_s: Floats  # when that transmission began
+    frequency_hz: Floats
+    bearings: Floats  # how many went into it
     starts: NDArray[np.intp]  # of each spot
+
+    @property
+    def spot_of(self) -> NDArray[np.intp]:
+        return self.starts.searchsorted(np.arange(len(self.odds)), "right") - 1
+
+    def only(self, kept: NDArray[np.intp]) -> "Rays":
+        columns = {each.name: getattr(self, each.name)[kept] for each in fields(self) if each.name != "starts"}
+        return Rays(**columns, starts=np.flatnonzero(np.diff(self.spot_of[kept], prepend=-1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +76,7 @@ class Squares:
     centres_m: Floats  # [square, (east, north)]
     sides_m: Floats
     chances: Floats  # that the transmitter is in each; they sum to one
+    fits: Floats  # ln L, in which the prior has no part
 
     def holding(self, chance: float) -> int:
         """How many of the first hold this much."""
@@ -74,7 +94,7 @@ class Likelihood:
         self._frames = np.stack([sine * east + cosine * north, cosine * east - sine * north])  # along, and across
         self._origins_m = np.vecdot(self._frames, places_m)[:, :, None]
         self._variance = (np.radians(rays.sigma_deg) ** 2 + math.radians(_LEAST_SIGMA_DEG) ** 2).astype(np.float32)
-        self._spot_of = rays.starts.searchsorted(np.arange(len(rays.odds)), "right") - 1
+        self._spot_of = rays.spot_of
         side_of = np.rint(rays.relative_deg * _SIDES / 360) % _SIDES
         self._sides = (side_of == np.arange(_SIDES)[:, None]).astype(np.float32)  # [side, ray]
         self._weights = (rays.odds * math.sqrt(math.tau)).astype(np.float32)
@@ -93,22 +113,33 @@ class Likelihood:
         return self._weights[:, None] * np.exp(exponent) / np.sqrt(variance), miss, variance
 
     def squares(self) -> Squares:
-        centres_m, sides_m = np.zeros((1, 2)), np.array([2 * _REACH_M])
+        centres_m, sides_m = np.zeros((1, 2)), np.array([2 * REACH_M])
         while (coarse := sides_m > np.maximum(_COARSE * self._nearest.query(centres_m)[0], _SMALLEST_FIRST_M)).any():
             if len(sides_m) > 6000:  # a long track; the rounds below find what matters
                 break
             centres_m, sides_m = _split(centres_m, sides_m, coarse)
-        logs = self._log_chances(centres_m, sides_m)
+        logs = self._log_likelihoods(centres_m, sides_m)
+        middle_m, best_m = self.spots_m.mean(axis=0), centres_m[logs.argmax()]
+        extent_m = np.linalg.norm(np.vstack([self.spots_m, best_m]) - middle_m, axis=1).max() + _GPS_M
+
+        def log_priors(centres_m: Floats, sides_m: Floats) -> Floats:
+            range_m = self._nearest.query(centres_m)[0]
+            beyond = np.maximum(np.linalg.norm(centres_m - middle_m, axis=1) / (2 * extent_m), 1)
+            return np.asarray(np.log(sides_m**2 / (range_m**2 + NEAR_M**2) / beyond**2))
+
+        logs += log_priors(centres_m, sides_m)
         for _ in range(_ROUNDS):
             chosen = np.zeros(len(logs), np.bool_)
             chosen[np.argsort(np.where(sides_m > _SMALLEST_M, -logs, np.inf))[:_SPLIT_A_ROUND]] = True
             centres_m, sides_m = _split(centres_m, sides_m, chosen)
             kept = logs[~chosen]
-            logs = np.concatenate([kept, self._log_chances(centres_m[len(kept) :], sides_m[len(kept) :])])
+            new = centres_m[len(kept) :], sides_m[len(kept) :]
+            logs = np.concatenate([kept, self._log_likelihoods(*new) + log_priors(*new)])
         order, chances = np.argsort(2 * np.log(sides_m) - logs), np.exp(logs - logs.max())
-        return Squares(self.plane, centres_m[order], sides_m[order], chances[order] / chances.sum())
+        fits = logs - log_priors(centres_m, sides_m)
+        return Squares(self.plane, centres_m[order], sides_m[order], chances[order] / chances.sum(), fits[order])
 
-    def _log_chances(self, centres_m: Floats, sides_m: Floats) -> Floats:
+    def _log_likelihoods(self, centres_m: Floats, sides_m: Floats) -> Floats:
         logs, step = np.empty(len(sides_m)), max(1, _AT_ONCE // len(self._weights))
         for first in range(0, len(logs), step):
             part = slice(first, first + step)
@@ -119,8 +150,7 @@ class Likelihood:
             firmness = each / variance / (1 + odds.astype(np.float32))[self._spot_of]
             by_side, g, h = _sharing(self._sides @ (firmness * miss), self._sides @ firmness, _SIDE_DEG)
             logs[part] += by_side.sum(axis=0) + _sharing(g.sum(axis=0), h.sum(axis=0), _SHARED_DEG)[0]
-        range_m = self._nearest.query(centres_m)[0]
-        return np.asarray(logs + np.log(sides_m**2 / (range_m**2 + _NEAR_M**2)))
+        return logs
 
 
 def _sharing(g: Floats, h: Floats, sigma_deg: float) -> tuple[Floats, Floats, Floats]:
