@@ -159,14 +159,14 @@ def memory(folder, blocks, duration_s):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["latency", "cost", "memory"], help="latency, cost or memory")
-    parser.add_argument("--short", action="store_true", help="24 s of the hunt, and 12 minutes for memory")
+    parser.add_argument("--short", action="store_true", help="48 s of the hunt, and 12 minutes for memory")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name, suppress(KeyboardInterrupt):
         if "latency" in options.parts:
             latency(Path(name), 16 if options.short else 64)
         if {"cost", "memory"} & set(options.parts):
             hunt = load_scene(BUILT_IN["hunt"])
-            blocks = simulated(msgspec.structs.replace(hunt, duration_s=24) if options.short else hunt)
+            blocks = simulated(msgspec.structs.replace(hunt, duration_s=48) if options.short else hunt)
         if "cost" in options.parts:
             cost(Path(name), blocks)
         if "memory" in options.parts:

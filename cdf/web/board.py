@@ -58,7 +58,7 @@ class Board(logging.Handler):
         situation.channels_hz, situation.speed = status.channels_hz if is_known else None, status.speed
         pointers = situation.pointers(now_s)
         pointer = followed(pointers, selected_hz)
-        state = pointer_state(situation, pointer, pointers, now_s)
+        state = pointer_state(situation, pointer, pointers, now_s, self.chart.on_air(now_s))
         state |= self.condition.state(status, situation, station.gps, now_s)
         if everything or now_s > self._slow_s + _SLOW_S:
             self._slow_s = now_s

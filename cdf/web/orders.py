@@ -13,6 +13,7 @@ from cdf.model.settings import MAX_CHANNELS, OPTIONS
 Control = Literal["frequencies_hz", "band", "gain_db", "squelch_db", "bandwidth_hz", "window_s"]
 CONTROLS: tuple[Control, ...] = get_args(Control)
 _Name = Annotated[str, Meta(pattern=r"\A[0-9A-Za-z-]{1,64}\Z")]
+_Typed = Annotated[str, Meta(max_length=200)]
 
 
 class _Order(msgspec.Struct, frozen=True, tag_field="do", tag=str.lower, forbid_unknown_fields=True):
@@ -50,6 +51,28 @@ class Clear(_Order, frozen=True):
     """Forget the bearings, the track and the fix."""
 
 
+class Choose(_Order, frozen=True):
+    """Which of a channel's transmitters has the fix."""
+
+    number: int
+
+
+class Found(_Order, frozen=True):
+    number: int
+    is_found: bool = True
+
+
+class Bearing(_Order, frozen=True):
+    """One that was called in, as people write it. With no place, it was taken here."""
+
+    bearing: _Typed
+    place: _Typed = ""
+
+
+class Retract(_Order, frozen=True):
+    """The last bearing that was typed."""
+
+
 class Position(_Order, frozen=True):
     phone: _Name
     at_s: float  # when it was true, by the station's steady clock
@@ -72,7 +95,8 @@ class Time(_Order, frozen=True):
 
 
 ForEngine = Set | Follow | Record
-Order = ForEngine | Clear | Position | Release | Time
+ForMap = Clear | Choose | Found | Bearing | Retract
+Order = ForEngine | ForMap | Position | Release | Time
 _DECODER: msgspec.json.Decoder[Order] = msgspec.json.Decoder(Order)
 
 

@@ -167,8 +167,8 @@ class Routes:
             return
         if isinstance(order, orders.Release):
             station.gps.release(order.phone)
-        elif isinstance(order, orders.Clear):
-            board.chart.clear()
+        elif isinstance(order, orders.ForMap):
+            board.chart.obey(order)
         else:
             board.condition.clear_errors()
             await asyncio.wait_for(asyncio.wrap_future(station.ask(order)), _OBEY_S)

@@ -5,14 +5,18 @@ import math
 import re
 import signal
 import time
+from contextlib import closing
 
 import numpy as np
 import pytest
+from foxes import degrees, drive, taken
 from PIL import Image
 from playwright.sync_api import expect
 
+from cdf.model.records import Report
+from cdf.net.sockets import Publisher
 from phones import ON_ITS_SIDE, PATIENCE_S, UPRIGHT, Served, chromium, phone, tap, write_scene
-from support import posix_only
+from support import free_port, posix_only
 
 FOX = 52.2, 5.1
 NAME = "<img src=x onerror=a()>"
@@ -105,6 +109,49 @@ def test_a_hunt_with_the_phone_as_the_gps(browser, served):
             tap(late, name)
         until(late, lambda: late.tap("#clear") or late.text_content("#way") == "No fix yet")
         expect(late.locator("#navigate")).to_have_attribute("hidden", "")
+
+
+def test_several_transmitters_and_a_bearing_that_is_called_in(browser, tmp_path):
+    def send(*bearings):
+        for each in bearings:
+            where = {name: getattr(each, name) for name in ("latitude_deg", "longitude_deg")}
+            air.send(Report(offset_s=each.offset_s, duration_s=0.1, lock="locked", bearings=(each,), **where))
+
+    def followed():
+        """Which of the true places the fix is at."""
+        fix = destination(page)
+        return next((n for n, at_m in enumerate(places_m) if fix == pytest.approx(degrees(at_m), abs=2e-3)), None)
+
+    places_m, found = drive(np.random.default_rng(2), foxes=3)
+    with (
+        closing(Publisher(str(free_port()), lossless=True)) as air,
+        Served(tmp_path, air.address) as served,
+        phone(browser, served.url) as page,
+    ):
+        assert air.has_subscriber(PATIENCE_S)
+        send(*found)
+        tap(page, "Map")
+        expect(page.locator(".transmitter")).to_have_count(3)
+        assert len(set(page.eval_on_selector_all(".transmitter div", "all => all.map(it => it.style.background)"))) == 3
+        until(page, lambda: followed() is not None)
+        first = followed()
+        tap(page, "Transmitter 2")
+        until(page, lambda: followed() not in (None, first))
+        heard = taken(np.mean(places_m, axis=0), places_m[followed()], at_s=500)
+        until(page, lambda: send(heard) or "2 is on the air" in page.text_content("#caption"))
+        expect(page.locator("#transmitters button", has_text="2")).to_have_attribute("aria-pressed", "true")
+        tap(page, "Found")
+        expect(page.get_by_role("button", name="Transmitter 2")).to_have_text("2 ✓")
+        expect(page.locator("#found")).to_have_attribute("aria-pressed", "false")  # since another is followed
+        tap(page, "Controls")
+        page.get_by_label("Taken from").fill("N50 0.1 E8 0.1")
+        for text, answer in (("450", "360"), ("045 ±5", "on the map")):
+            page.get_by_label("Its bearing").fill(text)
+            tap(page, "Add")
+            expect(page.locator("#called-in p")).to_contain_text(answer)
+        tap(page, "Map")
+        expect(page.locator(".typed")).to_have_attribute("d", re.compile("L"))
+        assert [served.order("retract")[0] for _ in range(2)] + [served.order("choose", number=9)[0]] == [204, 409, 409]
 
 
 def test_a_tap_follows_a_signal_and_a_refusal_is_shown_by_its_field(browser, served):

@@ -6,6 +6,7 @@ import pytest
 
 from cdf.display.situation import Situation
 from cdf.model.records import Bearing, Report
+from cdf.web.orders import Clear
 from cdf.web.pages import MOST_PAGES, MOST_QUEUED, Page, Pages
 from cdf.web.routes import MOST_AT_ONCE, ORDERS_A_SECOND, Allowance
 from cdf.web.views.chart import ChartView
@@ -69,7 +70,7 @@ def test_a_page_that_comes_late_has_the_same_track_as_one_that_saw_it_grow():
             more = chart.new_track()["places"]
             early, late = early + more, late + more * (n > 4)
     assert early == late == [[round(52 + n / 1000, 5), 5.0] for n in range(9)]
-    chart.clear()
+    chart.obey(Clear())
     assert (chart.new_track(), chart.new_track()) == ({"is_whole": True, "places": []}, None)
 
 

@@ -13,6 +13,8 @@ const lines = L.polyline([], { ...still, className: "lines", weight: 1, opacity:
 const region = L.polygon([], { ...still, className: "fix region", weight: 2, fillOpacity: 0.25 }).addTo(map);
 const track = L.polyline([], { ...still, className: "track", weight: 4 }).addTo(map);
 const latest = L.polyline([], { ...still, className: "latest", weight: 4 }).addTo(map);
+const typed = L.polyline([], { ...still, className: "typed", weight: 2, dashArray: "8 5" }).addTo(map);
+const marks = L.layerGroup().addTo(map);
 const spot = L.circleMarker([0, 0], { ...still, className: "fix spot", radius: 8, weight: 4 });
 const arrow = shape("path", {});
 const icon = shape("svg", { viewBox: "-16 -16 32 32" });
@@ -78,6 +80,21 @@ function drawFix(fix) {
   if (fix) byId("navigate").setAttribute("href", navigation(fix.place));
 }
 
+/** @param {State["transmitters"]} transmitters */
+function drawTransmitters(transmitters) {
+  marks.clearLayers();
+  byId("map").style.setProperty("--followed", transmitters.find((each) => each.is_followed)?.colour ?? "");
+  for (const { number, colour, place, is_sure, is_found } of transmitters) {
+    if (!place) continue;
+    const html = document.createElement("div");
+    say(html, is_found ? "✓" : `${number}${is_sure ? "" : "?"}`);
+    html.style.background = colour;
+    marks.addLayer(
+      L.marker(near(place), { ...still, icon: L.divIcon({ className: "transmitter", html, iconSize: [26, 26] }) }),
+    );
+  }
+}
+
 /** @param {State["tiles"]} about */
 function useTiles(about) {
   if (JSON.stringify(about) === tilesShown) return;
@@ -112,13 +129,16 @@ export function show(state, changes) {
   drawCar(state);
   say(byId("way"), state.way);
   say(byId("way-detail"), state.way_detail);
-  if ("here" in changes || "fix" in changes) {
-    const fix = state.fix ? [state.fix.place] : [];
-    wanted = [...(state.here ? [state.here] : []), ...fix].map(near).concat(fix.length ? places.slice(-40) : places);
+  if (changes.typed) typed.setLatLngs(changes.typed.map((line) => line.map(near)));
+  if (changes.transmitters) drawTransmitters(changes.transmitters);
+  if ("here" in changes || "fix" in changes || changes.typed || changes.transmitters) {
+    const sought = state.transmitters.map((each) => (each.is_found ? null : each.place));
+    const marked = [state.here, state.fix?.place, ...sought, ...state.typed.map((line) => line[0])];
+    wanted = marked.flatMap((place) => (place ? [near(place)] : [])).concat(state.fix ? places.slice(-40) : places);
     fit();
   }
   // No tile is asked for until there is somewhere to look at.
-  if (state.tiles && state.here && byId("map").clientHeight) tiles?.addTo(map);
+  if (state.tiles && wanted.length && byId("map").clientHeight) tiles?.addTo(map);
 }
 
 /** @type {Listeners["track"]} */

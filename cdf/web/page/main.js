@@ -7,6 +7,7 @@ import * as gps from "./gps.js";
 import * as link from "./link.js";
 import * as pointer from "./pointer.js";
 import * as sound from "./sound.js";
+import * as transmitters from "./transmitters.js";
 
 const tabs = document.querySelectorAll("nav button");
 for (const tab of /** @type {NodeListOf<HTMLElement>} */ (tabs)) {
@@ -45,7 +46,7 @@ stayAwake();
 link.start({
   state(state, changes) {
     document.body.dataset.link = "live";
-    for (const view of [pointer, sound, chart, band, controls, gps]) view.show(state, changes);
+    for (const view of [pointer, sound, chart, band, controls, gps, transmitters]) view.show(state, changes);
     say(byId("source"), state.source);
     if (changes.warnings) sayEach(byId("warnings"), changes.warnings);
     if (changes.notes) sayEach(byId("notes"), changes.notes);

@@ -29,6 +29,15 @@ export interface Fix {
   region: Place[][];
 }
 
+export interface Transmitter {
+  number: number;
+  colour: string;
+  place: Place | null;
+  is_sure: boolean;
+  is_found: boolean;
+  is_followed: boolean;
+}
+
 export interface State {
   at_s: number;
   role: "control" | "watch";
@@ -56,6 +65,9 @@ export interface State {
   here: Place | null;
   lines: Place[][];
   fix: Fix | null;
+  transmitters: Transmitter[];
+  on_air: number | null;
+  typed: Place[][];
   way: string;
   way_detail: string;
 

@@ -35,10 +35,14 @@ def spoken(nose_deg: float, trend: int) -> str:
     return f"{_HOURS[round(nose_deg / 30) % 12]} o'clock{_TRENDS[trend]}"
 
 
-def pointer_state(situation: Situation, pointer: Pointer | None, pointers: list[Pointer], now_s: float) -> State:
+def pointer_state(
+    situation: Situation, pointer: Pointer | None, pointers: list[Pointer], now_s: float, on_air: int | None = None
+) -> State:
+    """`on_air` is the number of the transmitter that is being heard, where several share the channel."""
     heading_deg = situation.heading_deg
     others = [each.bearing for each in pointers if each is not pointer and not each.held and each.bearing.usable]
     state = _NOTHING | {
+        "on_air": on_air,
         "heading_deg": None if heading_deg is None else round(heading_deg),
         "others": [round(each.bearing_deg - (heading_deg or 0)) % 360 for each in others[:_MOST_OTHERS]],
     }
@@ -52,6 +56,7 @@ def pointer_state(situation: Situation, pointer: Pointer | None, pointers: list[
         return round(angle_deg - (heading_deg or 0)) % 360
 
     nose_deg, level = from_nose_deg(bearing.bearing_deg), situation.levels.of(bearing)
+    whose = f"{on_air} is on the air" if on_air and not pointer.held else ""
     state |= {
         "trust": trust,
         "nose_deg": nose_deg,
@@ -61,7 +66,7 @@ def pointer_state(situation: Situation, pointer: Pointer | None, pointers: list[
         "trail": _trail(situation, bearing),
         "turn": words.turn(nose_deg),
         "sigma": words.sigma(bearing.sigma_deg),
-        "caption": "  ·  ".join(filter(None, [words.named_channel(bearing), bearing.station])),
+        "caption": "  ·  ".join(filter(None, [whose, words.named_channel(bearing), bearing.station])),
         "heard": f"Last heard {words.age(now_s - pointer.heard_s)} ago" * pointer.held,
         "caution": "From the nose only: the heading is not sure" if trust == "nose" else states.caution(bearing),
     }
@@ -70,7 +75,9 @@ def pointer_state(situation: Situation, pointer: Pointer | None, pointers: list[
         state["level"] = [*shares, level.described(pointer.held)]
     if trust in ("good", "nose"):
         notes = [(round(hz), round(length_s, 2)) for hz, length_s in tones.notes(nose_deg)]
-        state["cue"] = [spoken(nose_deg, level.trend if level else 0), notes, round(tones.side(nose_deg), 1)]
+        # The level's trend would compare one transmitter with another.
+        said = f"number {on_air}, at {spoken(nose_deg, 0)}" if on_air else spoken(nose_deg, level.trend if level else 0)
+        state["cue"] = [said, notes, round(tones.side(nose_deg), 1)]
     return state
 
 
