@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import os
 import queue
 import time
@@ -89,7 +90,7 @@ class Station:
         return done
 
     def run(self, duration_s: float, once: bool, say: Callable[[str], None]) -> None:
-        """The page outlives a source that ends, since the fix is still wanted, unless this is for `once`."""
+        """The page outlives a source that ends, since the fix is still wanted, unless it was told when to stop."""
         self._say = say
         with closing(preparing()) as shares:
             for count, share in enumerate(shares):
@@ -101,6 +102,8 @@ class Station:
                 self._try(*self._orders.get(timeout=min(self._engine.player.wait_s(), _IDLE_S)))
             if not self._engine.player.wait_s():
                 self._take(self._engine.step())
+            if self._engine.player.ended and math.isfinite(duration_s):
+                return
 
     def close(self) -> None:
         self._engine.close(hurried=True)

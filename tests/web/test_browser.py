@@ -84,6 +84,7 @@ def test_a_hunt_with_the_phone_as_the_gps(browser, served):
     with phone(browser, served.url) as driver, phone(browser, served.url) as passenger:
         until(driver, lambda: reads(driver, "nose", 90))
         expect(driver.locator("#north")).to_have_text("–––")
+        expect(driver.locator("#roll")).to_be_hidden()  # since there is one transmitter
         move, move_passenger = mover(driver), mover(passenger)
         move(0)
         tap(driver, "Use GPS")

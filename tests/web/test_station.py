@@ -119,6 +119,10 @@ def test_a_dongle_is_retuned_and_its_gain_set_while_the_log_goes_on(tmp_path, mo
         assert served.order("set", name="gain_db", text="20") == (204, "")
         assert served.order("set", name="frequencies_hz", text=f"{CHANNEL_HZ / 1e6}M") == (204, "")
         assert texts(points(stream, TRUE_DEG))["gain_db"] == "20 dB"
+        status, refusal = served.order("set", name="frequencies_hz", text="3G")
+        assert status == 409 and "MHz" in refusal
+        with served.stream() as afterwards:
+            assert texts(points(afterwards, TRUE_DEG))["frequencies_hz"] == "433.92 MHz"
         assert served.stop() == 0
     with (tmp_path / "log.csv").open() as file:
         assert float(list(csv.DictReader(file))[-1]["frequency_hz"]) == CHANNEL_HZ

@@ -75,7 +75,7 @@ function showLevel(level) {
 export function blank() {
   document.body.dataset.trust = "none";
   for (const id of ["needle", "wedge", "reflection"]) turn(id, null);
-  for (const id of ["trail", "others", "rose", "turn", "sigma", "caution"]) byId(id).replaceChildren();
+  for (const id of ["trail", "others", "rose", "caption", "turn", "sigma", "caution"]) byId(id).replaceChildren();
   for (const id of ["nose", "north"]) say(byId(id), NO_FIGURES);
   showLevel(null);
 }
