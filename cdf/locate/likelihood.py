@@ -57,6 +57,7 @@ class Rays:
     since_s: Floats  # when that transmission began
     frequency_hz: Floats
     bearings: Floats  # how many went into it
+    overs: Floats  # how many transmissions began with it
     starts: NDArray[np.intp]  # of each spot
 
     @property

@@ -101,7 +101,8 @@ class Locator:
                 bearings += sum(ray.bearings for ray in rays)
                 rows += [
                     (ray.latitude_deg, ray.longitude_deg, ray.bearing_deg, ray.relative_deg, ray.sigma_deg,
-                     odds * share, spot.astray, ray.heard_s + unknown_s, ray.since_s, ray.frequency_hz, ray.bearings)
+                     odds * share, spot.astray, ray.heard_s + unknown_s, ray.since_s, ray.frequency_hz, ray.bearings,
+                     ray.overs)
                     for ray, share in zip(rays, shares, strict=True)
                 ]  # fmt: skip
         names = [each.name for each in fields(Rays) if each.name != "starts"]

@@ -11,6 +11,7 @@ They are fitted too, so that one transmitter which is heard badly is not taken f
 
 import math
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ _SCATTERS_DEG = (0.0, 3.0, 6.0, 12.0)
 _BLUR_M = 10.0  # a place beside the road cannot explain a bearing by standing a step to one side
 _SIDES, _RIPPLE_DEG = 12, 4.0  # g runs straight between sides; a roof that is not calibrated leaves this much
 _MOST_CROSSINGS = 1200
+_FEW_CROSSINGS = 4  # as two stations give of two transmitters. Only their times can pair them, so every pair is tried.
 _ROUNDS = 6
 _MOST_SHARED = 0.75  # of the looks that point at a crossing, with those of one known place
 _NEIGHBOURS = 2  # on each side, which are likely to share a look's turn
@@ -66,7 +68,7 @@ class Looks:
         self._crossings_m = self._crossings()
         self._crossing_hits = self._misses(self._crossings_m.astype(np.float32), 0, np.zeros(_SIDES))[0]
 
-    def grown(self, known: Mixture | None) -> Mixture | None:
+    def grown(self, known: Mixture | None, may_halve: bool = True) -> Mixture | None:
         """With one more place, begun at the crossing that explains the most of what is left. None if none cross."""
         if not len(self._crossings_m):
             return None
@@ -83,7 +85,9 @@ class Looks:
             is_copy = self.right(known).T @ pointing > _MOST_SHARED * pointing.sum(axis=0)
             gains = [np.where(is_copy.any(axis=0), -np.inf, each) for each in gains]
         starts_m = [np.vstack([old_m, self._crossings_m[start]]) for start in sorted({g.argmax() for g in gains})]
-        starts_m += [self._halved_m(known)] if known else []
+        starts_m += [self._halved_m(known)] if known and may_halve else []
+        if len(old_m) == 1 and len(self._crossings_m) <= _FEW_CROSSINGS:
+            starts_m += map(np.array, combinations(self._crossings_m, 2))
         return max(map(self.fitted, starts_m), key=lambda each: each.log_likelihood)
 
     def _halved_m(self, known: Mixture) -> Floats:

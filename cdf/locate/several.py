@@ -7,6 +7,7 @@ give a fair part of all that it explains. If it has its own turn in a cycle, or 
 
 import math
 from dataclasses import replace as changed
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -22,7 +23,11 @@ from cdf.model.fixes import AMBIGUOUS, MOST_TRANSMITTERS, UNCROSSED, Fix
 
 Count = int | Literal["auto"]
 
-_LEAST_LOOKS = 4  # two places need two bearings each
+_LEAST_LOOKS, _LEAST_IF_TOLD = 6, 4  # any two lines cross, so it takes three bearings to show each of two places
+_LEAST_GAIN = 3.0  # of ln L; chance gives as much
+# A station that stands still hears one transmitter from one way. So a second way, which comes back in three
+# transmissions and in a twentieth of all, speaks for a second transmitter: by 20 to 1 at each of two stations.
+_STEADY_OVERS, _STEADY_PART, _STEADY_COST = 3, 0.05, 2 * math.log(20)
 # A stretch is this much of the road as it was driven, or all the road within the radius, however often it was passed.
 _STRETCH_M, _STRETCH_RADIUS_M = 1000.0, 300.0
 _MOST_IN_STRETCH = 2 / 3  # of the looks, or a short drive would be all one stretch
@@ -48,16 +53,16 @@ def solve_each(about: Fix, rays: Rays, count: Count) -> list[Solution]:
     Asked for one where there are several, it gives the best as `ambiguous`. Asked for more than it can show, it gives
     the next likeliest places as `ambiguous`, as far as any bearings are left to cross.
     """
-    if len(rays.odds) < _LEAST_LOOKS or len(rays.starts) < 2:
+    if len(rays.odds) < (_LEAST_LOOKS if count in (1, "auto") else _LEAST_IF_TOLD) or len(rays.starts) < 2:
         return [solve(about, rays)]
     looks = Looks(rays)
-    mixture = _worthwhile(looks)
+    mixture = _worthwhile(looks, steady := _steady_ways(rays))
     if mixture is None or len(mixture.places_m) == 1:
-        shown, found = [0], [solve(about, rays)]
+        found = [solve(about, rays)]
     else:
         sorted_out = looks.recognised(mixture)
-        proven = _transmitters(looks, sorted_out)
-        found = _apart(about, rays, looks, sorted_out, shown := proven or _ranked(looks, mixture)[:1])
+        proven = _transmitters(looks, sorted_out, steady)
+        found = _apart(about, rays, looks, sorted_out, proven or _ranked(looks, mixture)[:1])
         if len(found) == 1:  # the rest are its reflections; but if none is proven, any of them may be the one
             fix = replace(found[0].fix, bearings=about.bearings, places=about.places)
             found = [Solution(fix if proven else _doubted(fix), rays, found[0].squares)]
@@ -65,24 +70,46 @@ def solve_each(about: Fix, rays: Rays, count: Count) -> list[Solution]:
     if count == 1 and seeming > 1:
         return [_as_one(about, rays, found)]
     if mixture and count != "auto" and count > seeming:
-        found = _with_guesses(about, rays, looks, mixture, shown, found, count)
+        found = _with_guesses(
+            about, rays, looks, mixture, found if seeming > 1 or not found[0].fix.flags else [], count
+        )
     return [
         changed(each, fix=replace(each.fix, transmitter=number if len(found) > 1 else None, transmitters=seeming))
         for number, each in enumerate(found[: None if count == "auto" else count], 1)
     ]
 
 
-def _worthwhile(looks: Looks) -> Mixture | None:
-    def evidence(mixture: Mixture) -> float:
-        return mixture.log_likelihood - float(looks.costs(mixture).sum())
+def _steady_ways(rays: Rays) -> int:
+    """How many directions each of two spots hears again and again, in transmissions of their own."""
+    overs = np.add.reduceat(rays.overs, rays.starts)[rays.spot_of]
+    ways = np.add.reduceat((rays.overs >= np.maximum(_STEADY_OVERS, _STEADY_PART * overs)).astype(int), rays.starts)
+    return min(int(np.sort(ways)[-2]), MOST_TRANSMITTERS)
 
-    if (best := looks.grown(None)) is None:
+
+def _worthwhile(looks: Looks, least: int) -> Mixture | None:
+    """Halving a place parts two that lie in line, but may also swap their looks. So it searches with and without."""
+    if (first := looks.grown(None)) is None:
         return None
-    # Among many, one more place may not pay until the next has taken its own looks away. So it looks one step ahead.
-    tried = best
+    best = _searched(looks, first, least, may_halve=True)
+    if len(best.places_m) == 1:
+        return best
+    return max(best, _searched(looks, first, least, may_halve=False), key=partial(_evidence, looks, least))
+
+
+def _evidence(looks: Looks, least: int, mixture: Mixture) -> float:
+    unexplained = max(0, least - len(mixture.places_m))
+    return mixture.log_likelihood - float(looks.costs(mixture).sum()) - _STEADY_COST * unexplained
+
+
+def _searched(looks: Looks, best: Mixture, least: int, may_halve: bool) -> Mixture:
+    evidence, tried = partial(_evidence, looks, least), best
+    # Among many, one more place may not pay until the next has taken its own looks away. So it looks one step ahead,
+    # unless the last explained next to nothing.
     while len(tried.places_m) < min(len(best.places_m) + 2, MOST_TRANSMITTERS + 2):
-        tried = looks.grown(tried) or tried
+        before, tried = tried, looks.grown(tried, may_halve) or tried
         best = max(best, tried, key=evidence)
+        if tried is not best and tried.log_likelihood - before.log_likelihood < _LEAST_GAIN:
+            break
     # An early place may have stood between two that were found later, and the two nearest may be halves of one.
     while len(best.places_m) > 1:
         fewer = [looks.without(best, number) for number in range(len(best.places_m))]
@@ -102,7 +129,7 @@ def _ranked(looks: Looks, mixture: Mixture) -> list[int]:
     return [int(number) for number in np.argsort(-looks.right(mixture).sum(axis=0))]
 
 
-def _transmitters(looks: Looks, mixture: Mixture) -> list[int]:
+def _transmitters(looks: Looks, mixture: Mixture, steady: int) -> list[int]:
     """Which of the places are not reflections, the best supported first."""
     costs, right = looks.costs(mixture), looks.right(mixture)
     foretold = (right * mixture.shares).sum(axis=0) / (right.sum(axis=0) + 1e-9) * (mixture.shares.ndim - 1)
@@ -114,7 +141,9 @@ def _transmitters(looks: Looks, mixture: Mixture) -> list[int]:
         needed = 0 if foretold[number] > _OWN_TURN else min(costs[number], _FAIR_PART * gains.sum())
         return bool(elsewhere > max(0, needed))
 
-    return [number for number in _ranked(looks, mixture) if is_heard_elsewhere(number)][:MOST_TRANSMITTERS]
+    ranked = _ranked(looks, mixture)
+    crossed_by_three = [number for number in ranked[:steady] if np.count_nonzero(right[:, number] > 0.5) >= 3]
+    return [number for number in ranked if number in crossed_by_three or is_heard_elsewhere(number)][:MOST_TRANSMITTERS]
 
 
 def _stretches(from_m: Floats) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
@@ -153,15 +182,17 @@ def _weighed(rays: Rays, claims: Floats, whose: Floats) -> Rays:
 
 
 def _with_guesses(
-    about: Fix, rays: Rays, looks: Looks, mixture: Mixture, shown: list[int], found: list[Solution], count: int
+    about: Fix, rays: Rays, looks: Looks, mixture: Mixture, sure: list[Solution], count: int
 ) -> list[Solution]:
+    """Those that are sure stay as they are. The places that are not theirs make up the number."""
     while len(mixture.places_m) < count:
         mixture = looks.grown(mixture) or mixture
-    others = [number for number in _ranked(looks, mixture) if number not in shown]
-    guesses = _apart(about, rays, looks, mixture, others[: count - len(found)])
-    if len(found) == 1 and found[0].fix.flags:  # the others may be why it was in doubt
-        found, guesses = [], _apart(about, rays, looks, mixture, shown) + guesses
-    return found + [changed(each, fix=_doubted(each.fix)) for each in guesses]
+    others = _ranked(looks, mixture)
+    for fix in (each.fix for each in sure):
+        at_m = looks.plane.flat(to_space(fix.latitude_deg or 0, fix.longitude_deg or 0))
+        others.remove(min(others, key=lambda number: math.dist(mixture.places_m[number], at_m)))
+    guesses = _apart(about, rays, looks, mixture, others[: count - len(sure)])
+    return sure + [changed(each, fix=_doubted(each.fix)) for each in guesses]
 
 
 def _doubted(fix: Fix) -> Fix:

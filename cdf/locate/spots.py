@@ -50,6 +50,7 @@ class Ray:
     bearings: int = 0
     since_s: float = 0.0  # when the transmission began in which it was last heard
     frequency_hz: float = 0.0  # as it was then
+    overs: int = 0  # how many transmissions began with it
 
     @property
     def sigma_deg(self) -> float:
@@ -63,6 +64,7 @@ class Spot:
     longitude_deg: float
     astray: float
     rays: list[Ray] = field(default_factory=list)
+    since_s: float = math.nan  # when the transmission began that it last heard
 
 
 class Spots:
@@ -97,6 +99,8 @@ class Spots:
         ray.bearing_deg += share * math.remainder(deg - ray.bearing_deg, 360)
         ray.latitude_deg += share * (latitude - ray.latitude_deg)
         ray.longitude_deg += share * math.remainder(longitude - ray.longitude_deg, 360)
+        ray.overs += spot.since_s != self._since_s
+        spot.since_s = self._since_s
         if at_s >= ray.heard_s:
             ray.since_s, ray.frequency_hz = self._since_s, bearing.frequency_hz or 0.0
         ray.heard_s, ray.bearings = max(at_s, ray.heard_s), ray.bearings + 1

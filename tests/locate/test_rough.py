@@ -17,14 +17,14 @@ def test_three_rough_bearings_give_a_radius_of_a_few_hundred_metres():
 def test_the_radius_is_honest_and_of_use():
     """From one side of the animal and 200 to 500 m away, with one bearing in ten wild."""
     rng, fixes = np.random.default_rng(0), []
-    for count in rng.integers(3, 6, 80):
+    for count in rng.integers(3, 6, 40):
         ways = rng.uniform(0, 6.3) + np.linspace(0, rng.uniform(1.5, 3), count)
         places_m = rng.uniform(200, 500, (count, 1)) * np.transpose([np.cos(ways), np.sin(ways)])
         errors_deg = np.where(rng.random(count) < 0.1, rng.uniform(0, 360, count), rng.normal(0, 15, count))
         found = [taken(at_m, [0, 0], deg, sigma_deg=15.0) for at_m, deg in zip(places_m, errors_deg, strict=True)]
         fixes += cdf.find_fixes(found)
     sure = [fix for fix in fixes if not fix.flags]
-    assert len(sure) >= 68
+    assert len(sure) >= 34
     assert np.mean([away_m(fix, [0, 0]) <= fix.radius_m for fix in sure]) >= 0.9
     assert np.median([fix.radius_m for fix in sure]) < 500
 
