@@ -1,12 +1,13 @@
-"""How often a fix's circle holds the truth, and what a long log costs.
+"""How often a fix's circle holds the truth, how well several transmitters are told apart, and what a long log costs.
 
     .venv/bin/python benchmarks/locate.py
 
-Each hunt is simulated from the aerials onwards. It takes about five minutes.
+Each hunt for one is simulated from the aerials onwards, and each for several as bearings. It takes about six minutes.
 """
 
 import argparse
 import math
+import sys
 import tempfile
 from pathlib import Path
 
@@ -16,6 +17,9 @@ from speed import CDF, run
 
 import cdf
 from cdf.outputs.formats import format_for
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests/helpers"))
+from foxes import away_m, drive
 
 EARTH = Geodesic.WGS84
 # The car is fast so that a hunt is short, but the waves fade as they do at 50 km/h.
@@ -66,6 +70,29 @@ def coverage(folder, hunts):
         )
 
 
+def several(drives):
+    kinds = {
+        "one among four buildings": {"buildings": 4},
+        "three with 15 s each": {"foxes": 3},
+        "three in no order": {"foxes": 3, "in_order": False},
+        "five with 60 s each": {"foxes": 5, "turn_s": 60, "looks": 300},
+    }
+    for name, kind in kinds.items():
+        missing, extra, sure = 0, 0, []
+        for seed in range(1000, 1000 + drives):
+            places_m, found = drive(np.random.default_rng(seed), **kind)
+            fixes = cdf.find_fixes(found, transmitters="auto")
+            missing, extra = missing + max(0, len(places_m) - len(fixes)), extra + max(0, len(fixes) - len(places_m))
+            sure += [(min(away_m(fix, at_m) for at_m in places_m), fix.radius_m) for fix in fixes if not fix.flags]
+        misses_m, radii_m = np.transpose(sure)
+        print(
+            f"{name}: {missing} of {drives * len(places_m)} missing and {extra} extra; of {len(sure)} with no flag, "
+            f"{np.sum(misses_m <= radii_m)} within the radius and {np.sum(misses_m > 2 * radii_m)} beyond twice it; "
+            f"median miss {np.median(misses_m):.0f} m",
+            flush=True,
+        )
+
+
 def long_log(folder, name, rows):
     """Laps of a circle 2 km across, ten bearings a second."""
     form, rng = format_for(None, path := folder / name), np.random.default_rng(0)
@@ -85,6 +112,7 @@ def long_log(folder, name, rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--hunts", type=int, default=100)
+    parser.add_argument("--drives", type=int, default=20, help="of each kind, for several transmitters")
     parser.add_argument("--rows", type=int, default=10**6)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
@@ -92,6 +120,8 @@ def main():
             long_log(Path(scratch), name, options.rows)
         if options.hunts:
             coverage(Path(scratch), options.hunts)
+    if options.drives:
+        several(options.drives)
 
 
 if __name__ == "__main__":

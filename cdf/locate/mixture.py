@@ -6,7 +6,7 @@ nothing, its likelihood for the place that it misses by δ is
     e = f + (1 − f)·2π·N(δ − g; σ² + x²),
 
 where x is a scatter that the bearings' own sigmas leave out, and g is the array's error on the side that heard it.
-They are fitted too, so that one transmitter which is heard badly is not taken for two.
+They are fitted too, and f may be raised, so that one transmitter which is heard badly is not taken for two.
 """
 
 import math
@@ -22,6 +22,7 @@ from cdf.locate.likelihood import NEAR_M, REACH_M, SITE_DEG, Rays
 from cdf.locate.turns import Turns, follow, habits, likenesses
 
 _SCATTERS_DEG = (0.0, 3.0, 6.0, 12.0)
+_WILD_PARTS = (0.0, 0.4, 0.8)  # of the looks that their flags would trust
 _BLUR_M = 10.0  # a place beside the road cannot explain a bearing by standing a step to one side
 _SIDES, _RIPPLE_DEG = 12, 4.0  # g runs straight between sides; a roof that is not calibrated leaves this much
 _MOST_CROSSINGS = 1200
@@ -37,6 +38,7 @@ class Mixture:
     shares: Floats  # of the looks; [transmitter], or [look, transmitter]
     stays: Floats
     scatter_deg: float
+    astray: Floats  # f, as [look, 1]
     ripple: Floats  # g on each side, in radians
     hits: Floats  # e − f, as [look, transmitter]
     turns: Turns
@@ -59,29 +61,31 @@ class Looks:
         ways = self.plane.flat(places_m + np.sin(angle) * east + np.cos(angle) * north) - self.from_m
         self._ways = ways / np.maximum(np.linalg.norm(ways, axis=1, keepdims=True), 1e-9)
         self._variance = np.radians(rays.sigma_deg[order]) ** 2 + math.radians(SITE_DEG) ** 2
-        self.astray = rays.astray[order][:, None]
+        self._astray = rays.astray[order][:, None]
         self._heard_s, self._frequency_hz = rays.heard_s[order], rays.frequency_hz[order]
         self._habits = habits(self._heard_s, rays.since_s[order])
         off = (rays.relative_deg[order, None] * _SIDES / 360 - np.arange(_SIDES) + _SIDES / 2) % _SIDES - _SIDES / 2
         self._sides = np.maximum(1 - np.abs(off), 0)  # [look, side]
         self._nearest = KDTree(self.from_m)
         self._crossings_m = self._crossings()
-        self._crossing_hits = self._misses(self._crossings_m.astype(np.float32), 0, np.zeros(_SIDES))[0]
+        self._crossing_hits = (1 - self._astray) * self._misses(
+            self._crossings_m.astype(np.float32), 0, np.zeros(_SIDES)
+        )[0]
 
     def grown(self, known: Mixture | None, may_halve: bool = True) -> Mixture | None:
         """With one more place, begun at the crossing that explains the most of what is left. None if none cross."""
         if not len(self._crossings_m):
             return None
         old_m = np.zeros((0, 2)) if known is None else known.places_m
-        so_far = self.astray + (0 if known is None else np.vecdot(known.turns.expected, known.hits)[:, None])
-        ratios = np.log((self.astray + self._crossing_hits) / so_far).astype(np.float32)
+        so_far = known.astray + np.vecdot(known.turns.expected, known.hits)[:, None] if known else self._astray
+        ratios = np.log((self._astray + self._crossing_hits) / so_far).astype(np.float32)
         # Each look is judged alone, and with its neighbours; whichever way suits the channel finds the better start.
         sums = np.pad(ratios, ((_NEIGHBOURS + 1, _NEIGHBOURS), (0, 0))).cumsum(axis=0)
         share = 1 / (len(old_m) + 2)
         together = np.minimum(sums[2 * _NEIGHBOURS + 1 :] - sums[: len(ratios)], 60)
         gains = [np.log1p(share * np.expm1(each)).sum(axis=0) for each in (ratios, together)]
         if known:  # a copy of a known place loses nothing, and would hide a start that gains only once it is fitted
-            pointing = self._crossing_hits / (self.astray + self._crossing_hits)
+            pointing = self._crossing_hits / (self._astray + self._crossing_hits)
             is_copy = self.right(known).T @ pointing > _MOST_SHARED * pointing.sum(axis=0)
             gains = [np.where(is_copy.any(axis=0), -np.inf, each) for each in gains]
         starts_m = [np.vstack([old_m, self._crossings_m[start]]) for start in sorted({g.argmax() for g in gains})]
@@ -94,7 +98,7 @@ class Looks:
         """The busiest place may stand for two in line. It gives way to the two crossings that best share its looks."""
         whose = self.whose(known)
         own = whose[:, (busiest := whose.sum(axis=0).argmax())]
-        fits = np.log(self.astray + self._crossing_hits) * own[:, None]
+        fits = np.log(self._astray + self._crossing_hits) * own[:, None]
         fits = np.add.reduceat(fits, np.arange(0, len(fits), _NEIGHBOURS + 1))
         pair = [0, int(fits.sum(axis=0).argmax())]
         for _ in range(4):  # each in turn is the best partner for the other
@@ -103,8 +107,10 @@ class Looks:
 
     def fitted(self, places_m: Floats) -> Mixture:
         even, alone = np.full(len(places_m), 1 / len(places_m)), self._habits[0]
-        hits = self._misses(places_m, 0, ripple := np.zeros(_SIDES))[0]
-        mixture = Mixture(places_m, even, alone, 0, ripple, hits, follow(self.astray + hits, alone, even))
+        hits = (1 - self._astray) * self._misses(places_m, 0, ripple := np.zeros(_SIDES))[0]
+        mixture = Mixture(
+            places_m, even, alone, 0, self._astray, ripple, hits, follow(self._astray + hits, alone, even)
+        )
         for number in range(_ROUNDS):
             if number in (1, _ROUNDS - 2):
                 mixture = self._tuned(mixture)
@@ -131,12 +137,12 @@ class Looks:
 
     def whose(self, mixture: Mixture) -> Floats:
         """The chance that each look is of each transmitter, whether its bearing is right or not."""
-        chances = mixture.turns.expected * (self.astray + mixture.hits)
+        chances = mixture.turns.expected * (mixture.astray + mixture.hits)
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
     def right(self, mixture: Mixture) -> Floats:
         """The chance that each look is of each transmitter, and points at it."""
-        return self.whose(mixture) * mixture.hits / (self.astray + mixture.hits)
+        return self.whose(mixture) * mixture.hits / (mixture.astray + mixture.hits)
 
     def costs(self, mixture: Mixture) -> Floats:
         """Occam's factor for each place, −ln(2π·√det C·p), where C is its covariance and p the prior's density there.
@@ -151,16 +157,18 @@ class Looks:
 
     def _with(self, mixture: Mixture, **changes: Any) -> Mixture:
         new = replace(mixture, **changes)
-        hits = self._misses(new.places_m, new.scatter_deg, new.ripple)[0]
-        return replace(new, hits=hits, turns=follow(self.astray + hits, new.stays, new.shares))
+        hits = (1 - new.astray) * self._misses(new.places_m, new.scatter_deg, new.ripple)[0]
+        return replace(new, hits=hits, turns=follow(new.astray + hits, new.stays, new.shares))
 
     def _tuned(self, mixture: Mixture) -> Mixture:
-        """With the habit and then the scatter that explain the most."""
+        """With the habit, then the scatter and then the f that explain the most."""
         best = max((self._with(mixture, stays=s) for s in self._habits), key=lambda each: each.log_likelihood)
-        return max((self._with(best, scatter_deg=deg) for deg in _SCATTERS_DEG), key=lambda each: each.log_likelihood)
+        best = max((self._with(best, scatter_deg=deg) for deg in _SCATTERS_DEG), key=lambda each: each.log_likelihood)
+        raised = (self._with(best, astray=self._astray + part * (1 - self._astray)) for part in _WILD_PARTS)
+        return max(raised, key=lambda each: each.log_likelihood)
 
     def _misses(self, places_m: Floats, scatter_deg: float, ripple: Floats) -> tuple[Floats, Floats, Floats]:
-        """e − f, δ − g (anticlockwise) and the variance, as [look, place]."""
+        """2π·N, δ − g (anticlockwise) and the variance, as [look, place]."""
         east_m, north_m = (places_m[:, n] - self.from_m[:, n, None].astype(places_m.dtype) for n in (0, 1))
         east, north = self._ways.T[:, :, None].astype(places_m.dtype)
         miss = np.arctan2(east * north_m - north * east_m, east * east_m + north * north_m)
@@ -168,7 +176,7 @@ class Looks:
         variance = (self._variance[:, None] + math.radians(scatter_deg) ** 2).astype(places_m.dtype)
         variance = np.minimum(variance + _BLUR_M**2 / (east_m**2 + north_m**2 + 1), math.tau)
         peak = np.exp(np.maximum(miss**2 / (-2 * variance), -30)) * np.sqrt(math.tau / variance)
-        return (1 - self.astray) * peak, miss, variance
+        return peak, miss, variance
 
     def _slopes(self, mixture: Mixture) -> tuple[Floats, Floats]:
         """Σw·δ·∇δ and Σw·∇δ·∇δᵀ with w = r/σ², over each place's east and north and then the ripple.

@@ -24,6 +24,7 @@ from cdf.model.fixes import AMBIGUOUS, MOST_TRANSMITTERS, UNCROSSED, Fix
 Count = int | Literal["auto"]
 
 _LEAST_LOOKS, _LEAST_IF_TOLD = 6, 4  # any two lines cross, so it takes three bearings to show each of two places
+_MOST_LOOKS = 1000  # every pair of them is compared; those that most of their spot agrees with are kept
 _LEAST_GAIN = 3.0  # of ln L; chance gives as much
 # A station that stands still hears one transmitter from one way. So a second way, which comes back in three
 # transmissions and in a twentieth of all, speaks for a second transmitter: by 20 to 1 at each of two stations.
@@ -55,14 +56,15 @@ def solve_each(about: Fix, rays: Rays, count: Count) -> list[Solution]:
     """
     if len(rays.odds) < (_LEAST_LOOKS if count in (1, "auto") else _LEAST_IF_TOLD) or len(rays.starts) < 2:
         return [solve(about, rays)]
-    looks = Looks(rays)
+    kept = rays.only(np.sort(np.argsort(-rays.odds, kind="stable")[:_MOST_LOOKS]))
+    looks = Looks(kept)
     mixture = _worthwhile(looks, steady := _steady_ways(rays))
     if mixture is None or len(mixture.places_m) == 1:
         found = [solve(about, rays)]
     else:
         sorted_out = looks.recognised(mixture)
         proven = _transmitters(looks, sorted_out, steady)
-        found = _apart(about, rays, looks, sorted_out, proven or _ranked(looks, mixture)[:1])
+        found = _apart(about, kept, looks, sorted_out, proven or _ranked(looks, mixture)[:1])
         if len(found) == 1:  # the rest are its reflections; but if none is proven, any of them may be the one
             fix = replace(found[0].fix, bearings=about.bearings, places=about.places)
             found = [Solution(fix if proven else _doubted(fix), rays, found[0].squares)]
@@ -71,7 +73,7 @@ def solve_each(about: Fix, rays: Rays, count: Count) -> list[Solution]:
         return [_as_one(about, rays, found)]
     if mixture and count != "auto" and count > seeming:
         found = _with_guesses(
-            about, rays, looks, mixture, found if seeming > 1 or not found[0].fix.flags else [], count
+            about, kept, looks, mixture, found if seeming > 1 or not found[0].fix.flags else [], count
         )
     return [
         changed(each, fix=replace(each.fix, transmitter=number if len(found) > 1 else None, transmitters=seeming))
@@ -160,7 +162,7 @@ def _apart(about: Fix, rays: Rays, looks: Looks, mixture: Mixture, numbers: list
     """With the other places held, a look's odds for this one are u·π/(1 + Σπ·u′), where π is whose turn it seems."""
     back = looks.order.argsort()
     expected, whose = mixture.turns.expected[back], looks.whose(mixture)[back]
-    others = expected * (mixture.hits / looks.astray)[back]
+    others = expected * (mixture.hits / mixture.astray)[back]
     claims = expected / (1 + others.sum(axis=1, keepdims=True) - others)
     solutions = []
     for number in numbers:

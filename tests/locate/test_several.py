@@ -78,6 +78,11 @@ def test_buildings_are_not_transmitters(seed):
     assert away_m(fix, place_m) < 2 * fix.radius_m
 
 
+def test_bearings_that_point_anywhere_are_not_several_transmitters():
+    (fix,) = cdf.find_fixes(drive(np.random.default_rng(0), wild=1, looks=400)[1], transmitters="auto")
+    assert (fix.transmitters, bool(fix.flags)) == (1, True)
+
+
 def test_five_foxes_that_have_a_minute_each():
     places_m, found = drive(np.random.default_rng(2), foxes=5, turn_s=60, looks=300)
     fixes = cdf.find_fixes(found, transmitters="auto")
