@@ -22,8 +22,8 @@ from .pages.learning import LearningPage
 from .pages.methods import MethodsPage
 from .pages.scope import ScopePage
 from .pages.settings import SettingsPage
-from .pages.signals import SignalsPage
-from .pages.spectrum import SpectrumPage
+from .pages.band.signals import SignalsPage
+from .pages.band.spectrum import SpectrumPage
 from .pages.transmissions import TransmissionsPage
 from .parts.panel import Page, Panel
 from .pointer.ppi import Ppi

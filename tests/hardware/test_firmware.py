@@ -18,7 +18,7 @@ from cdf.dsp.condition.windows import Window
 from cdf.dsp.timing.reference import ReferenceClock
 from cdf.model.stream import StreamInfo
 from cdf_hardware.switch.pico import firmware
-from pico_board import Board
+from stand_ins.pico_board import Board
 
 REFERENCE_PIN = 6
 SEVEN = [1, 2, 3, 4, 5, 6, 7, 0]

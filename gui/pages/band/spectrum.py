@@ -15,11 +15,11 @@ from cdf.display.fall import ROWS, Fall, Line
 from cdf.engine.backend.messages import Glance, Panorama, Status
 from cdf.model.options import WHOLE_CAPTURE
 
-from ..parts import theme, tips
-from ..parts.panel import Page
-from ..parts.plots import Plots, note, pen, put
-from ..parts.widgets import Field, button, offer, row
-from ..state.controller import Controller
+from ...parts import theme, tips
+from ...parts.panel import Page
+from ...parts.plots import Plots, note, pen, put
+from ...parts.widgets import Field, button, offer, row
+from ...state.controller import Controller
 from .waterfall import Waterfall
 
 _GRIP_PX = 5

@@ -11,9 +11,9 @@ from cdf.display import words
 from cdf.display.fall import ROWS, Fall, Line, View
 from cdf.engine.backend.messages import Spotted
 
-from ..parts import theme
-from ..parts.plots import note, put
-from ..state.controller import Controller
+from ...parts import theme
+from ...parts.plots import note, put
+from ...state.controller import Controller
 
 _LEAST_ROWS = 50  # it is stretched to fill its plot once it has this many
 _REACH_PX = 12  # from a signal, within which the mouse is on it

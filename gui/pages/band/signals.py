@@ -10,12 +10,12 @@ from cdf.display import words
 from cdf.display.situation import Pointer
 from cdf.model.records import subject
 
-from ..parts import theme, tips
-from ..parts.hues import hue
-from ..parts.panel import Page
-from ..parts.table import Role, Rows, table_of
-from ..parts.widgets import button, offer, row
-from ..state.controller import Controller
+from ...parts import theme, tips
+from ...parts.hues import hue
+from ...parts.panel import Page
+from ...parts.table import Role, Rows, table_of
+from ...parts.widgets import button, offer, row
+from ...state.controller import Controller
 
 _COLUMNS = {
     "Frequency": "433.9200 MHz.",
