@@ -17,13 +17,13 @@ from .bars.preparing import PreparingBar
 from .bars.status import Banner, Lamps
 from .driving.cue import Cue
 from .map.pane import MapPane
+from .pages.band.signals import SignalsPage
+from .pages.band.spectrum import SpectrumPage
 from .pages.history import HistoryPage
 from .pages.learning import LearningPage
 from .pages.methods import MethodsPage
 from .pages.scope import ScopePage
 from .pages.settings import SettingsPage
-from .pages.band.signals import SignalsPage
-from .pages.band.spectrum import SpectrumPage
 from .pages.transmissions import TransmissionsPage
 from .parts.panel import Page, Panel
 from .pointer.ppi import Ppi

@@ -229,10 +229,13 @@ def preset_names() -> list[str]:
     return sorted(path.stem for path in _PRESETS.glob("*.toml"))
 
 
+def is_preset(name: str | Path, folder: Path) -> bool:
+    return name in _FIRST_PRESETS or (str(name).lower() in preset_names() and not (folder / name).is_file())
+
+
 def load_array(name: str | Path, folder: Path = Path()) -> Array:
     """Read a preset, or an array file whose relative path counts from `folder`."""
-    is_preset = name in _FIRST_PRESETS or (str(name).lower() in preset_names() and not (folder / name).is_file())
-    path = _PRESETS / f"{name}.toml".lower() if is_preset else folder / name
+    path = _PRESETS / f"{name}.toml".lower() if is_preset(name, folder) else folder / name
     if not path.suffix and not path.exists():
         raise InputError(f"no array file or preset is called {name}; the presets are {', '.join(preset_names())}")
     return convert(read_toml(path), Array, path)

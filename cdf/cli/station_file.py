@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Optional
 
 from msgspec import Meta, defstruct, field
 
-from cdf.array.geometry import preset_names
+from cdf.array.geometry import is_preset
 from cdf.base.documents import Table, convert, read_toml, require_version
 from cdf.base.errors import InputError
 from cdf.base.units import parse_radio_hz
@@ -100,7 +100,7 @@ def _options(station: Any, folder: Path, command: str, other_source: str | None)
         "station_name": station.station_name and check_name(station.station_name),
         "source": station.source and source_of(station.source),
         "array": station.array
-        and (station.array if station.array.lower() in preset_names() else beside(station.array)),
+        and (station.array if is_preset(station.array, folder) else beside(station.array)),
         "frequencies_hz": [_hz(channel.frequency_hz) for channel in station.channel] or None,
         "channel_names": [(_hz(c.frequency_hz), check_name(c.name)) for c in station.channel if c.name],
     }

@@ -2,6 +2,7 @@
 
 import socket
 import socketserver
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -73,7 +74,8 @@ class KrakenFeed(Feed):
 class _Server(socketserver.ThreadingTCPServer):
     """When it is full, the client that has been there longest makes way, so idle ones cannot lock a reader out."""
 
-    allow_reuse_address = daemon_threads = True
+    allow_reuse_address = sys.platform != "win32"  # there it would let two programs have one port
+    daemon_threads = True
     block_on_close = False
     request_queue_size = 4 * _MOST_CLIENTS
 

@@ -16,7 +16,7 @@ _FIELDS = {
     "cot": ("TAK", "HOST:PORT"),
     "chasemapper": ("chasemapper", "its computer, such as 127.0.0.1"),
     "agrelo": ("Agrelo", "a serial port, such as /dev/ttyUSB0"),
-    "publish": ("Other consoles", "a port to publish on, such as 19470"),
+    "publish": ("Other consoles", "a port to publish on, such as 19471"),
     "publish_key": ("Their key", "a file from cdf keys, to keep it private"),
 }
 
