@@ -122,9 +122,10 @@ def play(publisher, blocks, process, streams=()):
     return taken[1:] / taken[0]
 
 
-def cost(folder, blocks):
+def cost(folder, blocks, with_band):
     """On the built-in hunt, so that there is a track and a fix to keep up."""
-    for words, queries in (((), ("", "", "")), (("--band", "all"), ("band", "band&sound", ""))):
+    cases = [((), ("", "", ""))] + [(("--band", "all"), ("band", "band&sound", ""))] * with_band
+    for words, queries in cases:
         words = "--frequency", "145.5M", "--output", str(folder / "log.csv"), *words
         with air() as publisher, Popen([*CDF, "log", publisher.address, *words], stderr=DEVNULL) as log:
             (alone,) = play(publisher, blocks, log)
@@ -159,16 +160,16 @@ def memory(folder, blocks, duration_s):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["latency", "cost", "memory"], help="latency, cost or memory")
-    parser.add_argument("--short", action="store_true", help="48 s of the hunt, and 12 minutes for memory")
+    parser.add_argument("--short", action="store_true", help="80 s of the hunt with no band, and 12 minutes for memory")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name, suppress(KeyboardInterrupt):
         if "latency" in options.parts:
             latency(Path(name), 16 if options.short else 64)
         if {"cost", "memory"} & set(options.parts):
             hunt = load_scene(BUILT_IN["hunt"])
-            blocks = simulated(msgspec.structs.replace(hunt, duration_s=48) if options.short else hunt)
+            blocks = simulated(msgspec.structs.replace(hunt, duration_s=80) if options.short else hunt)
         if "cost" in options.parts:
-            cost(Path(name), blocks)
+            cost(Path(name), blocks, with_band=not options.short)
         if "memory" in options.parts:
             memory(Path(name), blocks, 720 if options.short else 3600)
 
