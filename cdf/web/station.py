@@ -21,7 +21,7 @@ from cdf.display.snapping import snapped
 from cdf.dsp.report.analysis import Analysis
 from cdf.dsp.report.listen import Listener
 from cdf.engine.backend.messages import Change, Open, Panorama, Said, Status
-from cdf.engine.backend.server import _reopening
+from cdf.engine.backend.server import reopening
 from cdf.engine.backend.spectrum import panorama
 from cdf.engine.engine import Engine
 from cdf.engine.preparing import PREPARING, preparing
@@ -212,7 +212,7 @@ class Station:
 
     def _change(self, fields: dict[str, Any]) -> None:
         before_hz = self.status.channels_hz
-        if request := _reopening(self.status, Change(fields)):
+        if request := reopening(self.status, Change(fields)):
             self._reopen(request)
         else:
             self._engine.change(with_changes(self._engine.pipeline.settings, fields))

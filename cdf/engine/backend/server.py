@@ -134,7 +134,7 @@ class Server:
             self._watch = command
         elif session is None:
             raise InputError("open a source first")
-        elif isinstance(command, Change) and (request := _reopening(self._intended(session), command)):
+        elif isinstance(command, Change) and (request := reopening(self._intended(session), command)):
             self._open(request)
         elif self._opening and self._opening.shares_device and isinstance(command, Change):
             wanted = self._opening.request
@@ -223,7 +223,7 @@ def _next_take(first: Path) -> Path:
     return next(names[0] for names in numbered if not any(map(os.path.lexists, names)))
 
 
-def _reopening(status: Status, change: Change) -> Open | None:
+def reopening(status: Status, change: Change) -> Open | None:
     """What to open, if a change is more than the source can follow while it runs."""
     if status.request is None or status.kind not in ("demo", "recording", "receiver"):
         return None
