@@ -99,8 +99,7 @@ def _options(station: Any, folder: Path, command: str, other_source: str | None)
     given |= {
         "station_name": station.station_name and check_name(station.station_name),
         "source": station.source and source_of(station.source),
-        "array": station.array
-        and (station.array if is_preset(station.array, folder) else beside(station.array)),
+        "array": station.array and (station.array if is_preset(station.array, folder) else beside(station.array)),
         "frequencies_hz": [_hz(channel.frequency_hz) for channel in station.channel] or None,
         "channel_names": [(_hz(c.frequency_hz), check_name(c.name)) for c in station.channel if c.name],
     }

@@ -17,8 +17,7 @@ from cdf.array.calibration import load_calibration
 from cdf.array.geometry import load_array
 from cdf.base.errors import InputError
 from cdf.base.places import parse_position
-from cdf.base.units import parse_frequency_hz
-from cdf.cli.design import _band
+from cdf.base.units import parse_band_hz, parse_frequency_hz
 from cdf.model.stream import sample_format
 from cdf.net.keys import load_key, write_keys
 from cdf.net.sockets import full_address
@@ -60,7 +59,7 @@ def damaged(content, damage):
 
 
 @pytest.mark.parametrize(
-    "parse", [parse_frequency_hz, _band, full_address, parse_position, gpsd.open_device, nmea.open_device]
+    "parse", [parse_frequency_hz, parse_band_hz, full_address, parse_position, gpsd.open_device, nmea.open_device]
 )
 @settings(max_examples=300)
 @given(TEXT)

@@ -164,7 +164,7 @@ def test_the_file_goes_on_from_day_to_day_and_keeps_its_size(learnt_car, tmp_pat
         path.write_text(taught(Learner(ARRAY, load_with_learning(path)), another_day(CAR, 500, day)).to_keep().text())
     kept = load_with_learning(path)
     assert 500 < len(kept.learning[0].looks) <= SECTORS * LOOKS_A_SECTOR
-    assert path.stat().st_size < 130_000
+    assert path.stat().st_size < 150_000  # as the manual says, of a band that is full
     assert judged(CAR, kept.nearest(HZ))[1] < 1.05 * first_deg
 
 

@@ -268,7 +268,7 @@ def test_a_survey_takes_out_the_simulated_mast_and_coupling(tmp_path):
     source = SceneSource(replace(scene(emitter(101, cn0_dbhz=80)), site=site))
     write_sigmf(tmp_path / "take", source.info, source.blocks(source.info), "synthetic")
     before, after = (list(cdf.find_bearings(tmp_path / "take", calibration=c)) for c in (None, tmp_path / "c.json"))
-    assert all("multipath" in bearing.flags for bearing in before)
+    assert worst_deg(before, 101) < 2 * min(bearing.sigma_deg for bearing in before)
     assert len(trusted(after)) == 3
     assert worst_deg(after, 101) < 0.05 < worst_deg(before, 101)
 

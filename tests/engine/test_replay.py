@@ -120,7 +120,8 @@ def test_a_change_during_a_replay_outlasts_the_recordings_own_and_keeps_the_band
 
 
 def test_every_setting_is_kept_but_those_of_the_moment():
-    assert set(Settings.__dataclass_fields__) - set(stored_settings.STORED) == {"array", "step_s", "hold", "given"}
+    of_the_moment = {"array", "step_s", "hold", "learn", "given"}
+    assert set(Settings.__dataclass_fields__) - set(stored_settings.STORED) == of_the_moment
     scan = replace(HEARD, scanning=True, channels=Path("club.csv"), known_bearing_deg=12.0, known_frequency_hz=145e6)
     text = json.dumps(stored_settings.changes(scan), allow_nan=False)
     assert stored_settings.changed(None, json.loads(text), "it") == scan
