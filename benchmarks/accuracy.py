@@ -1,6 +1,6 @@
 """Error against strength, neighbours and scatter; how often it lies within 2σ; and false bearings on noise.
 
-    .venv/bin/python benchmarks/accuracy.py --plot docs/accuracy.png
+    .venv/bin/python benchmarks/accuracy.py --plot docs/pictures/accuracy.png
 
 Windows are 0.1 s, from random bearings, simulated in 8 bits. Only usable bearings are judged.
 """

@@ -16,7 +16,7 @@ def follow(tmp_path, monkeypatch, capsys):
     """Saves a guide's array file, and gives a function that runs one of its commands on the stand-in's signal."""
 
     def start(build, preset):
-        guide = (support.ROOT / f"docs/build-{build}.md").read_text(encoding="utf-8")
+        guide = (support.ROOT / f"docs/guides/build-{build}.md").read_text(encoding="utf-8")
         monkeypatch.chdir(tmp_path)
         (tmp_path / "mine.toml").write_text(re.search(r"```toml\n(.*?)```", guide, re.DOTALL)[1])
         assert load_array("mine.toml") == load_array(preset)

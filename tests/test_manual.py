@@ -12,7 +12,7 @@ from cdf.cli import _options, _parsers
 from stand_ins import STAR, plug_in_dongle
 from support import ROOT, run_cdf, unavailable
 
-PAGES = [ROOT / "README.md", ROOT / "recordings/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "recordings/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def commands(page):

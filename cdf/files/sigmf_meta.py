@@ -1,4 +1,4 @@
-"""The parts of SigMF metadata that cdf reads. docs/formats.md sets out the `cdf:` keys."""
+"""The parts of SigMF metadata that cdf reads. docs/reference/formats.md sets out the `cdf:` keys."""
 
 from pathlib import Path
 from typing import Annotated, Any

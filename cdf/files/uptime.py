@@ -1,4 +1,4 @@
-"""The account that a station keeps beside its log, of when it was listening. docs/formats.md sets it out."""
+"""The account that a station keeps beside its log, of when it was listening. docs/reference/formats.md sets it out."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The wire format, as docs/formats.md sets it out: a topic, a JSON header and, for samples, their bytes."""
+"""The wire format, as docs/reference/formats.md sets it out: a topic, a JSON header and, for samples, their bytes."""
 
 from collections.abc import Sequence
 from typing import Annotated

@@ -1,4 +1,4 @@
-// What the station sends. cdf/web/views/ makes it, and docs/web-routes.md describes it.
+// What the station sends. cdf/web/views/ makes it, and docs/reference/web-routes.md describes it.
 
 export type Place = [latitude_deg: number, longitude_deg: number];
 export type Cue = [words: string, notes: [hz: number, length_s: number][], side: number];
