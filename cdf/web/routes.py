@@ -1,4 +1,4 @@
-"""The routes, which are a released interface, and the guard before them. docs/reference/web-routes.md describes them."""
+"""The routes, which are a released interface, and the guard before them (docs/reference/web-routes.md)."""
 
 import asyncio
 import queue
