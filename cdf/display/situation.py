@@ -44,13 +44,13 @@ class Row:
 
 
 class Situation:
-    def __init__(self) -> None:
+    def __init__(self, most_rows: int = _MOST_ROWS) -> None:
         self.average_s = 0.5
         self.typed_heading_deg: float | None = None
         self.channels_hz: tuple[float, ...] | None = None  # if the backend has said
         self.speed = 1.0
         self.sector: Sector | None = None  # only the band's signals from there are shown
-        self.rows: deque[Row] = deque(maxlen=_MOST_ROWS)  # of the present source, the oldest first
+        self.rows: deque[Row] = deque(maxlen=most_rows)  # of the present source, the oldest first
         self.signal_s = 0.0  # how much has been heard, which is the history's clock
         self.trail = Trail()
         self._source = ""
@@ -64,7 +64,7 @@ class Situation:
         """
         if source and source != self._source:
             self._lists[self._source] = self.rows
-            self.rows = self._lists.pop(source, deque(maxlen=_MOST_ROWS))
+            self.rows = self._lists.pop(source, deque(maxlen=self.rows.maxlen))
             self._lists = dict(list(self._lists.items())[-_MOST_SOURCES:])
             self._source, self.signal_s, self.trail = source, 0.0, Trail()
         self.report: Report | None = None

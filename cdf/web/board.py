@@ -37,7 +37,8 @@ class Board(logging.Handler):
         self.inbox: deque[News] = deque(maxlen=_MOST_NEWS)  # any thread may add to it
         self.pages = Pages()
         self.chart, self.condition = ChartView(tiles), ConditionView()
-        self._station, self._situation, self._band = station, Situation(), BandView()
+        self._station, self._band = station, BandView()
+        self._situation = Situation(most_rows=0)  # the page has no list of transmissions, which takes 9 MB an hour
         self._slow_s = -math.inf
 
     def emit(self, record: logging.LogRecord) -> None:
