@@ -1,19 +1,16 @@
 """--cot: lines of bearing, and fixes, as Cursor-on-Target events over UDP, for TAK."""
 
-import logging
-import socket
 import time
 import uuid
 import zlib
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from cdf.base.errors import InputError
 from cdf.base.units import compass_deg, format_frequency, wrap
 from cdf.model.fixes import UNCROSSED, Fix
 from cdf.model.records import Bearing, Report
+from cdf.net.datagrams import Datagrams
 from cdf.net.hosts import host_and_port
 from cdf.outputs.feeds import Feed, FeedSetup, strongest
 from cdf.outputs.fixes import summary, title
@@ -22,7 +19,6 @@ from cdf.outputs.maps import far_end, is_placed
 _INTERVAL_S = 1.0
 _STALE_S, _FIX_STALE_S = 30.0, 3600.0
 _UNKNOWN = "9999999.0"  # of height and error
-_log = logging.getLogger("cdf")
 
 
 def _event(uid: str, kind: str, how: str, unix_s: float, stale_s: float) -> Element:
@@ -66,17 +62,10 @@ class CotFeed(Feed):
 
     def __init__(self, address: str, setup: FeedSetup) -> None:
         host, port = host_and_port(address.removeprefix("udp://"), "127.0.0.1:4242")
-        try:
-            family, kind, _, _, found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)[0]
-        except OSError as error:
-            raise InputError(f"cannot find the host {host}; check --cot") from error
-        self._address: tuple[Any, ...] = found
-        self._socket = socket.socket(family, kind)
-        self._socket.setblocking(False)
+        self._datagrams = Datagrams(host, port, "--cot")
         self._setup = setup
         self._run = uuid.uuid4().hex[:12]  # two stations may share a name, but must not share a line
         self._sent_s: dict[float | None, float] = {}
-        self._failing = False
 
     def send(self, report: Report) -> None:
         self._sent_s = {
@@ -86,7 +75,7 @@ class CotFeed(Feed):
             if is_placed(bearing) and whose not in self._sent_s:
                 self._sent_s[whose] = report.offset_s
                 uid, station = f"cdf-{self._run}-{whose or 0:.0f}", bearing.station or self._setup.station
-                self._put(event(bearing, station, uid, self._setup.unix_s(bearing)))
+                self._datagrams.send(event(bearing, station, uid, self._setup.unix_s(bearing)))
 
     def send_fixes(self, fixes: Sequence[Fix]) -> None:
         """Each whose bearings cross, as a marker that replaces the last."""
@@ -95,16 +84,7 @@ class CotFeed(Feed):
                 uid = f"cdf-{self._run}-fix-{round(fix.frequency_hz or 0, -3):.0f}"
                 uid += f"-{zlib.crc32(fix.channel.encode()):x}" if fix.channel else ""  # a list may name several
                 uid += f"-{fix.transmitter}" if (fix.transmitter or 1) > 1 else ""
-                self._put(marker(fix, uid, time.time()))
+                self._datagrams.send(marker(fix, uid, time.time()))
 
     def close(self, hurried: bool = False) -> None:
-        self._socket.close()
-
-    def _put(self, datagram: bytes) -> None:
-        try:
-            self._socket.sendto(datagram, self._address)
-            self._failing = False
-        except OSError as error:
-            if not self._failing:
-                _log.warning("cannot send to --cot: %s (trying again)", (error.strerror or str(error)).lower())
-            self._failing = True
+        self._datagrams.close()

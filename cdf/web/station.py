@@ -21,19 +21,18 @@ from cdf.display.snapping import snapped
 from cdf.dsp.report.analysis import Analysis
 from cdf.dsp.report.listen import Listener
 from cdf.engine.backend.messages import Change, Open, Panorama, Said, Status
+from cdf.engine.backend.recording import recording_of
 from cdf.engine.backend.server import reopening
 from cdf.engine.backend.spectrum import panorama
 from cdf.engine.engine import Engine
 from cdf.engine.preparing import PREPARING, preparing
 from cdf.engine.replay import with_changes
-from cdf.files.recorder import Recorder
 from cdf.files.sigmf_meta import pair
 from cdf.model.records import Report
 from cdf.model.settings import RECEIVERS, OutputOptions
 from cdf.model.stream import Block, End, Event, Source
 from cdf.outputs.clock import Clock
 from cdf.outputs.opening import SOUND_FILE, open_outputs
-from cdf.outputs.relays import SampleRelay
 from cdf.sources.opening import open_source
 from cdf.web import orders
 from cdf.web.phone import PhoneGps, PhonePosed
@@ -285,14 +284,7 @@ class Station:
             stem = time.strftime("cdf-%Y%m%d-%H%M%SZ", time.gmtime(self.clock.unix_s()))
             names = (pair(self._recordings / (stem + f"-{n}" * (n > 1))) for n in itertools.count(1))
             self._recording = next(files[0] for files in names if not any(map(os.path.lexists, files)))
-            recorder = Recorder(
-                self._recording,
-                array=status.array,
-                frequencies_hz=() if status.settings.scanning else status.channels_hz,
-                bandwidth_hz=status.settings.bandwidth_hz,
-                window_s=status.settings.window_s,
-            )
-            relay = SampleRelay(recorder, lambda: engine.pipeline.timer.doubted, lambda: engine.pipeline.settings)
+            relay = recording_of(engine, status, self._recording)
             engine.add(self.clock.dating([(_RECORDING, relay)]))
 
 

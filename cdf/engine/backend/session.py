@@ -18,20 +18,19 @@ from cdf.dsp.report.methods import serving
 from cdf.engine.backend import messages as m
 from cdf.engine.backend.calibrating import Calibrating
 from cdf.engine.backend.demo import Comparison, LiveDemo
+from cdf.engine.backend.recording import recording_of
 from cdf.engine.backend.sampling import Sampler
 from cdf.engine.backend.scope import trace
 from cdf.engine.backend.spectrum import Analyser, panorama
 from cdf.engine.engine import Engine
 from cdf.engine.pipeline import Pipeline
 from cdf.engine.replay import with_changes
-from cdf.files.recorder import Recorder
 from cdf.model.records import Report
 from cdf.model.settings import DEFAULT_DIFFERENCES, RECEIVERS, OutputOptions, Settings
 from cdf.model.stream import Block, End, Event, Source, window_in_use_s
 from cdf.net.sockets import Publisher
 from cdf.outputs.opening import FEEDS, SOUND_FILE, open_log, open_outputs
 from cdf.outputs.output import Output
-from cdf.outputs.relays import SampleRelay
 from cdf.outputs.sound import Speaker
 from cdf.sources.log_replay import LogReplay, playable
 from cdf.sources.opening import adapted
@@ -234,16 +233,7 @@ class Session:
         elif isinstance(command, m.WriteLog) and command.path:
             self.adopt(LOGGING, open_log(command.path, self._engine.source, self._pipeline.settings), command.path)
         elif command.path:
-            status = self.status()
-            recorder = Recorder(
-                command.path,
-                array=status.array,
-                frequencies_hz=() if status.settings.scanning else status.channels_hz,
-                bandwidth_hz=status.settings.bandwidth_hz,
-                window_s=status.settings.window_s,
-            )
-            relay = SampleRelay(recorder, lambda: self._pipeline.timer.doubted, lambda: self._pipeline.settings)
-            self.adopt(RECORDING, relay, command.path)
+            self.adopt(RECORDING, recording_of(self._engine, self.status(), command.path), command.path)
 
     def _feed(self, wanted: OutputOptions) -> None:
         """If one is refused, those before it go on."""
